@@ -1,0 +1,361 @@
+/* ballharm: ball harmonic transforms of N x N x N volumes on an OpenCL device.
+ *
+ * This header holds the calls on host memory and needs no OpenCL header. <ballharm/opencl.h> has the
+ * same operations on the caller's queue and buffers. Both compile as C99 and as C++.
+ *
+ * Arrays. An array passed as `void *` holds floats or doubles, as the plan's precision says; a complex
+ * element is two of them, real part first. Volumes are complex if the plan's `values` are. Coefficients
+ * are real only if both the values and the basis are. The items of a batch follow one another with no
+ * gap. An output may be the very array that is the input only where a call says "in place".
+ *
+ * Errors. A call that can fail returns a status, and bh_last_error() then names the cause and the way
+ * out. The library never prints, exits or aborts.
+ *
+ * Threads. A plan serves one thread at a time. Different plans may be made and used from different
+ * threads at once, on one context or several. Handles may be destroyed in any order.
+ */
+#ifndef BALLHARM_BALLHARM_H
+#define BALLHARM_BALLHARM_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__GNUC__)
+#define BH_API __attribute__((visibility("default")))
+#else
+#define BH_API
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define BH_VERSION "0.1.0"
+
+#define BH_MAX_SIZE 1280         /* voxels along one side of a volume */
+#define BH_MAX_BATCH 1000000000  /* items in one call */
+#define BH_MAX_POINTS 1000000000 /* points in one set */
+#define BH_MAX_ALIGN_L 255       /* the highest l that an alignment can use */
+#define BH_NO_LIMIT (-1)         /* for max_l and max_k */
+
+/* ---- Status ------------------------------------------------------------------------------------- */
+
+typedef enum bh_status {
+    BH_OK = 0,
+    BH_ERROR_ARGUMENT = 1,      /* an argument is missing, out of range or at odds with another */
+    BH_ERROR_NO_DEVICE = 2,     /* there is no OpenCL platform, or no device matches */
+    BH_ERROR_UNSUPPORTED = 3,   /* the device lacks something, such as double precision */
+    BH_ERROR_HOST_MEMORY = 4,   /* an allocation on the host failed */
+    BH_ERROR_DEVICE_MEMORY = 5, /* the device, or the memory limit, is too small */
+    BH_ERROR_DEVICE = 6,        /* the OpenCL driver or clFFT failed */
+    BH_ERROR_NOT_PREPARED = 7,  /* an enqueue call needs bh_plan_prepare first */
+    BH_ERROR_FORKED = 8,        /* OpenCL was started before this process was forked */
+    BH_NOT_CONVERGED = 9,       /* an expansion stopped short; the output holds its best iterate */
+    BH_CANCELLED = 10           /* the progress callback asked to stop; likewise */
+} bh_status;
+
+/* The message of this thread's latest failed call. It lasts until the thread's next failure. */
+BH_API const char *bh_last_error(void);
+BH_API const char *bh_status_name(bh_status status);
+BH_API const char *bh_version(void);
+
+/* Frees what the library keeps for the whole process and tears clFFT down, which also ends any clFFT
+ * plans of the host program. Call it last, or never: without it clFFT may print a warning at exit. It
+ * is refused while a context or plan is alive. The library may be used again afterwards. */
+BH_API bh_status bh_shutdown(void);
+
+/* ---- Devices ------------------------------------------------------------------------------------ */
+
+typedef struct bh_context bh_context;
+
+typedef struct bh_device_info {
+    char id[16]; /* "platform:device", as bh_context_create takes it */
+    char name[256];
+    char platform[256];
+    char driver[128];
+    uint64_t memory;         /* bytes */
+    uint64_t largest_buffer; /* bytes */
+    int compute_units;
+    int is_gpu;
+    int has_double;
+} bh_device_info;
+
+/* Describes up to `capacity` devices, and sets `count` to the number there are. */
+BH_API bh_status bh_list_devices(size_t capacity, bh_device_info *devices, size_t *count);
+
+/* `device` is "gpu", "cpu", "platform:device" such as "0:1", or part of a device's or platform's name in
+ * any letter case. NULL or "" means $BALLHARM_DEVICE, else the best GPU, else the CPU. */
+BH_API bh_status bh_context_create(const char *device, bh_context **context);
+BH_API bh_status bh_context_device(const bh_context *context, bh_device_info *device);
+BH_API void bh_context_destroy(bh_context *context);
+
+/* ---- Options ------------------------------------------------------------------------------------ */
+
+typedef enum bh_precision { BH_DOUBLE = 0, BH_SINGLE = 1 } bh_precision;
+typedef enum bh_field { BH_REAL = 0, BH_COMPLEX = 1 } bh_field;
+
+/* How a volume lies in memory. THE WRONG ORDER MIRRORS A MOLECULE, and nothing can detect it. */
+typedef enum bh_axes {
+    BH_AXES_XYZ = 0, /* volume[x][y][z], z fastest: the paper's order */
+    BH_AXES_ZYX = 1  /* volume[z][y][x], x fastest: MRC data and most reconstruction codes */
+} bh_axes;
+
+/* How kernels divide their work. Either shape runs on any device. */
+typedef enum bh_shape {
+    BH_SHAPE_AUTO = 0, /* $BALLHARM_SHAPE ("cpu" or "gpu"), else by the device */
+    BH_SHAPE_CPU = 1,  /* one work-item holds a whole vector */
+    BH_SHAPE_GPU = 2   /* neighbouring work-items hold neighbouring scalars */
+} bh_shape;
+
+/* Groups of operations whose tables and kernels a plan sets up. A host-memory call prepares what it
+ * lacks. An enqueue call never allocates or compiles, so it refuses instead. */
+enum {
+    BH_PREPARE_TRANSFORM = 1,    /* analyze, synthesize, shells */
+    BH_PREPARE_COEFFICIENTS = 2, /* filters, transfer, change of basis, mirror, power, kam */
+    BH_PREPARE_EXPAND = 4,       /* expand, normal */
+    BH_PREPARE_ROTATE = 8,
+    BH_PREPARE_ALIGN = 16,
+    BH_PREPARE_POINTS = 32
+};
+
+/* Start from bh_default_options(). Later releases add fields at the end only. */
+typedef struct bh_options {
+    size_t struct_size;
+    int size;               /* N, from 2 to BH_MAX_SIZE */
+    bh_precision precision; /* default double */
+    double eps;             /* 1e-1 to 1e-14 (1e-6 in single); 0 means 1e-7 (1e-5 in single) */
+    bh_field basis;         /* default real */
+    bh_field values;        /* of volumes and points; default real */
+    double bandlimit;       /* the largest root kept, pi to 3.898 radius; 0 means pi min(radius, N/2) */
+    double radius;          /* of the ball in voxels, 1 to floor((N+1)/2); 0 means the largest */
+    int max_l;              /* inclusive, 0 or more; default BH_NO_LIMIT */
+    int max_k;              /* inclusive, 1 or more; default BH_NO_LIMIT */
+    bh_axes axes;           /* default xyz */
+    bh_shape shape;
+    uint64_t memory_limit; /* device bytes for the plan and one staged volume; 0 means the device's */
+    uint64_t buffer_limit; /* bytes in any one buffer; 0 means the device's */
+    uint64_t prepare;      /* default BH_PREPARE_TRANSFORM | BH_PREPARE_COEFFICIENTS */
+} bh_options;
+
+/* For bindings; C callers use bh_default_options. Writes at most `struct_size` bytes. */
+BH_API void bh_options_init(bh_options *options, size_t struct_size, int size);
+
+static inline bh_options bh_default_options(int size) {
+    bh_options options;
+    bh_options_init(&options, sizeof options, size);
+    return options;
+}
+
+/* ---- The basis, with no device ------------------------------------------------------------------ */
+
+/* psi_klm(x) = norm j_l(root r) Y_l^m(theta, phi) for r < 1, ordered by root, then m = 0, -1, 1, -2, ...
+ * The 2l + 1 functions of one (k, l) are a "run". */
+typedef struct bh_basis bh_basis;
+
+BH_API bh_status bh_basis_create(const bh_options *options, bh_basis **basis);
+BH_API void bh_basis_destroy(bh_basis *basis);
+
+/* These give 0 for NULL. */
+BH_API size_t bh_basis_count(const bh_basis *basis);
+BH_API size_t bh_basis_run_count(const bh_basis *basis);
+BH_API int bh_basis_max_l(const bh_basis *basis);        /* the highest l present */
+BH_API int bh_basis_max_k(const bh_basis *basis, int l); /* the number of runs with this l */
+BH_API double bh_basis_bandlimit(const bh_basis *basis);
+BH_API double bh_basis_radius(const bh_basis *basis);
+
+/* Fill bh_basis_count() entries of each array that is not NULL. */
+BH_API bh_status bh_basis_labels(const bh_basis *basis, int *k, int *l, int *m, double *roots, double *norms);
+/* Fill bh_basis_run_count() entries of each array that is not NULL. `starts` is the index of m = 0. */
+BH_API bh_status bh_basis_runs(const bh_basis *basis, int *k, int *l, double *roots, size_t *starts);
+BH_API bh_status bh_basis_index(const bh_basis *basis, int k, int l, int m, size_t *index);
+
+/* Chosen entries psi_i(x_j) h^1.5 of B by the definition: slow, in double, and good to about 1e-14.
+ * `voxels` are positions in a volume's array and `indices` positions in the basis; NULL means 0, 1, 2, ...
+ * `entries` is [voxel][index], complex exactly when the basis is. */
+BH_API bh_status bh_direct_matrix(const bh_basis *basis, size_t voxel_count, const size_t *voxels,
+                                  size_t index_count, const size_t *indices, double *entries);
+/* Likewise psi_i(x_j), with no h^1.5, at points given as [point][x, y, z]. */
+BH_API bh_status bh_direct_points(const bh_basis *basis, size_t point_count, const double *coordinates,
+                                  size_t index_count, const size_t *indices, double *entries);
+
+/* ---- Plans -------------------------------------------------------------------------------------- */
+
+typedef struct bh_plan bh_plan;
+
+BH_API bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan **plan);
+/* Waits for the plan's work in flight. */
+BH_API void bh_plan_destroy(bh_plan *plan);
+/* Sets up more BH_PREPARE_ groups. After a failure the plan still does all that it did before. */
+BH_API bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups);
+/* Switches between real and complex volumes, at no cost. */
+BH_API bh_status bh_plan_set_values(bh_plan *plan, bh_field values);
+/* The plan owns its basis. */
+BH_API const bh_basis *bh_plan_basis(const bh_plan *plan);
+
+/* Set `struct_size` before the call. The node counts are 0 until the transform is prepared. */
+typedef struct bh_plan_info {
+    size_t struct_size;
+    double eps;
+    uint64_t device_bytes;
+    uint64_t largest_buffer;
+    bh_shape shape;
+    int fft_length;   /* of the Cartesian axes, after padding */
+    int window_width; /* taps along a Cartesian axis */
+    int rings;
+    int ring_points;
+    int shells;
+    int latitudes; /* in one hemisphere */
+    int slabs;     /* passes over z */
+    int blocks;    /* passes over m */
+    int reserved;
+} bh_plan_info;
+
+BH_API bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info);
+
+/* ---- Transforms --------------------------------------------------------------------------------- */
+
+/* B*: coefficient i is the sum over voxels j inside the ball of f_j conj(psi_i(x_j)) h^1.5. */
+BH_API bh_status bh_analyze(bh_plan *plan, size_t batch, const void *volumes, void *coefficients);
+/* B: voxel j is the sum of a_i psi_i(x_j) h^1.5, and 0 outside the ball. With real values and the complex
+ * basis, it is the real part of that. */
+BH_API bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coefficients, void *volumes);
+/* B*B, for solvers of your own. Works in place. */
+BH_API bh_status bh_normal(bh_plan *plan, size_t batch, const void *coefficients, void *result);
+
+/* beta_lm(rho), the sum of f_j j_l(rho r_j) conj(Y_l^m(x_j)), on the plan's shells. One item is
+ * [shell][(max_l + 1)^2] elements like coefficients, with (l, m) at l^2 + the place of m in 0, -1, 1, ... */
+BH_API bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shells);
+/* Fills bh_plan_info.shells rising radii rho. The transform must be prepared. */
+BH_API bh_status bh_shell_radii(const bh_plan *plan, double *radii);
+
+/* Called after each iteration on volume `item`. Return nonzero to cancel. */
+typedef int (*bh_progress)(void *user, size_t item, int iteration, double residual);
+
+/* A zero field means its default. */
+typedef struct bh_expand_options {
+    size_t struct_size;
+    double tolerance;   /* on |B*(f - Ba)| / |B*f|; default 1e-6; at least 1e-15 (1e-7 in single) */
+    int max_iterations; /* default 100 */
+    int reserved;
+    bh_progress progress;
+    void *user;
+} bh_expand_options;
+
+static inline bh_expand_options bh_default_expand_options(void) {
+    bh_expand_options options = {sizeof(bh_expand_options), 0, 0, 0, NULL, NULL};
+    return options;
+}
+
+typedef struct bh_expand_report {
+    double residual;
+    int iterations;
+    int converged;
+} bh_expand_report;
+
+/* The coefficients a that minimise |Ba - f|, by conjugate gradients. Every iteration lowers that misfit,
+ * so the last iterate is the best, and it is what the output holds under BH_NOT_CONVERGED and
+ * BH_CANCELLED. Volumes after a cancelled one get zeros. `options` and `reports` ([batch]) may be NULL. */
+BH_API bh_status bh_expand(bh_plan *plan, size_t batch, const void *volumes, void *coefficients,
+                           const bh_expand_options *options, bh_expand_report *reports);
+
+/* ---- Operations on coefficients ----------------------------------------------------------------- */
+
+/* Keeps roots up to `bandlimit`. With `edge` > 0 the gain falls from 1 to 0 along half a cosine, between
+ * bandlimit - edge/2 and bandlimit + edge/2. Works in place. */
+BH_API bh_status bh_lowpass(bh_plan *plan, size_t batch, const void *coefficients, void *result,
+                            double bandlimit, double edge);
+/* Multiplies each run by its gain: bh_basis_run_count() reals in the plan's precision, in the order of
+ * bh_basis_runs(). Works in place. */
+BH_API bh_status bh_filter(bh_plan *plan, size_t batch, const void *coefficients, void *result,
+                           const void *gains);
+
+/* The same function on the ball in another plan's basis: shared (k, l, m) are carried over and the rest
+ * are 0, scaled so that synthesis gives the same density values. The plans may differ in size, radius,
+ * limits and basis, and must share their precision, values and OpenCL context. */
+BH_API bh_status bh_transfer(bh_plan *plan, size_t batch, const bh_plan *source, const void *coefficients,
+                             void *result);
+/* Changes coefficients from the other basis to basis `to`, whichever the plan's own is. The real-basis
+ * array is real if the plan's values are, and then describes the function's real part. */
+BH_API bh_status bh_convert(bh_plan *plan, size_t batch, const void *coefficients, void *result, bh_field to);
+
+/* The coefficients of x -> f(Q^-1 x). `matrices` is [matrix_count][row][column], with one Q for the whole
+ * batch or one for each item. Q must be orthogonal within 1e-4, and may mirror. Works in place. */
+BH_API bh_status bh_rotate(bh_plan *plan, size_t batch, const void *coefficients, void *result,
+                           size_t matrix_count, const double *matrices);
+/* The coefficients of f(x, y, -z), for a map of the wrong hand. Works in place. */
+BH_API bh_status bh_mirror(bh_plan *plan, size_t batch, const void *coefficients, void *result);
+/* Q = Rz(alpha) Ry(beta) Rz(gamma), in radians, and back. For a Q that mirrors, the angles are those of the
+ * rotation that follows bh_mirror. */
+BH_API bh_status bh_matrix_from_euler(const double euler[3], double matrix[9]);
+BH_API bh_status bh_euler_from_matrix(const double matrix[9], double euler[3]);
+
+/* The sum over m of |a_klm|^2: bh_basis_run_count() reals for each item. */
+BH_API bh_status bh_power(bh_plan *plan, size_t batch, const void *coefficients, void *power);
+/* Kam's C_l[k][k'], the sum over m of a_klm conj(a_k'lm), as elements like coefficients. One item is the
+ * square matrices for l = 0, 1, ... in turn, bh_kam_offset(basis, max_l + 1) elements in all. */
+BH_API bh_status bh_kam(bh_plan *plan, size_t batch, const void *coefficients, void *matrices);
+BH_API size_t bh_kam_offset(const bh_basis *basis, int l);
+
+/* A zero field means its default. */
+typedef struct bh_align_options {
+    size_t struct_size;
+    int max_l;  /* the highest l compared, up to BH_MAX_ALIGN_L; default 100 */
+    int peaks;  /* how many peaks of the coarse search are refined, up to 256; default 12 */
+    int mirror; /* nonzero: try the mirror image too */
+    int reserved;
+} bh_align_options;
+
+static inline bh_align_options bh_default_align_options(void) {
+    bh_align_options options = {sizeof(bh_align_options), 0, 0, 0, 0};
+    return options;
+}
+
+typedef struct bh_alignment {
+    double matrix[9];   /* the Q for bh_rotate that takes the moving volume onto the reference */
+    double euler[3];    /* bh_euler_from_matrix of it */
+    double correlation; /* Re <Q moving, reference> / (|moving| |reference|), over l <= max_l */
+    double rival;       /* that of the next best distinct peak, or -1 if none came close */
+    int mirrored;
+    int reserved;
+} bh_alignment;
+
+/* Aligns each item of `moving` to the one `reference`, about their common centre. `options` may be NULL. */
+BH_API bh_status bh_align(bh_plan *plan, size_t batch, const void *moving, const void *reference,
+                          const bh_align_options *options, bh_alignment *alignments);
+
+/* ---- Scattered points --------------------------------------------------------------------------- */
+
+/* Points sorted and held on a plan's device. Using them counts as using that plan. */
+typedef struct bh_points bh_points;
+
+/* `coordinates` is [count][x, y, z], with the ball of radius 1. Points outside it count as zero, and
+ * non-finite ones are refused. */
+BH_API bh_status bh_points_create(bh_plan *plan, size_t count, const double *coordinates, bh_points **points);
+BH_API void bh_points_destroy(bh_points *points);
+
+/* The sums of bh_analyze and bh_synthesize over the points, without h^1.5. `values` is [batch][count]. */
+BH_API bh_status bh_analyze_points(bh_points *points, size_t batch, const void *values, void *coefficients);
+BH_API bh_status bh_synthesize_points(bh_points *points, size_t batch, const void *coefficients,
+                                      void *values);
+
+/* ---- Profiling ---------------------------------------------------------------------------------- */
+
+typedef struct bh_stage_profile {
+    char name[32];      /* planes, rings, meridians, legendre, radial */
+    double seconds;     /* on the device, from OpenCL events */
+    double fft_seconds; /* the part of that spent in clFFT */
+    double flops;       /* useful arithmetic, with 5 n log2 n for an FFT */
+} bh_stage_profile;
+
+#define BH_STAGE_COUNT 5
+
+/* Times the stages of one analysis and one synthesis of a constant volume. A queue of the caller's must
+ * have profiling enabled. */
+BH_API bh_status bh_profile(bh_plan *plan, bh_stage_profile analysis[BH_STAGE_COUNT],
+                            bh_stage_profile synthesis[BH_STAGE_COUNT]);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,18 @@
+"""Ball harmonic transforms of N x N x N volumes, on any OpenCL device.
+
+``Plan`` does the work. ``Basis`` describes the functions, and needs no device.
+"""
+
+from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError, NotConvergedError
+from ._native import version as _version
+from .basis import Basis
+from .context import Device, devices, set_default_device
+from .plan import Plan, Points
+from .results import Alignment, ExpandReport, euler_from_matrix, matrix_from_euler
+
+__version__ = _version()
+__all__ = [
+    "Alignment", "BallharmError", "Basis", "Device", "DeviceError", "DeviceMemoryError", "ExpandReport",
+    "ForkedError", "NotConvergedError", "Plan", "Points", "devices", "euler_from_matrix", "matrix_from_euler",
+    "set_default_device",
+]

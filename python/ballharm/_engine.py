@@ -1,0 +1,158 @@
+"""Running one operation of the C library on a batch of arrays. ``Plan`` adds the operations themselves."""
+
+import contextlib
+import ctypes
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Host, place_of
+from ._native import GROUPS, DeviceInfo, PlanInfo, StageProfile, check, fields, library
+from ._settings import Settings
+from .basis import Basis
+from .context import Device, Handle, describe, open_context
+
+
+@dataclass
+class Batch:
+    """A checked input: contiguous items of one shape, in the plan's precision."""
+
+    place: Host
+    array: Any
+    leading: tuple[int, ...]
+    item_size: int
+    is_complex: bool
+
+    def __len__(self) -> int:
+        return math.prod(self.leading)
+
+    def pieces(self, work: int) -> Iterator[tuple[int, int]]:
+        """The first item and the count of each piece, where an item costs as much as ``work`` elements."""
+        step = max(1, int(min(self.place.piece_size / max(work, 1), len(self))))
+        return ((first, min(step, len(self) - first)) for first in range(0, len(self), step))
+
+
+class Engine(Basis):
+    def _set_up(self, settings: Settings) -> None:
+        super()._set_up(settings)
+        self._own_queue: Any = None
+        self._built: dict[int | None, tuple[Handle, Handle]] = {}
+        self._building = threading.Lock()
+
+    def _handles(self, queue: Any = None) -> tuple[Handle, Handle]:
+        """The C context and plan for a PyOpenCL queue, or for host arrays. Each is built at its first use."""
+        queue = self._own_queue if queue is None else queue
+        key = None if queue is None else queue.int_ptr
+        if key not in self._built:
+            with self._building:
+                if key not in self._built:
+                    context = open_context(self._settings.device if queue is None else queue)
+                    options = ctypes.byref(self._settings.options())
+                    with context as pointer:
+                        plan = Handle(lambda out: library.bh_plan_create(pointer, options, out), library.bh_plan_destroy)
+                    self._built[key] = context, plan
+        return self._built[key]
+
+    @contextlib.contextmanager
+    def _locked(self, group: str | None, queue: Any = None, complex_values: bool = False) -> Iterator[Any]:
+        """The C plan, for this thread alone and with a group of operations prepared."""
+        with self._handles(queue)[1] as plan:
+            check(library.bh_plan_set_values(plan, complex_values))
+            check(library.bh_plan_prepare(plan, GROUPS[group] if group else 0))
+            yield plan
+
+    def prepare(self, *groups: str) -> None:
+        """Sets up operations ahead of their first use: transform, coefficients, expand, rotate, align, points."""
+        for group in groups:
+            if group not in GROUPS:
+                raise ValueError(f"{group!r} is not one of {', '.join(GROUPS)}")
+            with self._locked(group):
+                pass
+
+    def close(self) -> None:
+        """Frees the device's memory now. The plan sets itself up again if it is used after this."""
+        with self._building:
+            built, self._built = self._built, {}
+        built.clear()
+
+    def __enter__(self) -> Any:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self._settings.dtype)
+
+    @property
+    def device(self) -> Device:
+        info = DeviceInfo()
+        with self._handles()[0] as context:
+            check(library.bh_context_device(context, ctypes.byref(info)))
+        return describe(info)
+
+    def _describe(self, group: str | None, queue: Any = None) -> PlanInfo:
+        info = PlanInfo(struct_size=ctypes.sizeof(PlanInfo))
+        with self._locked(group, queue) as plan:
+            check(library.bh_plan_describe(plan, ctypes.byref(info)))
+        return info
+
+    @property
+    def eps(self) -> float:
+        return float(self._describe(None).eps)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """Node counts and device memory, as in bh_plan_info."""
+        info = self._describe("transform")
+        return fields(info) | {"shape": ("auto", "cpu", "gpu")[info.shape]}
+
+    def profile(self) -> dict[str, list[dict[str, Any]]]:
+        """Each stage's seconds and arithmetic, in one "analysis" and one "synthesis"."""
+        stages = {"analysis": (StageProfile * 5)(), "synthesis": (StageProfile * 5)()}
+        with self._locked("transform") as plan:
+            check(library.bh_profile(plan, *stages.values()))
+        return {direction: [fields(stage) for stage in profile] for direction, profile in stages.items()}
+
+    def _element(self, is_complex: bool) -> np.dtype[Any]:
+        return np.result_type(self.dtype, np.complex64) if is_complex else self.dtype
+
+    def _batch(self, name: str, data: Any, item: tuple[int, ...], as_complex: bool = False,
+               place: Host | None = None) -> Batch:
+        place = place or place_of(data)
+        array = place.accept(name, data)
+        if array.shape[-len(item) :] != item:
+            raise ValueError(f"{name} has shape {array.shape}: expected (..., {', '.join(map(str, item))})")
+        is_complex = as_complex or array.dtype.kind == "c"
+        array = place.convert(name, array, self._element(is_complex))
+        return Batch(place, array, array.shape[: -len(item)], math.prod(item), is_complex)
+
+    def _run(self, name: str, group: str, batch: Batch, item: tuple[int, ...], out: Any, *,
+             complex_result: bool | None = None, complex_values: bool | None = None, in_place: bool = False,
+             handle: Handle | None = None, before: Sequence[Any] = (),
+             after: Callable[[int, int], Sequence[Any]] = lambda first, count: (), others: Sequence[Any] = (),
+             judge: Callable[[int], None] = check) -> Any:
+        """Runs bh_<name> on each piece of the batch, and returns items of shape ``item``.
+
+        The C arguments are the handle, the count, ``before``, the input, the output and ``after(first, count)``.
+        ``others`` are further arrays among them. ``judge`` receives each status.
+        """
+        place, shape, item_size = batch.place, batch.leading + item, math.prod(item)
+        is_complex = batch.is_complex or self.basis == "complex" if complex_result is None else complex_result
+        dtype = self._element(is_complex)
+        result = place.empty(shape, dtype) if out is None else place.output(out, batch.array, in_place)
+        if result.shape != shape or result.dtype != dtype:
+            raise ValueError(f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}")
+        values = batch.is_complex if complex_values is None else complex_values
+        for first, count in batch.pieces(max(batch.item_size, item_size)):
+            with self._locked(group, place.queue, values) as plan, handle or contextlib.nullcontext(plan) as target:
+                arrays = *place.address(batch.array, first * batch.item_size), *place.address(result, first * item_size)
+                judge(place.call(name, [target, count, *before, *arrays, *after(first, count)], [batch.array, result, *others]))
+        if out is not None and result is not out:
+            out[...] = result
+        return result if out is None else out

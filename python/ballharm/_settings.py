@@ -1,0 +1,60 @@
+"""What a basis or a plan was asked for with: all that a pickle holds."""
+
+import ctypes
+from dataclasses import dataclass
+from typing import Any
+
+from ._native import Options, as_int
+
+
+def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> int:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}: use {' or '.join(repr(choice) for choice in choices)}")
+    return choices.index(value)
+
+
+def _positive(name: str, value: float | None) -> float:
+    """The C library takes 0 for the default, which Python spells None."""
+    if value is not None and not value > 0:
+        raise ValueError(f"{name} is {value}: it must be positive, or None for the default")
+    return value or 0
+
+
+def _limit(name: str, value: int | None) -> int:
+    if value is not None and as_int(name, value) < 0:
+        raise ValueError(f"{name} is {value}: it cannot be negative, and None means no limit")
+    return -1 if value is None else int(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    size: int
+    basis: str = "real"
+    axes: str = "xyz"
+    bandlimit: float | None = None
+    max_l: int | None = None
+    max_k: int | None = None
+    radius: float | None = None
+    eps: float | None = None
+    dtype: str = "float64"
+    device: str | None = None
+    memory_limit: int | None = None
+    buffer_limit: int | None = None
+    shape: str = "auto"
+
+    def options(self) -> Options:
+        return Options(
+            struct_size=ctypes.sizeof(Options),
+            size=as_int("size", self.size),
+            precision=_choice("dtype", self.dtype, ("float64", "float32")),
+            eps=_positive("eps", self.eps),
+            basis=_choice("basis", self.basis, ("real", "complex")),
+            bandlimit=_positive("bandlimit", self.bandlimit),
+            radius=_positive("radius", self.radius),
+            max_l=_limit("max_l", self.max_l),
+            max_k=_limit("max_k", self.max_k),
+            axes=_choice("axes", self.axes, ("xyz", "zyx")),
+            shape=_choice("shape", self.shape, ("auto", "cpu", "gpu")),
+            memory_limit=int(_positive("memory_limit", self.memory_limit)),
+            buffer_limit=int(_positive("buffer_limit", self.buffer_limit)),
+        )

@@ -1,0 +1,94 @@
+"""Devices, and the lifetime of everything that the C library holds on them."""
+
+import atexit
+import ctypes
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ._native import DeviceInfo, ForkedError, check, fields, library
+
+
+@dataclass(frozen=True)
+class Device:
+    """An OpenCL device. Pass it, or its ``id``, as a plan's ``device``."""
+
+    id: str
+    name: str
+    platform: str
+    driver: str
+    memory: int
+    largest_buffer: int
+    compute_units: int
+    is_gpu: bool
+    has_double: bool
+
+
+def describe(info: DeviceInfo) -> Device:
+    return Device(**fields(info) | {"is_gpu": bool(info.is_gpu), "has_double": bool(info.has_double)})
+
+
+def devices() -> list[Device]:
+    """Every OpenCL device of this machine."""
+    found, count = (DeviceInfo * 64)(), ctypes.c_size_t()
+    check(library.bh_list_devices(len(found), found, ctypes.byref(count)))
+    return [describe(info) for info in found[: count.value]]
+
+
+def set_default_device(device: str | Device) -> None:
+    """The device of this process's plans that name none, and of its children's."""
+    os.environ["BALLHARM_DEVICE"] = device.id if isinstance(device, Device) else device
+
+
+def _destroy(destroy: Callable[[Any], None], pointer: ctypes.c_void_p, lock: Any, process: int) -> None:
+    # At exit a daemon thread may still be inside a call. Its handle is then left alone.
+    if process == os.getpid() and lock.acquire(timeout=5):
+        destroy(pointer)
+        pointer.value = None
+        lock.release()
+
+
+class Handle:
+    """A C handle, destroyed with this object or at exit. ``with handle as pointer`` locks it for one thread."""
+
+    def __init__(self, create: Callable[[Any], int], destroy: Callable[[Any], None], parent: "Handle | None" = None):
+        self._pointer = ctypes.c_void_p()
+        self._lock: Any = parent._lock if parent else threading.RLock()
+        self._process = os.getpid()
+        check(create(ctypes.byref(self._pointer)))
+        self.close = weakref.finalize(self, _destroy, destroy, self._pointer, self._lock, self._process)
+        _handles.add(self)
+
+    def __enter__(self) -> ctypes.c_void_p:
+        # This comes before the lock, which a thread of the parent may have held at the fork.
+        if self._process != os.getpid():
+            raise ForkedError(
+                "OpenCL does not survive fork, and this plan was made before the process was forked: use "
+                'multiprocessing.get_context("spawn"), or Dask'
+            )
+        self._lock.acquire()
+        return self._pointer
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+
+_handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
+
+
+def open_context(device: Any) -> Handle:
+    """A context on a device as bh_context_create names it, or on a PyOpenCL queue."""
+    if hasattr(device, "int_ptr"):
+        return Handle(lambda out: library.bh_context_from_queue(device.int_ptr, out), library.bh_context_destroy)
+    name = None if device is None else device.encode()
+    return Handle(lambda out: library.bh_context_create(name, out), library.bh_context_destroy)
+
+
+@atexit.register
+def _shut_down() -> None:
+    for handle in list(_handles):
+        handle.close()
+    library.bh_shutdown()

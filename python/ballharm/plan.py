@@ -1,0 +1,288 @@
+"""Transforms, and operations on their coefficients."""
+
+import ctypes
+import dataclasses
+import functools
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ._arrays import place_of
+from ._engine import Batch, Engine
+from ._native import AlignOptions, ExpandOptions, as_int, check, library
+from ._settings import Settings
+from ._watcher import Watcher
+from .basis import as_coordinates
+from .context import Device, Handle
+from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices
+
+Array = Any
+"""A NumPy array or anything that converts to one; or a PyOpenCL array, for which the result is one too."""
+
+
+class Points:
+    """Points sorted and held on a plan's device, for use in many calls. ``Plan.points`` makes them."""
+
+    def __init__(self, plan: "Plan", coordinates: ArrayLike) -> None:
+        self._plan = plan
+        self._coordinates = as_coordinates(coordinates).copy()
+        self._placed: dict[Handle, Handle] = {}
+
+    def __len__(self) -> int:
+        return len(self._coordinates)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Points, (self._plan, self._coordinates)
+
+    def _handle(self, queue: Any) -> Handle:
+        owner = self._plan._handles(queue)[1]
+        with owner as plan:
+            if owner not in self._placed:
+                create = functools.partial(library.bh_points_create, plan, len(self), self._coordinates.ctypes.data)
+                self._placed[owner] = Handle(create, library.bh_points_destroy, owner)
+            return self._placed[owner]
+
+
+class Plan(Engine):
+    """Everything needed to transform volumes of one size on one device. See ``Basis`` for the basis's arguments.
+
+    ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
+    id such as "0:1", part of a name, a ``Device`` or a PyOpenCL queue. The limits are in bytes, and ``shape``
+    ("cpu" or "gpu") overrides how kernels divide their work. ``prepare`` names the operations to set up now
+    rather than at their first use.
+
+    Every method takes any leading batch axes, and gives a real result exactly when the input and the basis are
+    real. ``out`` must have the result's shape and type. Threads may share a plan, and take turns on it.
+    """
+
+    def __init__(self, size: int, eps: float | None = None, dtype: DTypeLike = "float64", basis: str = "real",
+                 axes: str = "xyz", bandlimit: float | None = None, max_l: int | None = None,
+                 max_k: int | None = None, radius: float | None = None, device: Any = None, *,
+                 memory_limit: int | None = None, buffer_limit: int | None = None, shape: str = "auto",
+                 prepare: tuple[str, ...] = ("transform",)) -> None:
+        is_queue = hasattr(device, "flush") and hasattr(device, "int_ptr")
+        if not (is_queue or device is None or isinstance(device, str | Device)):
+            raise TypeError(f"device is {device!r}: give a name or id, a ballharm.Device or a PyOpenCL queue")
+        name = None if is_queue else device.id if isinstance(device, Device) else device
+        self._set_up(Settings(size, basis, axes, bandlimit, max_l, max_k, radius, eps, np.dtype(dtype).name, name,
+                              memory_limit, buffer_limit, shape))
+        self._own_queue = device if is_queue else None
+        self.prepare(*prepare)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._settings,)
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        return "ballharm.Plan", *dataclasses.astuple(self._settings)
+
+    def _volumes(self, volume: Array) -> Batch:
+        return self._batch("the volume", volume, (self.size,) * 3)
+
+    def _coefficients(self, coefficients: Array, name: str = "the array of coefficients") -> Batch:
+        return self._batch(name, coefficients, (len(self),), self.basis == "complex")
+
+    def _map(self, name: str, group: str, batch: Batch, out: Array, **more: Any) -> Array:
+        return self._run(name, group, batch, (len(self),), out, in_place=True, **more)
+
+    # Transforms
+
+    def analyze(self, volume: Array, out: Array = None) -> Array:
+        """B*: (..., N, N, N) to (..., n). Voxels outside the ball are ignored."""
+        return self._run("analyze", "transform", self._volumes(volume), (len(self),), out)
+
+    def synthesize(self, coefficients: Array, out: Array = None) -> Array:
+        """B: (..., n) to (..., N, N, N)."""
+        return self._run("synthesize", "transform", self._coefficients(coefficients), (self.size,) * 3, out)
+
+    def normal(self, coefficients: Array, out: Array = None) -> Array:
+        """B*B, with the volume never leaving the device."""
+        return self._map("normal", "expand", self._coefficients(coefficients), out)
+
+    def expand(self, volume: Array, tol: float = 1e-6, max_iterations: int = 100,
+               progress: Callable[[int, int, float], Any] | None = None, report: bool = False,
+               out: Array = None) -> Array:
+        """The coefficients a that minimise ``|Ba - volume|``; with ``report``, a pair of those and an ExpandReport.
+
+        ``progress(item, iteration, residual)`` is called after each iteration, and cancels by returning True.
+        Stopping short raises NotConvergedError, which carries the best iterate.
+        """
+        if not tol > 0 or as_int("max_iterations", max_iterations) < 1:
+            raise ValueError(f"tol is {tol} and max_iterations {max_iterations}: both must be positive")
+        batch = self._volumes(volume)
+        reports = np.zeros(batch.leading, REPORT)
+        with Watcher(progress) as watcher:
+            options = ExpandOptions(ctypes.sizeof(ExpandOptions), tol, max_iterations, 0, watcher.callback)
+
+            def after(first: int, _count: int) -> tuple[Any, ...]:
+                watcher.first_item = first
+                return ctypes.byref(options), reports.ctypes.data + first * REPORT.itemsize
+
+            result = self._run("expand", "expand", batch, (len(self),), out, after=after, judge=watcher.judge)
+        summary = ExpandReport(reports["residual"][()], reports["iterations"][()], (reports["converged"] != 0)[()])
+        if watcher.failure:
+            watcher.failure.coefficients, watcher.failure.report = result, summary
+            raise watcher.failure
+        return (result, summary) if report else result
+
+    @property
+    def shell_radii(self) -> NDArray[np.float64]:
+        """The rising radii rho of ``shells``."""
+        radii = np.empty(self._describe("transform").shells)
+        with self._locked("transform") as plan:
+            check(library.bh_shell_radii(plan, radii.ctypes.data))
+        return radii
+
+    def shells(self, volume: Array, out: Array = None) -> Array:
+        """beta_lm(rho) as (..., shell, (max_l + 1)**2), with (l, m) at l**2 + the place of m in 0, -1, 1, ..."""
+        batch = self._volumes(volume)
+        item = self._describe("transform", batch.place.queue).shells, (self.max_l + 1) ** 2
+        return self._run("shells", "transform", batch, item, out)
+
+    def linear_operator(self) -> Any:
+        """B as a scipy.sparse.linalg.LinearOperator on flattened volumes, with B* as its adjoint."""
+        from scipy.sparse.linalg import LinearOperator
+
+        def forward(columns: NDArray[Any]) -> NDArray[Any]:
+            return np.asarray(self.synthesize(columns.reshape(len(self), -1).T).reshape(-1, self.size**3).T)
+
+        def adjoint(columns: NDArray[Any]) -> NDArray[Any]:
+            return np.asarray(self.analyze(columns.T.reshape(-1, self.size, self.size, self.size)).T)
+
+        return LinearOperator((self.size**3, len(self)), matvec=forward, rmatvec=adjoint, matmat=forward,
+                              rmatmat=adjoint, dtype=self._element(self.basis == "complex"))
+
+    # Scattered points
+
+    def points(self, points: ArrayLike | Points) -> Points:
+        """Sorts points, (count, 3) in x, y, z with the ball of radius 1, once for many calls."""
+        if isinstance(points, Points):
+            return points if points._plan is self else Points(self, points._coordinates)
+        return Points(self, points)
+
+    def analyze_points(self, points: ArrayLike | Points, values: Array, out: Array = None) -> Array:
+        """The sums of ``analyze`` over points, without h**1.5: (..., count) to (..., n)."""
+        held = self.points(points)
+        batch = self._batch("the array of values", values, (len(held),))
+        return self._run("analyze_points", "points", batch, (len(self),), out, handle=held._handle(batch.place.queue))
+
+    def synthesize_points(self, coefficients: Array, points: ArrayLike | Points, out: Array = None) -> Array:
+        """The function's values at points: (..., n) to (..., count). Points outside the ball get 0."""
+        held, batch = self.points(points), self._coefficients(coefficients)
+        return self._run("synthesize_points", "points", batch, (len(held),), out, handle=held._handle(batch.place.queue))
+
+    # Operations on coefficients
+
+    def lowpass(self, coefficients: Array, bandlimit: float, edge: float = 0, out: Array = None) -> Array:
+        """Keeps roots up to ``bandlimit``, falling along half a cosine of total width ``edge`` around it."""
+        return self._map("lowpass", "coefficients", self._coefficients(coefficients), out, after=lambda *_: (bandlimit, edge))
+
+    def filter(self, coefficients: Array, gains: Array | Callable[[NDArray[np.float64]], ArrayLike], out: Array = None) -> Array:
+        """Multiplies each (k, l) by a real gain: one for each of ``runs``, or a function of their roots."""
+        batch = self._coefficients(coefficients)
+        table = gains(self.runs.roots) if callable(gains) else gains
+        if batch.place.queue is not None and place_of(table).queue is None:
+            table = np.require(table, self._element(np.iscomplexobj(table)), "C")
+            uploaded = batch.place.empty(table.shape, table.dtype)
+            uploaded.set(table)
+            table = uploaded
+        held = self._batch("the array of gains", table, self.runs.roots.shape, place=batch.place)
+        if held.is_complex or held.leading:
+            raise ValueError(f"gains must be {len(self.runs.roots)} real numbers, one for each run")
+        return self._map("filter", "coefficients", batch, out, others=[held.array], after=lambda *_: batch.place.address(held.array))
+
+    def transfer(self, coefficients: Array, source: "Plan", out: Array = None) -> Array:
+        """Coefficients of ``source`` in this plan's basis. Synthesizing them resamples the volume."""
+        batch = source._coefficients(coefficients)
+        queue = batch.place.queue if batch.place.queue is not None else self._own_queue
+        # Two locks are always taken in the same order, so that opposite transfers cannot deadlock.
+        first, second = sorted((self, source), key=id)
+        with first._locked(None, queue), second._locked(None, queue), source._locked(None, queue, batch.is_complex) as origin:
+            return self._run("transfer", "coefficients", batch, (len(self),), out, before=[origin])
+
+    def convert(self, coefficients: Array, to: str, out: Array = None) -> Array:
+        """From the other basis to the ``"real"`` or ``"complex"`` one, whichever the plan's own is.
+
+        The result is complex. In the real basis, a real function's has no imaginary part.
+        """
+        if to not in ("real", "complex"):
+            raise ValueError(f"to is {to!r}: use 'real' or 'complex'")
+        batch = self._batch("the array of coefficients", coefficients, (len(self),), to == "real")
+        return self._run("convert", "coefficients", batch, (len(self),), out, complex_result=True, after=lambda *_: [to == "complex"])
+
+    def rotate(self, coefficients: Array, matrix: Any, out: Array = None) -> Array:
+        """The coefficients of x -> f(Q^-1 x), for a 3 x 3 matrix or SciPy Rotation Q that acts on (x, y, z).
+
+        Several rotations broadcast against the batch's axes.
+        """
+        batch, matrices = self._coefficients(coefficients), as_matrices(matrix)
+        leading = np.broadcast_shapes(batch.leading, matrices.shape[:-2])
+        if leading != batch.leading:
+            if batch.place.queue is not None:
+                raise ValueError(f"there are {matrices.shape[:-2]} rotations for a batch of {batch.leading} on the device")
+            batch = self._coefficients(np.broadcast_to(batch.array, (*leading, len(self))))
+        each = np.ascontiguousarray(np.broadcast_to(matrices, (*leading, 3, 3))).reshape(-1, 9)
+        return self._map("rotate", "rotate", batch, out, after=lambda first, count: (count, each[first:].ctypes.data))
+
+    def mirror(self, coefficients: Array, out: Array = None) -> Array:
+        """The coefficients of f(x, y, -z), for a map of the wrong hand."""
+        return self._map("mirror", "coefficients", self._coefficients(coefficients), out)
+
+    def power(self, coefficients: Array, out: Array = None) -> Array:
+        """The sum over m of ``|a_klm|**2``, for each of ``runs``. Rotation leaves it unchanged."""
+        return self._run("power", "coefficients", self._coefficients(coefficients), self.runs.roots.shape, out, complex_result=False)
+
+    def kam(self, coefficients: Array) -> list[Array]:
+        """For each l, Kam's C_l[..., k - 1, k' - 1], the sum over m of ``a_klm conj(a_k'lm)``.
+
+        PyOpenCL cannot reshape a slice of a batch, so there each matrix stays flat: (..., k * k).
+        """
+        batch = self._coefficients(coefficients)
+        sides = np.bincount(self.runs.l).tolist()
+        ends = np.cumsum(np.square(sides)).tolist()
+        packed = self._run("kam", "coefficients", batch, (ends[-1],), None)
+        flat = [packed[..., end - side * side : end] for side, end in zip(sides, ends, strict=True)]
+        if batch.place.queue is not None and batch.leading:
+            return flat
+        return [matrix.reshape(*batch.leading, side, side) for matrix, side in zip(flat, sides, strict=True)]
+
+    def align(self, moving: Array, reference: Array, mirror: bool = False, max_l: int | None = None,
+              peaks: int | None = None) -> Alignment:
+        """The rotation that best takes each of the ``moving`` coefficients onto the one ``reference``.
+
+        ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and ``peaks``
+        (default 12) the number of the coarse search's peaks that are refined.
+        """
+        place = place_of(moving)
+        pair = {"moving": place.accept("moving", moving), "reference": place.accept("reference", reference)}
+        is_complex = self.basis == "complex" or any(array.dtype.kind == "c" for array in pair.values())
+        batch, fixed = (self._batch(name, array, (len(self),), is_complex, place) for name, array in pair.items())
+        if len(fixed) != 1 or max_l == 0 or peaks == 0:
+            raise ValueError("align takes one reference, and max_l and peaks must be positive")
+        options = AlignOptions(ctypes.sizeof(AlignOptions), as_int("max_l", max_l or 0), as_int("peaks", peaks or 0), bool(mirror))
+        found = np.zeros(batch.leading, ALIGNMENT)
+        for first, count in batch.pieces(2**19):
+            with self._locked("align", place.queue, is_complex) as plan:
+                arrays = *place.address(batch.array, first * len(self)), *place.address(fixed.array)
+                results = found.ctypes.data + first * ALIGNMENT.itemsize
+                check(place.call("align", [plan, count, *arrays, ctypes.byref(options), results], [batch.array, fixed.array]))
+        return Alignment(found["matrix"], found["euler"], found["correlation"][()], found["rival"][()], (found["mirrored"] != 0)[()])
+
+
+@functools.lru_cache(maxsize=4)
+def _shared(settings: Settings, _process: int, _default_device: str | None) -> Plan:
+    plan = Plan.__new__(Plan)
+    plan._set_up(settings)
+    return plan
+
+
+_restoring = threading.Lock()
+
+
+def _restore(settings: Settings) -> Plan:
+    """Unpickles. Equal plans become one object in each process, which touches no device until it is used."""
+    with _restoring:
+        return _shared(settings, os.getpid(), os.environ.get("BALLHARM_DEVICE"))

@@ -1,0 +1,60 @@
+"""What expansion and alignment report, and rotations as matrices and angles."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._native import check, library
+
+# bh_expand_report and bh_alignment
+REPORT = np.dtype([("residual", "f8"), ("iterations", "i4"), ("converged", "i4")])
+ALIGNMENT = np.dtype([("matrix", "f8", (3, 3)), ("euler", "f8", 3), ("correlation", "f8"), ("rival", "f8"),
+                      ("mirrored", "i4"), ("reserved", "i4")])
+
+
+@dataclass(frozen=True)
+class ExpandReport:
+    """Each field is a number for one volume, and an array for a batch."""
+
+    residual: Any
+    iterations: Any
+    converged: Any
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Each field has the batch's axes first."""
+
+    matrix: NDArray[np.float64]
+    """The Q for ``Plan.rotate`` that takes the moving volume onto the reference."""
+    euler: NDArray[np.float64]
+    """Its intrinsic ZYZ angles in radians; if it mirrors, those of the turn that follows ``Plan.mirror``."""
+    correlation: Any
+    """Normalised, over the l that were compared."""
+    rival: Any
+    """The correlation of the next best distinct peak, or -1. Close to ``correlation`` for a symmetric map."""
+    mirrored: Any
+
+
+def as_matrices(rotation: Any) -> NDArray[np.float64]:
+    """Matrices, (..., 3, 3), from an array or a SciPy Rotation."""
+    matrices = np.require(rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, np.float64, "CA")
+    if matrices.shape[-2:] != (3, 3):
+        raise ValueError(f"the rotation has shape {matrices.shape}: expected (..., 3, 3), or a SciPy Rotation")
+    return matrices
+
+
+def matrix_from_euler(alpha: float, beta: float, gamma: float) -> NDArray[np.float64]:
+    """Rz(alpha) Ry(beta) Rz(gamma), for angles in radians."""
+    angles, matrix = np.array([alpha, beta, gamma], np.float64), np.empty((3, 3))
+    check(library.bh_matrix_from_euler(angles.ctypes.data, matrix.ctypes.data))
+    return matrix
+
+
+def euler_from_matrix(matrix: ArrayLike) -> NDArray[np.float64]:
+    """The inverse of ``matrix_from_euler``."""
+    one, angles = as_matrices(matrix).reshape(3, 3), np.empty(3)
+    check(library.bh_euler_from_matrix(one.ctypes.data, angles.ctypes.data))
+    return angles

@@ -1,0 +1,187 @@
+/* Rotational alignment: a search of all rotations on the device (kernels/align.cl), refined on the host. */
+#include "base/error.h"
+#include "base/numbers.h"
+#include "call.h"
+#include "math/correlation.h"
+#include "math/wigner.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The search uses l up to 23, in steps of 5.6 degrees: nearly three to its shortest period. */
+enum { SEARCH_L = 23, LENGTH = 64, PLANES = LENGTH / 2, SURFACE_REALS = 2 * PLANES * LENGTH * LENGTH };
+enum { DEFAULT_L = 100, DEFAULT_PEAKS = 12, MOST_PEAKS = 256 };
+
+struct bh_aligner {
+    int search_l;
+    cl_mem wigner, tilted, surface, power;
+    const bh_fft *over_n, *over_m;
+};
+
+static cl_mem create_wigner_table(bh_workspace *work, int max_l) {
+    const size_t count = PLANES * bh_cross_entries(max_l + 1);
+    double *table = bh_temporary_array(work, count, sizeof *table), *entry = table;
+    bh_wigner wigner;
+    if (table && bh_workspace_note(work, bh_wigner_create(max_l, &wigner))) {
+        for (int plane = 0; plane < PLANES; plane++) {
+            bh_wigner_start(&wigner, bh_search_beta(plane, LENGTH));
+            for (int l = 0; l <= max_l; l++) {
+                if (l > 0)
+                    bh_wigner_advance(&wigner);
+                for (int m = 0; m <= l; m++, entry += 2 * l + 1)
+                    memcpy(entry, bh_wigner_row(&wigner, m) - l, (2 * l + 1) * sizeof *entry);
+            }
+        }
+        bh_wigner_destroy(&wigner);
+    }
+    cl_mem buffer = bh_upload_reals(work, table, count);
+    free(table);
+    return buffer;
+}
+
+typedef struct {
+    bh_align_options options;
+    bh_alignment *alignments;
+    cl_mem cross;
+    double *host_cross;
+    double *scratch; /* for the surface or the power */
+    void *raw;       /* any of them, in the plan's precision */
+    bh_peak *peaks;
+} alignment_run;
+
+static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, bh_span moving, bh_span reference, cl_mem cross) {
+    BH_LAUNCH(chain, "align_cross", BH_GRID(max_l + 1, max_l + 1, 1), moving.buffer, moving.offset, reference.buffer,
+              reference.offset, bh_plan_format(plan), plan->runs.runs, plan->runs.first, cross);
+}
+
+static void search(bh_chain *chain, const struct bh_aligner *a, cl_mem cross, int max_l, int inverted) {
+    BH_LAUNCH(chain, "align_tilt", BH_GRID(a->search_l + 1, PLANES, 1), cross, a->wigner, a->tilted, (int)LENGTH,
+              (int)bh_cross_entries(a->search_l + 1), BH_MIN(max_l, a->search_l), inverted);
+    bh_fft_run(chain, a->over_n, a->tilted);
+    BH_LAUNCH(chain, "align_turn", BH_GRID(LENGTH, PLANES, 1), a->tilted, a->surface, a->search_l + 1);
+    bh_fft_run(chain, a->over_m, a->surface);
+}
+
+void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
+    bh_workspace *work = &plan->work;
+    struct bh_aligner *a = plan->aligner = bh_kept_array(work, 1, sizeof *a);
+    if (!a)
+        return;
+    a->search_l = BH_MIN(plan->basis->runs.max_l, SEARCH_L);
+    const size_t lines = (size_t)PLANES * (a->search_l + 1);
+    a->wigner = create_wigner_table(work, a->search_l);
+    a->tilted = bh_scratch_buffer(work, 2 * lines * LENGTH);
+    a->surface = bh_scratch_buffer(work, SURFACE_REALS);
+    a->power = bh_scratch_buffer(work, plan->basis->runs.count);
+    a->over_n = bh_fft_create(work, LENGTH, lines, a->tilted);
+    a->over_m = bh_fft_create(work, LENGTH, (size_t)PLANES * LENGTH, a->surface);
+    if (work->status != BH_OK)
+        return;
+    correlate(rehearsal, plan, 0, bh_stand_in(plan), bh_stand_in(plan), a->surface);
+    search(rehearsal, a, a->surface, 0, 0);
+}
+
+static bool fetch(bh_chain *chain, const alignment_run *run, cl_mem buffer, size_t count, double *values) {
+    bh_chain_read(chain, (bh_span){buffer, 0}, run->raw, count);
+    if (bh_chain_finish(chain) == BH_OK)
+        bh_widen_reals(chain->work, run->raw, count, values);
+    return chain->status == BH_OK;
+}
+
+static double norm_of(bh_chain *chain, const bh_plan *plan, const alignment_run *run, bh_span coefficients) {
+    const bh_runs *runs = &plan->basis->runs;
+    double square = 0;
+    bh_power_one(chain, plan, coefficients, (bh_span){plan->aligner->power, 0});
+    if (fetch(chain, run, plan->aligner->power, runs->count, run->scratch))
+        for (int i = 0; i < runs->first[run->options.max_l + 1]; i++)
+            square += run->scratch[runs->by_degree[i].rank];
+    return sqrt(square);
+}
+
+static void report(const bh_peaks *list, double norms, bh_alignment *alignment) {
+    const bh_peak best = list->peaks[0];
+    const bh_rotation matrix = best.inverted ? bh_rotation_negated(best.rotation) : best.rotation;
+    *alignment = (bh_alignment){
+        .correlation = fmin(best.value / norms, 1),
+        .rival = list->count > 1 ? fmin(list->peaks[1].value / norms, 1) : -1,
+        .mirrored = best.inverted,
+    };
+    memcpy(alignment->matrix, matrix.at, sizeof matrix.at);
+    bh_euler_from_matrix(alignment->matrix, alignment->euler);
+}
+
+static void align_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+    const bh_plan *plan = call->plan;
+    const alignment_run *run = call->data;
+    const int max_l = run->options.max_l;
+    const double moving = norm_of(chain, plan, run, at[BH_INPUT]), reference = norm_of(chain, plan, run, at[BH_SHARED]);
+    if (chain->status != BH_OK)
+        return;
+    bh_alignment *alignment = &run->alignments[item];
+    /* No rotation is better than another for a volume that is zero, or that has a NaN. */
+    if (!isnormal(moving * reference)) {
+        *alignment = (bh_alignment){{1, 0, 0, 0, 1, 0, 0, 0, 1}, .correlation = moving * reference == 0 ? 0 : NAN, .rival = -1};
+        return;
+    }
+    bh_peaks list = {run->peaks, 0, run->options.peaks};
+    correlate(chain, plan, max_l, at[BH_INPUT], at[BH_SHARED], run->cross);
+    for (int inverted = 0; inverted <= (run->options.mirror != 0); inverted++) {
+        search(chain, plan->aligner, run->cross, max_l, inverted);
+        if (fetch(chain, run, plan->aligner->surface, SURFACE_REALS, run->scratch))
+            bh_peaks_collect(&list, run->scratch, LENGTH, inverted);
+    }
+    if (fetch(chain, run, run->cross, 2 * bh_cross_entries(max_l + 1), run->host_cross))
+        chain->status = bh_peaks_refine(&list, run->host_cross, BH_MIN(max_l, SEARCH_L), max_l);
+    if (chain->status == BH_OK)
+        report(&list, moving * reference, alignment);
+}
+
+static bh_status read_options(const bh_plan *plan, const bh_align_options *given, bh_align_options *options) {
+    *options = bh_default_align_options();
+    if (given)
+        BH_TRY(bh_read_struct("align_options", given, sizeof(size_t), options, sizeof *options));
+    if (options->max_l < 0 || options->max_l > BH_MAX_ALIGN_L)
+        return BH_BAD_ARGUMENT("the alignment's max_l is %d: it must be from 1 to %d", options->max_l, BH_MAX_ALIGN_L);
+    if (options->peaks < 0 || options->peaks > MOST_PEAKS)
+        return BH_BAD_ARGUMENT("peaks is %d: it must be from 1 to %d", options->peaks, MOST_PEAKS);
+    options->max_l = BH_MIN(options->max_l ? options->max_l : DEFAULT_L, plan->basis->runs.max_l);
+    options->peaks = options->peaks ? options->peaks : DEFAULT_PEAKS;
+    return BH_OK;
+}
+
+/* The arrays are on the host unless `on_device`. What depends on the options lives for this call only. */
+static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array reference, const bh_align_options *options,
+                       bh_alignment *alignments, bool on_device, cl_uint wait_count, const cl_event *wait_list) {
+    if (!plan || !alignments)
+        return BH_NULL_ARGUMENT("plan and alignments");
+    alignment_run run = {.alignments = alignments};
+    BH_TRY(read_options(plan, options, &run.options));
+    BH_TRY(bh_plan_prepare(plan, BH_PREPARE_ALIGN));
+    bh_workspace *work = &plan->work;
+    const bh_holding *mark = work->holdings;
+    const size_t cross = 2 * bh_cross_entries(run.options.max_l + 1), scratch = BH_MAX(SURFACE_REALS, plan->basis->runs.count);
+    run.cross = bh_scratch_buffer(work, cross);
+    run.host_cross = bh_kept_array(work, cross, sizeof(double));
+    run.scratch = bh_kept_array(work, scratch, sizeof(double));
+    run.raw = bh_kept_array(work, BH_MAX(cross, scratch), work->real_size);
+    run.peaks = bh_kept_array(work, run.options.peaks, sizeof(bh_peak));
+    bh_call call = {plan, BH_PREPARE_ALIGN, batch, .check = work->status, .step = align_step, .data = &run};
+    call.operands[BH_INPUT] = bh_coefficients_operand(plan, "moving", moving);
+    call.operands[BH_SHARED] = bh_coefficients_operand(plan, "reference", reference);
+    const bh_status status = on_device ? bh_call_buffers(call, wait_count, wait_list) : bh_call_host(call);
+    bh_workspace_roll_back(work, mark);
+    return status;
+}
+
+bh_status bh_align(bh_plan *plan, size_t batch, const void *moving, const void *reference,
+                   const bh_align_options *options, bh_alignment *alignments) {
+    return align(plan, batch, BH_ON_HOST(moving), BH_ON_HOST(reference), options, alignments, false, 0, NULL);
+}
+
+bh_status bh_align_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset, cl_mem reference,
+                           size_t reference_offset, const bh_align_options *options, bh_alignment *alignments,
+                           cl_uint wait_count, const cl_event *wait_list) {
+    return align(plan, batch, BH_ON_DEVICE(moving, moving_offset), BH_ON_DEVICE(reference, reference_offset), options,
+                 alignments, true, wait_count, wait_list);
+}

@@ -1,0 +1,55 @@
+/* One description of an operation serves its host-memory call and its enqueue call. This file checks the
+ * arrays, moves them if need be, and runs the operation's step on each item of the batch. */
+#pragma once
+
+#include "plan.h"
+
+/* A caller's array: in host memory, or in a buffer at an offset in elements. */
+typedef struct {
+    const void *host;
+    cl_mem buffer;
+    size_t offset;
+} bh_array;
+
+#define BH_ON_HOST(pointer) ((bh_array){.host = (pointer)})
+#define BH_ON_DEVICE(memory, elements) ((bh_array){.buffer = (memory), .offset = (elements)})
+
+typedef struct {
+    const char *name; /* NULL if the operation has no such operand */
+    bh_array array;
+    size_t count; /* elements in one item */
+    int reals;    /* in one element */
+} bh_operand;
+
+/* These accept a NULL plan, which the call then refuses. */
+bh_operand bh_volumes_operand(const bh_plan *plan, bh_array array);
+bh_operand bh_coefficients_operand(const bh_plan *plan, const char *name, bh_array array);
+
+/* The operands of a call. The shared one is an input that all items of the batch use. */
+enum { BH_INPUT, BH_OUTPUT, BH_SHARED, BH_OPERANDS };
+
+typedef struct bh_call bh_call;
+/* `at` has the place of each operand for this item. */
+typedef void bh_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at);
+
+struct bh_call {
+    bh_plan *plan;
+    uint64_t group;
+    size_t batch;
+    bh_operand operands[BH_OPERANDS];
+    bool in_place;   /* the output may be the input */
+    bh_status check; /* what the operation found of its other arguments */
+    bh_step *step;
+    void *data;
+};
+
+/* An operation from coefficients to coefficients, which may be in place. */
+bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result, bh_step *step);
+
+bh_status bh_call_host(bh_call call);
+bh_status bh_call_enqueue(bh_call call, cl_uint wait_count, const cl_event *wait_list, cl_event *done);
+/* On the caller's buffers, but preparing what is missing and waiting for the end. */
+bh_status bh_call_buffers(bh_call call, cl_uint wait_count, const cl_event *wait_list);
+
+/* Runs the step once on a rehearsal. */
+void bh_call_rehearse(bh_call call, bh_chain *rehearsal);

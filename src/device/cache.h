@@ -1,0 +1,20 @@
+/* Compiled programs on disk. The cache is only ever a shortcut: any trouble with it means a rebuild. */
+#pragma once
+
+#include <ballharm/ballharm.h>
+
+#include <stdbool.h>
+
+typedef struct {
+    uint64_t key;
+    char path[1024];
+} bh_cache;
+
+/* False if this device's programs are not to be cached. */
+bool bh_cache_locate(const bh_device_info *device, const char *source, const char *options, bh_cache *cache);
+
+/* The caller frees the result. NULL if the entry is missing or damaged. */
+unsigned char *bh_cache_read(const bh_cache *cache, size_t *size);
+
+/* Writes beside the entry and renames, so that readers and other writers never see half of one. */
+void bh_cache_write(const bh_cache *cache, const unsigned char *binary, size_t size);

@@ -1,0 +1,145 @@
+/* Listing the devices, and choosing one. */
+#include "base/error.h"
+#include "base/numbers.h"
+#include "device/device.h"
+
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define INSTALL_A_DRIVER \
+    "install your GPU's OpenCL driver, or the CPU one (Debian and Ubuntu: apt install pocl-opencl-icd)"
+
+enum { MOST_PLATFORMS = 32, MOST_DEVICES = 64, PLATFORM_NOT_FOUND = -1001 };
+
+typedef struct {
+    size_t count;
+    struct {
+        cl_device_id id;
+        char label[16];
+    } devices[MOST_DEVICES];
+} census;
+
+static bh_status take_census(census *found) {
+    cl_platform_id platforms[MOST_PLATFORMS];
+    cl_uint platform_count = 0;
+    found->count = 0;
+    const cl_int code = clGetPlatformIDs(MOST_PLATFORMS, platforms, &platform_count);
+    if (code == PLATFORM_NOT_FOUND || (code == CL_SUCCESS && platform_count == 0))
+        return BH_FAIL(BH_ERROR_NO_DEVICE, "no OpenCL platform was found: " INSTALL_A_DRIVER);
+    BH_TRY(bh_opencl_status(code, "listing the platforms"));
+    for (cl_uint p = 0; p < BH_MIN(platform_count, MOST_PLATFORMS); p++) {
+        cl_device_id ids[MOST_DEVICES];
+        cl_uint count = 0;
+        /* One broken or empty platform must not hide the others. */
+        if (clGetDeviceIDs(platforms[p], CL_DEVICE_TYPE_ALL, MOST_DEVICES, ids, &count) != CL_SUCCESS)
+            continue;
+        for (cl_uint d = 0; d < count && found->count < MOST_DEVICES; d++, found->count++) {
+            found->devices[found->count].id = ids[d];
+            snprintf(found->devices[found->count].label, sizeof found->devices->label, "%u:%u", p, d);
+        }
+    }
+    if (found->count == 0)
+        return BH_FAIL(BH_ERROR_NO_DEVICE, "no OpenCL platform has a device: " INSTALL_A_DRIVER);
+    return BH_OK;
+}
+
+/* Drivers start up in these calls, and some cannot do that from two threads at once. */
+static bh_status find_devices(census *found) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    BH_TRY(bh_check_process());
+    pthread_mutex_lock(&lock);
+    const bh_status status = take_census(found);
+    pthread_mutex_unlock(&lock);
+    return status;
+}
+
+static bh_status query(cl_device_id id, cl_device_info what, size_t size, void *value) {
+    return bh_opencl_status(clGetDeviceInfo(id, what, size, value, NULL), "querying the device");
+}
+
+static bh_status describe(const census *found, cl_device_id id, bh_device_info *info) {
+    char name[1024] = "", driver[1024] = "", platform_name[1024] = "";
+    cl_platform_id platform = NULL;
+    cl_device_type type = 0;
+    cl_uint units = 0, double_width = 0;
+    *info = (bh_device_info){.id = "-"};
+    BH_TRY(query(id, CL_DEVICE_NAME, sizeof name, name));
+    BH_TRY(query(id, CL_DRIVER_VERSION, sizeof driver, driver));
+    BH_TRY(query(id, CL_DEVICE_PLATFORM, sizeof(cl_platform_id), &platform));
+    BH_TRY(query(id, CL_DEVICE_TYPE, sizeof type, &type));
+    BH_TRY(query(id, CL_DEVICE_MAX_COMPUTE_UNITS, sizeof units, &units));
+    BH_TRY(query(id, CL_DEVICE_PREFERRED_VECTOR_WIDTH_DOUBLE, sizeof double_width, &double_width));
+    BH_TRY(query(id, CL_DEVICE_GLOBAL_MEM_SIZE, sizeof info->memory, &info->memory));
+    BH_TRY(query(id, CL_DEVICE_MAX_MEM_ALLOC_SIZE, sizeof info->largest_buffer, &info->largest_buffer));
+    BH_TRY(bh_opencl_status(
+        clGetPlatformInfo(platform, CL_PLATFORM_NAME, sizeof platform_name, platform_name, NULL),
+        "querying the platform"));
+    memcpy(info->name, name, sizeof info->name - 1);
+    memcpy(info->driver, driver, sizeof info->driver - 1);
+    memcpy(info->platform, platform_name, sizeof info->platform - 1);
+    info->compute_units = (int)units;
+    info->is_gpu = (type & CL_DEVICE_TYPE_GPU) != 0;
+    info->has_double = double_width > 0;
+    for (size_t i = 0; i < found->count; i++)
+        if (found->devices[i].id == id)
+            memcpy(info->id, found->devices[i].label, sizeof info->id);
+    return BH_OK;
+}
+
+bh_status bh_device_describe(cl_device_id id, bh_device_info *info) {
+    census found;
+    BH_TRY(find_devices(&found));
+    return describe(&found, id, info);
+}
+
+bh_status bh_list_devices(size_t capacity, bh_device_info *devices, size_t *count) {
+    if (!count || (capacity > 0 && !devices))
+        return BH_NULL_ARGUMENT("devices and count");
+    *count = 0;
+    census found;
+    BH_TRY(find_devices(&found));
+    for (size_t i = 0; i < BH_MIN(capacity, found.count); i++)
+        BH_TRY(describe(&found, found.devices[i].id, &devices[i]));
+    *count = found.count;
+    return BH_OK;
+}
+
+static bool matches(const bh_device_info *info, const char *request) {
+    if (strcasecmp(request, "gpu") == 0 || strcasecmp(request, "cpu") == 0)
+        return info->is_gpu == (strcasecmp(request, "gpu") == 0);
+    if (strchr(request, ':') && request[strspn(request, "0123456789:")] == '\0')
+        return strcmp(request, info->id) == 0;
+    return strcasestr(info->name, request) || strcasestr(info->platform, request);
+}
+
+/* GPUs first. Then double precision, which integrated GPUs and software rasterisers tend to lack, and size. */
+static double merit(const bh_device_info *info) {
+    return 1e12 * info->is_gpu + 1e9 * info->has_double + info->compute_units * ((double)info->memory / 1e9);
+}
+
+bh_status bh_device_select(const char *request, cl_device_id *id) {
+    const bool given = request && *request;
+    const char *wanted = given ? request : getenv("BALLHARM_DEVICE");
+    if (!wanted)
+        wanted = "";
+    census found;
+    BH_TRY(find_devices(&found));
+    char listing[1024] = "";
+    double best = -1;
+    for (size_t i = 0; i < found.count; i++) {
+        bh_device_info info;
+        BH_TRY(describe(&found, found.devices[i].id, &info));
+        const size_t used = strlen(listing);
+        snprintf(listing + used, sizeof listing - used, "%s%s (%s)", i ? ", " : "", info.id, info.name);
+        if (matches(&info, wanted) && merit(&info) > best) {
+            best = merit(&info);
+            *id = found.devices[i].id;
+        }
+    }
+    if (best < 0)
+        return BH_FAIL(BH_ERROR_NO_DEVICE, "no OpenCL device matches \"%s\"%s: choose from %s", wanted,
+                       given ? "" : " (from BALLHARM_DEVICE)", listing);
+    return BH_OK;
+}

@@ -1,0 +1,224 @@
+#include "device/workspace.h"
+
+#include "base/error.h"
+#include "base/numbers.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct bh_holding {
+    bh_holding *older;
+    void *thing;
+    void (*release)(void *thing);
+    const char *kernel_name;
+    uint64_t bytes;
+};
+
+static bh_status choose_shape(bh_workspace *work, bh_shape kind) {
+    const char *asked = getenv("BALLHARM_SHAPE");
+    if (kind == BH_SHAPE_AUTO && asked && *asked) {
+        if (strcasecmp(asked, "cpu") != 0 && strcasecmp(asked, "gpu") != 0)
+            return BH_BAD_ARGUMENT("BALLHARM_SHAPE is \"%s\": set it to cpu or gpu, or unset it", asked);
+        kind = strcasecmp(asked, "cpu") == 0 ? BH_SHAPE_CPU : BH_SHAPE_GPU;
+    }
+    cl_uint floats = 0;
+    cl_device_type type = 0;
+    cl_int code = clGetDeviceInfo(work->device.id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof floats, &floats, NULL);
+    if (code == CL_SUCCESS)
+        code = clGetDeviceInfo(work->device.id, CL_DEVICE_TYPE, sizeof type, &type, NULL);
+    BH_TRY(bh_opencl_status(code, "querying the device"));
+    const bool vector_cpu = type == CL_DEVICE_TYPE_CPU && floats >= 4;
+    if (kind == BH_SHAPE_AUTO)
+        kind = vector_cpu ? BH_SHAPE_CPU : BH_SHAPE_GPU;
+    /* A CPU gets one register to a strip. A GPU gets half a warp, which reads whole 64-byte segments. */
+    const int fit = (int)(floats * sizeof(float) / work->real_size), width = fit >= 16 ? 16 : fit >= 8 ? 8 : 4;
+    work->shape = kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 4} : (bh_kernel_shape){kind, 16, 16, 64};
+    work->shares_host_memory = vector_cpu && kind == BH_SHAPE_CPU;
+    return BH_OK;
+}
+
+static uint64_t lower_limit(uint64_t asked, uint64_t device) {
+    return asked > 0 && asked < device ? asked : device;
+}
+
+bh_status bh_workspace_open(const bh_device *device, const bh_options *options, bh_workspace *work) {
+    *work = (bh_workspace){
+        .real_size = options->precision == BH_SINGLE ? sizeof(float) : sizeof(double),
+        .memory_limit = lower_limit(options->memory_limit, device->info.memory),
+        .buffer_limit = lower_limit(options->buffer_limit, device->info.largest_buffer),
+    };
+    if (options->precision == BH_DOUBLE && !device->info.has_double)
+        return BH_FAIL(BH_ERROR_UNSUPPORTED, "%s has no double precision: use single precision with an eps of "
+                       "1e-6 or more, or another device", device->info.name);
+    BH_TRY(bh_device_adopt(device->queue, &work->device));
+    return choose_shape(work, options->shape);
+}
+
+void bh_workspace_roll_back(bh_workspace *work, const bh_holding *mark) {
+    if (work->last)
+        clWaitForEvents(1, &work->last);
+    while (work->holdings != mark) {
+        bh_holding *newest = work->holdings;
+        work->holdings = newest->older;
+        work->bytes -= newest->bytes;
+        newest->release(newest->thing);
+        free(newest);
+    }
+    work->status = BH_OK;
+}
+
+void bh_workspace_close(bh_workspace *work) {
+    if (bh_is_forked())
+        return;
+    bh_workspace_roll_back(work, NULL);
+    if (work->last)
+        clReleaseEvent(work->last);
+    bh_device_close(&work->device);
+}
+
+bool bh_workspace_note(bh_workspace *work, bh_status status) {
+    if (work->status == BH_OK)
+        work->status = status;
+    return work->status == BH_OK;
+}
+
+static double mib_up(uint64_t bytes) {
+    return ceil((double)bytes / BH_MIB);
+}
+
+bh_status bh_workspace_admit(const bh_workspace *work, const char *what, uint64_t bytes, uint64_t largest) {
+    const bool total = work->bytes + bytes > work->memory_limit;
+    if (!total && largest <= work->buffer_limit)
+        return BH_OK;
+    const uint64_t limit = total ? work->memory_limit : work->buffer_limit;
+    const bool callers = limit < (total ? work->device.info.memory : work->device.info.largest_buffer);
+    return BH_FAIL(BH_ERROR_DEVICE_MEMORY, "%s needs %.0f MiB of device memory%s, and %s allows %.0f MiB: %s, or use "
+                   "%sa smaller size, radius, bandlimit or max_l",
+                   what, mib_up(total ? work->bytes + bytes : largest), total ? "" : " in one buffer",
+                   callers ? "the limit you set" : work->device.info.name, floor((double)limit / BH_MIB),
+                   callers ? "raise the limit" : "choose a larger device",
+                   work->real_size == sizeof(double) ? "single precision or " : "");
+}
+
+bool bh_workspace_hold(bh_workspace *work, void *thing, void (*release)(void *thing)) {
+    bh_holding *holding = bh_temporary_array(work, 1, sizeof *holding);
+    if (!holding) {
+        release(thing);
+        return false;
+    }
+    *holding = (bh_holding){.older = work->holdings, .thing = thing, .release = release};
+    work->holdings = holding;
+    return true;
+}
+
+void *bh_temporary_array(bh_workspace *work, size_t count, size_t size) {
+    if (work->status != BH_OK)
+        return NULL;
+    void *array = calloc(BH_MAX(count, 1), size);
+    if (!array)
+        work->status = BH_OUT_OF_MEMORY();
+    return array;
+}
+
+static void release_array(void *array) {
+    free(array);
+}
+
+void *bh_kept_array(bh_workspace *work, size_t count, size_t size) {
+    void *array = bh_temporary_array(work, count, size);
+    return array && bh_workspace_hold(work, array, release_array) ? array : NULL;
+}
+
+static void release_kernel(void *kernel) {
+    clReleaseKernel(kernel);
+}
+
+static bh_status create_kernel(bh_workspace *work, const char *name) {
+    if (!work->program) {
+        char options[128];
+        snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d",
+                 work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group);
+        BH_TRY(bh_device_program(&work->device, options, &work->program));
+    }
+    cl_int code = CL_SUCCESS;
+    cl_kernel kernel = clCreateKernel(work->program, name, &code);
+    BH_TRY(bh_opencl_status(code, "creating a kernel"));
+    if (!bh_workspace_hold(work, kernel, release_kernel))
+        return work->status;
+    work->holdings->kernel_name = name;
+    size_t largest = 0;
+    code = clGetKernelWorkGroupInfo(kernel, work->device.id, CL_KERNEL_WORK_GROUP_SIZE, sizeof largest, &largest, NULL);
+    BH_TRY(bh_opencl_status(code, "querying a kernel"));
+    if (largest < (size_t)work->shape.group)
+        return BH_FAIL(BH_ERROR_UNSUPPORTED, "%s allows only %zu work-items in a group of kernel %s: set "
+                       "BALLHARM_SHAPE=cpu, or use another device", work->device.info.name, largest, name);
+    return BH_OK;
+}
+
+cl_kernel bh_workspace_kernel(bh_workspace *work, const char *name, bh_status *status) {
+    for (const bh_holding *holding = work->holdings; holding; holding = holding->older)
+        if (holding->kernel_name && strcmp(holding->kernel_name, name) == 0)
+            return holding->thing;
+    *status = create_kernel(work, name);
+    return *status == BH_OK ? work->holdings->thing : NULL;
+}
+
+static void release_buffer(void *buffer) {
+    clReleaseMemObject(buffer);
+}
+
+static cl_mem create_buffer(bh_workspace *work, size_t bytes, const void *contents) {
+    if (work->status != BH_OK || !bh_workspace_note(work, bh_workspace_admit(work, "this plan", bytes, bytes)))
+        return NULL;
+    cl_int code = CL_SUCCESS;
+    const cl_mem_flags flags = contents ? CL_MEM_READ_ONLY | CL_MEM_COPY_HOST_PTR : CL_MEM_READ_WRITE;
+    cl_mem buffer = clCreateBuffer(work->device.context, flags, bytes, (void *)contents, &code);
+    if (!bh_workspace_note(work, bh_opencl_status(code, "allocating a buffer")) ||
+        !bh_workspace_hold(work, buffer, release_buffer))
+        return NULL;
+    work->holdings->bytes = bytes;
+    work->bytes += bytes;
+    work->largest = BH_MAX(work->largest, bytes);
+    return buffer;
+}
+
+cl_mem bh_scratch_buffer(bh_workspace *work, size_t count) {
+    static const char zeros[64] = {0};
+    const size_t bytes = (count * work->real_size + sizeof zeros - 1) / sizeof zeros * sizeof zeros;
+    cl_mem buffer = create_buffer(work, bytes, NULL);
+    if (!buffer)
+        return NULL;
+    cl_event filled = NULL;
+    cl_int code = clEnqueueFillBuffer(work->device.queue, buffer, zeros, sizeof zeros, 0, bytes, 0, NULL, &filled);
+    if (code == CL_SUCCESS) {
+        code = clWaitForEvents(1, &filled);
+        clReleaseEvent(filled);
+    }
+    return bh_workspace_note(work, bh_opencl_status(code, "clearing a buffer")) ? buffer : NULL;
+}
+
+void bh_narrow_reals(const bh_workspace *work, double *values, size_t count) {
+    for (size_t i = 0; i < count && work->real_size == sizeof(float); i++) {
+        /* Entries this small do not matter, and their products would be slow subnormals. */
+        const float value = fabs(values[i]) < 1e-20 ? 0 : (float)values[i];
+        memcpy((char *)values + i * sizeof value, &value, sizeof value);
+    }
+}
+
+void bh_widen_reals(const bh_workspace *work, const void *reals, size_t count, double *values) {
+    for (size_t i = 0; i < count; i++)
+        values[i] = work->real_size == sizeof(float) ? ((const float *)reals)[i] : ((const double *)reals)[i];
+}
+
+cl_mem bh_upload_reals(bh_workspace *work, double *values, size_t count) {
+    if (work->status != BH_OK)
+        return NULL;
+    bh_narrow_reals(work, values, count);
+    return create_buffer(work, count * work->real_size, values);
+}
+
+cl_mem bh_upload_ints(bh_workspace *work, const int *values, size_t count) {
+    return create_buffer(work, count * sizeof *values, values);
+}

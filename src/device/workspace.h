@@ -1,0 +1,60 @@
+/* All that one plan holds on its device: kernels, buffers and FFTs, under one memory limit.
+ *
+ * Set-up code asks for things one after another and checks `status` once. After the first failure each
+ * request does nothing and gives NULL. Everything is released with the workspace, or by rolling back. */
+#pragma once
+
+#include "device/device.h"
+
+/* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
+typedef struct {
+    bh_shape kind;
+    int width, items;
+    int group; /* work-items in a work-group */
+} bh_kernel_shape;
+
+typedef struct bh_holding bh_holding;
+
+typedef struct {
+    bh_device device;
+    bh_kernel_shape shape;
+    size_t real_size;
+    bool shares_host_memory; /* kernels can work on the caller's arrays where they are */
+    cl_program program;
+    bh_holding *holdings; /* newest first */
+    uint64_t bytes, largest, memory_limit, buffer_limit;
+    cl_event last; /* the end of the latest work, which the next must follow */
+    bh_status status;
+} bh_workspace;
+
+bh_status bh_workspace_open(const bh_device *device, const bh_options *options, bh_workspace *work);
+/* Waits for work in flight. Accepts a workspace that failed to open. */
+void bh_workspace_close(bh_workspace *work);
+
+/* Releases all that was acquired since `holdings` was `mark`, and clears the status. */
+void bh_workspace_roll_back(bh_workspace *work, const bh_holding *mark);
+
+/* Keeps the first failure. True while there has been none. */
+bool bh_workspace_note(bh_workspace *work, bh_status status);
+
+/* Refuses, with the amounts, if `bytes` more with buffers of up to `largest` would pass a limit. */
+bh_status bh_workspace_admit(const bh_workspace *work, const char *what, uint64_t bytes, uint64_t largest);
+
+/* Takes ownership of `thing`, and releases it at once on failure. */
+bool bh_workspace_hold(bh_workspace *work, void *thing, void (*release)(void *thing));
+
+/* Zeroed host memory: kept as long as the workspace, or for the caller to free. */
+void *bh_kept_array(bh_workspace *work, size_t count, size_t size);
+void *bh_temporary_array(bh_workspace *work, size_t count, size_t size);
+
+cl_kernel bh_workspace_kernel(bh_workspace *work, const char *name, bh_status *status);
+
+/* A buffer of reals, zeroed so that a lazy driver fails here rather than in a transform. */
+cl_mem bh_scratch_buffer(bh_workspace *work, size_t count);
+/* Tables. Reals are rounded to the plan's precision, which overwrites `values`. */
+cl_mem bh_upload_reals(bh_workspace *work, double *values, size_t count);
+cl_mem bh_upload_ints(bh_workspace *work, const int *values, size_t count);
+
+/* Rounds doubles to the plan's precision in place, and widens them back into another array. */
+void bh_narrow_reals(const bh_workspace *work, double *values, size_t count);
+void bh_widen_reals(const bh_workspace *work, const void *reals, size_t count, double *values);

@@ -1,0 +1,89 @@
+#include "math/rotation.h"
+
+#include "base/numbers.h"
+
+#include <math.h>
+
+bh_rotation bh_rotation_product(bh_rotation left, bh_rotation right) {
+    bh_rotation product = {{0}};
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 3; j++)
+            for (int k = 0; k < 3; k++)
+                product.at[3 * i + j] += left.at[3 * i + k] * right.at[3 * k + j];
+    return product;
+}
+
+static bh_rotation about_z(double angle) {
+    return (bh_rotation){{cos(angle), -sin(angle), 0, sin(angle), cos(angle), 0, 0, 0, 1}};
+}
+
+bh_rotation bh_rotation_from_euler(double alpha, double beta, double gamma) {
+    const bh_rotation about_y = {{cos(beta), 0, sin(beta), 0, 1, 0, -sin(beta), 0, cos(beta)}};
+    return bh_rotation_product(about_z(alpha), bh_rotation_product(about_y, about_z(gamma)));
+}
+
+bh_rotation bh_rotation_from_vector(const double vector[3]) {
+    const double across = hypot(vector[0], vector[1]);
+    const double phi = atan2(vector[1], vector[0]), theta = atan2(across, vector[2]);
+    return bh_rotation_product(bh_rotation_from_euler(phi, theta, hypot(across, vector[2])),
+                               bh_rotation_from_euler(0, -theta, -phi));
+}
+
+/* The unit quaternion (w, x, y, z), up to a factor, from the largest row of its outer product. */
+static void to_quaternion(const double *r, double quaternion[4]) {
+    const double outer[4][4] = {
+        {1 + r[0] + r[4] + r[8], r[7] - r[5], r[2] - r[6], r[3] - r[1]},
+        {r[7] - r[5], 1 + r[0] - r[4] - r[8], r[1] + r[3], r[2] + r[6]},
+        {r[2] - r[6], r[1] + r[3], 1 - r[0] + r[4] - r[8], r[5] + r[7]},
+        {r[3] - r[1], r[2] + r[6], r[5] + r[7], 1 - r[0] - r[4] + r[8]},
+    };
+    int best = 0;
+    for (int i = 1; i < 4; i++)
+        if (outer[i][i] > outer[best][best])
+            best = i;
+    for (int i = 0; i < 4; i++)
+        quaternion[i] = outer[best][i];
+}
+
+void bh_rotation_to_euler(bh_rotation rotation, double euler[3]) {
+    double q[4];
+    to_quaternion(rotation.at, q);
+    const double cosine = hypot(q[0], q[3]), sine = hypot(q[1], q[2]);
+    double half_sum = atan2(q[3], q[0]), half_difference = atan2(-q[1], q[2]);
+    /* At a pole only one of the two is defined. Choose the other so that gamma is 0. */
+    if (sine < 1e-15 * cosine)
+        half_difference = half_sum;
+    if (cosine < 1e-15 * sine)
+        half_sum = half_difference;
+    euler[0] = remainder(half_sum + half_difference, 2 * BH_PI);
+    euler[1] = 2 * atan2(sine, cosine);
+    euler[2] = remainder(half_sum - half_difference, 2 * BH_PI);
+}
+
+bool bh_rotation_mirrors(bh_rotation rotation) {
+    const double *r = rotation.at;
+    return r[0] * (r[4] * r[8] - r[5] * r[7]) - r[1] * (r[3] * r[8] - r[5] * r[6]) +
+               r[2] * (r[3] * r[7] - r[4] * r[6]) < 0;
+}
+
+bh_rotation bh_rotation_negated(bh_rotation rotation) {
+    for (int i = 0; i < 9; i++)
+        rotation.at[i] = -rotation.at[i];
+    return rotation;
+}
+
+double bh_rotation_distance(bh_rotation a, bh_rotation b) {
+    double square = 0;
+    for (int i = 0; i < 9; i++)
+        square += (a.at[i] - b.at[i]) * (a.at[i] - b.at[i]);
+    return 2 * asin(fmin(sqrt(square / 8), 1));
+}
+
+bool bh_rotation_is_orthogonal(bh_rotation rotation, double tolerance) {
+    const double *r = rotation.at;
+    for (int i = 0; i < 9; i += 3)
+        for (int j = 0; j <= i; j += 3)
+            if (!(fabs(r[i] * r[j] + r[i + 1] * r[j + 1] + r[i + 2] * r[j + 2] - (i == j)) <= tolerance))
+                return false;
+    return true;
+}

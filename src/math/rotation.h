@@ -1,0 +1,23 @@
+/* 3 x 3 orthogonal matrices, stored by rows, and their ZYZ Euler angles. */
+#pragma once
+
+#include <stdbool.h>
+
+typedef struct {
+    double at[9];
+} bh_rotation;
+
+bh_rotation bh_rotation_from_euler(double alpha, double beta, double gamma);
+/* The turn by |vector| radians about `vector`. */
+bh_rotation bh_rotation_from_vector(const double vector[3]);
+bh_rotation bh_rotation_product(bh_rotation left, bh_rotation right);
+
+/* For a proper rotation. The angles reproduce it to rounding, at and near beta = 0 and pi too. */
+void bh_rotation_to_euler(bh_rotation rotation, double euler[3]);
+
+bool bh_rotation_mirrors(bh_rotation rotation);
+bh_rotation bh_rotation_negated(bh_rotation rotation);
+/* The angle between two proper rotations. */
+double bh_rotation_distance(bh_rotation a, bh_rotation b);
+/* False for a matrix with a NaN. */
+bool bh_rotation_is_orthogonal(bh_rotation rotation, double tolerance);

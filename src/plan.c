@@ -1,0 +1,123 @@
+#include "plan.h"
+
+#include "base/error.h"
+#include "base/numbers.h"
+#include "context.h"
+#include "options.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Each group comes after those it needs. */
+static const struct {
+    uint64_t flag, needs;
+    void (*prepare)(bh_plan *, bh_chain *);
+} all_groups[] = {
+    {BH_PREPARE_COEFFICIENTS, 0, bh_prepare_coefficients},
+    {BH_PREPARE_TRANSFORM, 0, bh_prepare_transform},
+    {BH_PREPARE_EXPAND, BH_PREPARE_TRANSFORM, bh_prepare_expand},
+    {BH_PREPARE_ROTATE, 0, bh_prepare_rotate},
+    {BH_PREPARE_ALIGN, BH_PREPARE_COEFFICIENTS, bh_prepare_align},
+    {BH_PREPARE_POINTS, 0, bh_prepare_points},
+};
+
+static bh_status prepare_group(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
+    const bh_holding *mark = plan->work.holdings;
+    bh_chain rehearsal = bh_chain_begin(&plan->work, 0, NULL);
+    rehearsal.rehearsal = true;
+    prepare(plan, &rehearsal);
+    if (bh_workspace_note(&plan->work, bh_chain_finish(&rehearsal)))
+        return BH_OK;
+    const bh_status status = plan->work.status;
+    bh_workspace_roll_back(&plan->work, mark);
+    return status;
+}
+
+bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups) {
+    if (!plan)
+        return BH_NULL_ARGUMENT("plan");
+    BH_TRY(bh_check_process());
+    BH_TRY(bh_check_groups(groups));
+    for (size_t i = 0; i < BH_LENGTH(all_groups); i++)
+        if (groups & all_groups[i].flag)
+            groups |= all_groups[i].needs;
+    for (size_t i = 0; i < BH_LENGTH(all_groups); i++)
+        if (groups & ~plan->prepared & all_groups[i].flag) {
+            BH_TRY(prepare_group(plan, all_groups[i].prepare));
+            plan->prepared |= all_groups[i].flag;
+        }
+    return BH_OK;
+}
+
+static bh_status set_up(bh_plan *plan, const bh_context *context, const bh_options *options) {
+    BH_TRY(bh_basis_create(options, &plan->basis));
+    BH_TRY(bh_workspace_open(&context->device, &plan->basis->options, &plan->work));
+    plan->runs = bh_run_tables_create(&plan->work, &plan->basis->runs);
+    BH_TRY(plan->work.status);
+    /* The transform goes first as the likeliest not to fit, so that a refusal is quick and names its needs. */
+    BH_TRY(bh_plan_prepare(plan, plan->basis->options.prepare & BH_PREPARE_TRANSFORM));
+    return bh_plan_prepare(plan, plan->basis->options.prepare);
+}
+
+bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan **plan) {
+    if (plan)
+        *plan = NULL;
+    if (!context || !options || !plan)
+        return BH_NULL_ARGUMENT("context, options and plan");
+    bh_plan *made = calloc(1, sizeof *made);
+    if (!made)
+        return BH_OUT_OF_MEMORY();
+    made->references = 1;
+    const bh_status status = set_up(made, context, options);
+    if (status == BH_OK)
+        *plan = made;
+    else
+        bh_plan_destroy(made);
+    return status;
+}
+
+void bh_plan_destroy(bh_plan *plan) {
+    if (!plan || --plan->references > 0)
+        return;
+    bh_workspace_close(&plan->work);
+    bh_basis_destroy(plan->basis);
+    free(plan);
+}
+
+bh_status bh_plan_set_values(bh_plan *plan, bh_field values) {
+    if (!plan)
+        return BH_NULL_ARGUMENT("plan");
+    BH_TRY(bh_check_field("values", values));
+    plan->basis->options.values = values;
+    return BH_OK;
+}
+
+const bh_basis *bh_plan_basis(const bh_plan *plan) {
+    return plan ? plan->basis : NULL;
+}
+
+bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
+    if (!plan || !info)
+        return BH_NULL_ARGUMENT("plan and info");
+    if (info->struct_size < offsetof(bh_plan_info, device_bytes))
+        return BH_BAD_ARGUMENT("set bh_plan_info.struct_size to sizeof(bh_plan_info) before the call");
+    bh_plan_info all = {
+        .struct_size = info->struct_size,
+        .eps = plan->basis->options.eps,
+        .device_bytes = plan->work.bytes,
+        .largest_buffer = plan->work.largest,
+        .shape = plan->work.shape.kind,
+    };
+    if (plan->prepared & BH_PREPARE_TRANSFORM) {
+        const bh_frame *frame = &plan->pipeline->frame;
+        all.fft_length = frame->geometry.length;
+        all.window_width = frame->geometry.window.width;
+        all.rings = all.shells = frame->geometry.radii.count;
+        all.ring_points = frame->geometry.ring_points;
+        all.latitudes = frame->geometry.latitude_count;
+        all.slabs = frame->slab_count;
+        all.blocks = frame->block_count;
+    }
+    memcpy(info, &all, BH_MIN(info->struct_size, sizeof all));
+    return BH_OK;
+}

@@ -1,0 +1,50 @@
+/* A plan: a basis, a workspace on a device, and the state of each group of operations. */
+#pragma once
+
+#include "basis.h"
+#include "stages/pipeline.h"
+
+#include <stdatomic.h>
+
+struct bh_plan {
+    atomic_int references; /* the caller's, and one for each set of points */
+    bh_basis *basis;
+    bh_workspace work;
+    bh_run_tables runs;
+    uint64_t prepared;
+    /* The workspace owns these, and each is valid once its group is prepared. */
+    bh_pipeline *pipeline;
+    struct bh_tables *tables;
+    struct bh_solver *solver;
+    struct bh_rotator *rotator;
+    struct bh_aligner *aligner;
+    struct bh_spreader *spreader;
+};
+
+/* Each sets up one BH_PREPARE_ group, reporting through the workspace's status, and then runs its kernels
+ * on `rehearsal`. */
+void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_coefficients(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_expand(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal);
+
+/* Some buffer for a rehearsal's arguments. */
+static inline bh_span bh_stand_in(const bh_plan *plan) {
+    return (bh_span){plan->runs.runs, 0};
+}
+
+/* The reals in one voxel, or in one point's value. */
+static inline int bh_plan_parts(const bh_plan *plan) {
+    return plan->basis->options.values == BH_COMPLEX ? 2 : 1;
+}
+
+static inline int bh_plan_format(const bh_plan *plan) {
+    return bh_format_of(plan->basis->options.basis, plan->basis->options.values);
+}
+
+/* Steps that other operations build on. */
+void bh_analyze_one(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span coefficients);
+void bh_synthesize_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span volume);
+void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span power);

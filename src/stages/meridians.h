@@ -1,0 +1,19 @@
+/* Meridians: for each m, from rings and slices to shells and latitudes. See kernels/meridians.cl. */
+#pragma once
+
+#include "device/fft.h"
+#include "stages/frame.h"
+#include "stages/stencil.h"
+
+typedef struct {
+    const bh_frame *frame;
+    const bh_fft **ffts; /* [block] */
+    cl_mem rows, row_scales, tiles;
+    cl_mem refinement, coarsening; /* [fine row][ring][parity of m], and its transpose */
+    bh_stencil stencil;
+    double flops;
+} bh_meridians;
+
+void bh_meridians_create(bh_workspace *work, const bh_frame *frame, bh_meridians *meridians);
+void bh_meridians_forward(bh_chain *chain, const bh_meridians *meridians, bh_block block);
+void bh_meridians_adjoint(bh_chain *chain, const bh_meridians *meridians, bh_block block);

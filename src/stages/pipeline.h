@@ -1,0 +1,33 @@
+/* The five stages in order: B* for one real function, and B as their adjoints in reverse. */
+#pragma once
+
+#include "stages/legendre.h"
+#include "stages/meridians.h"
+#include "stages/planes.h"
+#include "stages/radial.h"
+#include "stages/rings.h"
+
+typedef struct {
+    bh_frame frame;
+    bh_planes planes;
+    bh_rings rings;
+    bh_meridians meridians;
+    bh_legendre legendre;
+    bh_radial radial;
+    bh_stage_profile *profile; /* if not NULL, [BH_STAGE_COUNT] times to add to */
+} bh_pipeline;
+
+/* The workspace owns the result. `reserve` is as for bh_frame_create. */
+bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, bh_run_tables runs, uint64_t reserve);
+
+/* How an analysis ends: bh_radial_forward or bh_radial_shells. */
+typedef void bh_last_stage(bh_chain *, const bh_radial *, bh_block, bh_span, int format);
+
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume, bh_last_stage *radial,
+                         bh_span output, int format);
+/* Leaves the voxels outside the ball as they are. */
+void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, bh_span coefficients, int format,
+                            bh_voxels volume);
+
+/* Starts a profile of `passes` real functions, with the stages' names and arithmetic. */
+void bh_pipeline_start_profile(bh_pipeline *pipeline, int passes, bh_stage_profile profile[BH_STAGE_COUNT]);

@@ -1,0 +1,160 @@
+/* Analysis and synthesis of volumes, the shells, and their profile. */
+#include "base/error.h"
+#include "base/numbers.h"
+#include "call.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bh_voxels part_of(const bh_plan *plan, bh_span volume, int part) {
+    return (bh_voxels){{volume.buffer, volume.offset + part}, bh_plan_parts(plan)};
+}
+
+static void analyze_parts(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_last_stage *radial, bh_span output) {
+    for (int part = 0; part < bh_plan_parts(plan); part++)
+        bh_pipeline_analyze(chain, plan->pipeline, part_of(plan, volume, part), radial, output,
+                            bh_format_part(bh_plan_format(plan), part));
+}
+
+void bh_analyze_one(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span coefficients) {
+    analyze_parts(chain, plan, volume, bh_radial_forward, coefficients);
+}
+
+void bh_synthesize_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span volume) {
+    for (int part = 0; part < bh_plan_parts(plan); part++) {
+        bh_pipeline_synthesize(chain, plan->pipeline, coefficients, bh_format_part(bh_plan_format(plan), part),
+                               part_of(plan, volume, part));
+        bh_planes_clear(chain, &plan->pipeline->planes, part_of(plan, volume, part));
+    }
+}
+
+static void analyze_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+    bh_analyze_one(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
+}
+
+static void synthesize_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+    bh_synthesize_one(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
+}
+
+static void shells_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+    analyze_parts(chain, call->plan, at[BH_INPUT], bh_radial_shells, at[BH_OUTPUT]);
+}
+
+static bh_call analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {
+    return (bh_call){plan, BH_PREPARE_TRANSFORM, batch,
+                     {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
+                     .step = analyze_step};
+}
+
+static bh_call synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes) {
+    return (bh_call){plan, BH_PREPARE_TRANSFORM, batch,
+                     {bh_coefficients_operand(plan, "coefficients", coefficients), bh_volumes_operand(plan, volumes)},
+                     .step = synthesize_step};
+}
+
+static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array shells) {
+    bh_operand output = bh_coefficients_operand(plan, "shells", shells);
+    const size_t degrees = (size_t)bh_basis_max_l(bh_plan_basis(plan)) + 1;
+    const bool known = plan && plan->prepared & BH_PREPARE_TRANSFORM;
+    output.count = known ? degrees * degrees * plan->pipeline->frame.geometry.radii.count : 0;
+    return (bh_call){plan, BH_PREPARE_TRANSFORM, batch, {bh_volumes_operand(plan, volumes), output}, .step = shells_step};
+}
+
+void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
+    const bh_basis *basis = plan->basis;
+    const bh_problem problem = {
+        .runs = &basis->runs,
+        .eps = basis->options.eps,
+        .scale = bh_basis_scale(basis),
+        .spacing = 1 / basis->options.radius,
+        .size = basis->options.size,
+        .reach = (int)sqrt(bh_basis_inside(basis)),
+        .inside = bh_basis_inside(basis),
+        .axes = basis->options.axes,
+    };
+    const size_t staged = bh_basis_voxels(basis) * bh_plan_parts(plan) + bh_basis_count(basis) * bh_format_reals(bh_plan_format(plan));
+    plan->pipeline = bh_pipeline_create(&plan->work, &problem, plan->runs, staged * plan->work.real_size);
+    bh_call_rehearse((bh_call){plan, .step = analyze_step}, rehearsal);
+    bh_call_rehearse((bh_call){plan, .step = synthesize_step}, rehearsal);
+    if (plan->pipeline)
+        bh_radial_shells(rehearsal, &plan->pipeline->radial, plan->pipeline->frame.blocks[0], bh_stand_in(plan), 0);
+}
+
+bh_status bh_analyze(bh_plan *plan, size_t batch, const void *volumes, void *coefficients) {
+    return bh_call_host(analyze_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients)));
+}
+
+bh_status bh_enqueue_analyze(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem coefficients,
+                             size_t coefficients_offset, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
+    return bh_call_enqueue(analyze_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
+                                        BH_ON_DEVICE(coefficients, coefficients_offset)), wait_count, wait_list, done);
+}
+
+bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coefficients, void *volumes) {
+    return bh_call_host(synthesize_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(volumes)));
+}
+
+bh_status bh_enqueue_synthesize(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
+                                cl_mem volumes, size_t volumes_offset, cl_uint wait_count, const cl_event *wait_list,
+                                cl_event *done) {
+    return bh_call_enqueue(synthesize_call(plan, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
+                                           BH_ON_DEVICE(volumes, volumes_offset)), wait_count, wait_list, done);
+}
+
+bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shells) {
+    BH_TRY(bh_plan_prepare(plan, BH_PREPARE_TRANSFORM)); /* which fixes the size of the output */
+    return bh_call_host(shells_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(shells)));
+}
+
+bh_status bh_enqueue_shells(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem shells,
+                            size_t shells_offset, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
+    return bh_call_enqueue(shells_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
+                                       BH_ON_DEVICE(shells, shells_offset)), wait_count, wait_list, done);
+}
+
+bh_status bh_shell_radii(const bh_plan *plan, double *radii) {
+    if (!plan || !radii)
+        return BH_NULL_ARGUMENT("plan and radii");
+    if (!(plan->prepared & BH_PREPARE_TRANSFORM))
+        return BH_FAIL(BH_ERROR_NOT_PREPARED, "the shells are not chosen yet: first call "
+                       "bh_plan_prepare(plan, BH_PREPARE_TRANSFORM)");
+    const bh_radii *shells = &plan->pipeline->frame.geometry.radii;
+    memcpy(radii, shells->radius, shells->count * sizeof *radii);
+    return BH_OK;
+}
+
+/* Staging is charged to no stage. */
+static void profiled_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+    const bh_call *inner = call->data;
+    inner->step(chain, inner, item, at);
+    chain->timing = NULL;
+}
+
+static bh_status profile_call(bh_call inner, bh_stage_profile *profile) {
+    bh_call outer = inner;
+    outer.step = profiled_step;
+    outer.data = &inner;
+    bh_pipeline_start_profile(inner.plan->pipeline, bh_plan_parts(inner.plan), profile);
+    const bh_status status = bh_call_host(outer);
+    inner.plan->pipeline->profile = NULL;
+    return status;
+}
+
+bh_status bh_profile(bh_plan *plan, bh_stage_profile analysis[BH_STAGE_COUNT], bh_stage_profile synthesis[BH_STAGE_COUNT]) {
+    if (!plan || !analysis || !synthesis)
+        return BH_NULL_ARGUMENT("plan, analysis and synthesis");
+    BH_TRY(bh_plan_prepare(plan, BH_PREPARE_TRANSFORM));
+    const size_t volume_bytes = bh_basis_voxels(plan->basis) * bh_plan_parts(plan) * plan->work.real_size;
+    const size_t bytes = volume_bytes + 2 * bh_basis_count(plan->basis) * plan->work.real_size;
+    char *volume = calloc(bytes, 1);
+    if (!volume)
+        return BH_OUT_OF_MEMORY();
+    memset(volume, 0x3f, bytes); /* an ordinary number in either precision */
+    const bh_array voxels = BH_ON_HOST(volume), coefficients = BH_ON_HOST(volume + volume_bytes);
+    bh_status status = profile_call(analyze_call(plan, 1, voxels, coefficients), analysis);
+    if (status == BH_OK)
+        status = profile_call(synthesize_call(plan, 1, coefficients, voxels), synthesis);
+    free(volume);
+    return status;
+}

@@ -1,0 +1,12 @@
+# cmake -DOUTPUT=file.c -DINPUTS=a.cl,b.cl -P embed.cmake: joins the kernels into one C string.
+string(REPLACE "," ";" INPUTS "${INPUTS}")
+set(source "")
+foreach(input IN LISTS INPUTS)
+    file(READ "${input}" text)
+    get_filename_component(name "${input}" NAME)
+    string(APPEND source "#line 1 \"${name}\"\n${text}")
+endforeach()
+string(HEX "${source}" bytes)
+string(REGEX REPLACE "(................................)" "\\1\n" bytes "${bytes}")
+string(REGEX REPLACE "([0-9a-f][0-9a-f])" "0x\\1," bytes "${bytes}")
+file(WRITE "${OUTPUT}" "const char bh_kernel_source[] = {\n${bytes}0};\n")
