@@ -21,7 +21,14 @@
 typedef REAL real;
 typedef JOIN(REAL, 2) real2;
 
-#define KERNEL __kernel __attribute__((reqd_work_group_size(GROUP, 1, 1)))
+/* Unless told, LLVM halves 512-bit vectors on x86, and the sums then spill out of the registers. */
+#if defined(__x86_64__) && ITEMS == 1
+#define WIDE_VECTORS __attribute__((min_vector_width(512)))
+#else
+#define WIDE_VECTORS
+#endif
+
+#define KERNEL __kernel WIDE_VECTORS __attribute__((reqd_work_group_size(GROUP, 1, 1)))
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED(i, count) _Pragma("unroll") for (int i = 0; i < (count); i++)
 

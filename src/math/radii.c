@@ -20,8 +20,9 @@ static long double sine_of(const bh_radii *radii, double radius) {
 
 static void place_nodes(bh_radii *radii, int count, double tolerance) {
     radii->count = count;
-    /* The map's singularities then cost an error of about `tolerance`. */
-    radii->stretch = 1 / coshl(-logl(tolerance) / (2 * count));
+    /* More stretch spreads the nodes better, but brings the map's singularities closer. The exponent that
+     * balances the two is empirical; the count is found by measuring the error, whatever it is. */
+    radii->stretch = 1 / coshl(-(1.15 + 0.068 * sqrt(radii->top)) * logl(tolerance / 10) / (2 * count));
     for (int j = 0; j < count; j++) {
         radii->sine[j] = sinl(node_angle(radii, j));
         radii->weight[j] = bh_sign_of(j) * cosl(node_angle(radii, j));
@@ -55,7 +56,7 @@ static double worst_error(const bh_radii *radii, long double *wave) {
 }
 
 bh_status bh_radii_create(double top, double tolerance, bh_radii *radii) {
-    int too_few = (int)(top / BH_PI / 2), enough = too_few + 40; /* in pairs */
+    int too_few = (int)(top / BH_PI / 2), enough = too_few + 60; /* in pairs */
     const size_t capacity = 2 * (size_t)enough;
     *radii = (bh_radii){.top = top, .radius = calloc(capacity, sizeof(double)),
                         .sine = calloc(capacity, sizeof(long double)),
