@@ -1,0 +1,84 @@
+/* The table of commands and options, from which parsing, the help and the man page all come. */
+#include "cli/commands.h"
+
+#include <ballharm/ballharm.h>
+
+const option_spec option_specs[OPTION_COUNT] = {
+    [OPTION_SIZE] = {"size", WHOLE, "N", "Voxels along each side. A bare .npy of coefficients needs it.", 2, BH_MAX_SIZE},
+    [OPTION_EULER] = {"euler", ANGLES, "A B C", "Degrees. The map is turned by Rz(A) Ry(B) Rz(C), right-handed.", -1e6, 1e6},
+    [OPTION_MIRROR] = {"mirror", FLAG, "", "The other hand: z becomes -z before the turn. align tries both hands."},
+    [OPTION_OUTPUT] = {"output", TEXT, "MAP", "Write MOVING, turned, in the box and place of REFERENCE."},
+    [OPTION_JSON] = {"json", FLAG, "", "Print the result as JSON."},
+    [OPTION_SOFT_EDGE] = {"soft-edge", FLAG, "", "Fall off along a cosine rather than at once, which rings."},
+    [OPTION_EDGE_WIDTH] = {"edge-width", NUMBER, "SHARE", "A soft edge this wide, as a share of the cut-off frequency (default 0.4).", 0, 2},
+    [OPTION_TOLERANCE] = {"tolerance", NUMBER, "T", "The relative residual to reach (default 1e-6).", 1e-15, 0.5},
+    [OPTION_MAX_ITERATIONS] = {"max-iterations", WHOLE, "COUNT", "Give up after this many (default 100).", 1, 1e6},
+    [OPTION_BY] = {"by", CHOICE, "resolution|l|run", "Print only this grouping. A run is one (k, l)."},
+    [OPTION_CHECK] = {"check", FLAG, "", "Print the count, the time, and the error against direct evaluation."},
+    [OPTION_BATCH] = {"batch", WHOLE, "COUNT", "Volumes in each call (default 1). Times are for one volume.", 1, 1e6},
+    [OPTION_REPEATS] = {"repeats", WHOLE, "COUNT", "Report the best of this many runs (default 5).", 1, 1e6},
+    [OPTION_OPERATIONS] = {"operations", FLAG, "", "Also time a rotation, an alignment and a million scattered points."},
+    [OPTION_RESOLUTION] = {"resolution", NUMBER, "ANGSTROM", "The bandlimit as a resolution.", 1e-6, 1e9},
+    [OPTION_BANDLIMIT] = {"bandlimit", NUMBER, "LAMBDA", "The largest Bessel root kept (default Nyquist: pi N / 2).", 3.14159, 1e4},
+    [OPTION_MAX_L] = {"max-l", WHOLE, "L", "Keep only l up to this.", 0, 1e6},
+    [OPTION_MAX_K] = {"max-k", WHOLE, "K", "Keep only k up to this.", 1, 1e6},
+    [OPTION_RADIUS] = {"radius", NUMBER, "VOXELS", "The ball's radius (default half the box).", 1, BH_MAX_SIZE},
+    [OPTION_BASIS] = {"basis", CHOICE, "real|complex", "The spherical harmonics (default real)."},
+    [OPTION_EPS] = {"eps", NUMBER, "EPS", "The accuracy (default 1e-5). A smaller one picks double precision.", 1e-14, 0.1},
+    [OPTION_PRECISION] = {"precision", CHOICE, "double|single", "The default is single. Single reaches an eps of 1e-6."},
+    [OPTION_VOXEL_SIZE] = {"voxel-size", NUMBER, "ANGSTROM", "For a file that has none, or a wrong one.", 1e-6, 1e9},
+    [OPTION_PREVIEW] = {"preview", TEXT, "FILE.png", "Draw the central slices of input, result and difference."},
+    [OPTION_DEVICE] = {"device", TEXT, "DEVICE", "gpu, cpu, an id such as 0:1, or part of a name (default $BALLHARM_DEVICE, else the best)."},
+    [OPTION_SHAPE] = {"shape", CHOICE, "auto|cpu|gpu", "How kernels divide their work (default by the device)."},
+    [OPTION_MEMORY_LIMIT] = {"memory-limit", NUMBER, "MIB", "Use no more of the device's memory than this.", 0.001, 1e9},
+    [OPTION_BUFFER_LIMIT] = {"buffer-limit", NUMBER, "MIB", "Make no one buffer larger than this.", 0.001, 1e9},
+    [OPTION_QUIET] = {"quiet", FLAG, "", "Print no progress, notices or closing line. Warnings and errors remain."},
+};
+
+#define ON_DEVICE (WITH(DEVICE) | WITH(SHAPE) | WITH(QUIET))
+#define PLANNING \
+    (ON_DEVICE | WITH(BANDLIMIT) | WITH(MAX_L) | WITH(MAX_K) | WITH(RADIUS) | WITH(BASIS) | WITH(EPS) | WITH(PRECISION) | \
+     WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT))
+#define ON_FILES (PLANNING | WITH(RESOLUTION) | WITH(VOXEL_SIZE) | WITH(PREVIEW))
+
+const command_spec command_specs[] = {
+    {"analyze", "MAP COEFFICIENTS", 2, ON_FILES | WITH(CHECK), 0, "Transform a map into coefficients",
+     "Writes the inner product of the map with each ball harmonic to an .npz file. Voxels outside the ball are ignored.",
+     "analyze emd_1234.map.gz coefficients.npz", run_analyze},
+    {"expand", "MAP COEFFICIENTS", 2, ON_FILES | WITH(TOLERANCE) | WITH(MAX_ITERATIONS), 0,
+     "Find the coefficients that fit a map best",
+     "Least squares by conjugate gradients. It is slower than analyze, and synthesize then gives the closest map there is.",
+     "expand map.mrc coefficients.npz --tolerance 1e-4", run_expand},
+    {"synthesize", "COEFFICIENTS MAP", 2, ON_FILES | WITH(SIZE), 0, "Transform coefficients into a map",
+     "Rebuilds the map in its original box and place. COEFFICIENTS may also be a bare .npy array, given --size.",
+     "synthesize coefficients.npz map.mrc", run_synthesize},
+    {"lowpass", "MAP OUT (--resolution ANGSTROM | --bandlimit LAMBDA)", 2, ON_FILES | WITH(SOFT_EDGE) | WITH(EDGE_WIDTH) | WITH(SIZE),
+     WITH(RESOLUTION) | WITH(BANDLIMIT), "Remove the detail finer than a resolution",
+     "MAP may be a coefficient file, and OUT is one if its name ends in .npz.",
+     "lowpass map.mrc smooth.mrc --resolution 15 --soft-edge", run_lowpass},
+    {"rotate", "IN OUT --euler A B C", 2, ON_FILES | WITH(EULER) | WITH(MIRROR) | WITH(SIZE), WITH(EULER) | WITH(MIRROR),
+     "Turn or mirror a map about its centre",
+     "IN is a map or a coefficient file, and OUT is a coefficient file if its name ends in .npz. --euler 90 0 0 takes +X to +Y.",
+     "rotate map.mrc turned.mrc --euler 30 45 0", run_rotate},
+    {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR), 0,
+     "Find the turn that takes one map onto another",
+     "The two share their centre, size and voxel size; no shift is searched. Prints the matrix, the angles for rotate, "
+     "the correlation over l up to 100 (or --max-l), and that of the best rival turn.",
+     "align moving.mrc reference.mrc --output aligned.mrc", run_align},
+    {"spectrum", "IN", 1, ON_FILES | WITH(BY) | WITH(SIZE), 0, "Print the power by resolution and by l, as CSV",
+     "IN is a map or a coefficient file. Power is the sum of squared coefficients, and no turn changes it.",
+     "spectrum map.mrc > spectrum.csv", run_spectrum},
+    {"info", "FILE", 1, WITH(VOXEL_SIZE) | WITH(QUIET), 0, "Describe a map or a coefficient file",
+     "Reads the header alone, needs no device, and says whether the file can be transformed.", "info emd_1234.map.gz", run_info},
+    {"phantom", "OUT --size N", 1, WITH(SIZE) | WITH(VOXEL_SIZE) | WITH(PREVIEW) | WITH(QUIET), WITH(SIZE),
+     "Write a test map", "Beads of several sizes with no symmetry, and voxels of 1 angstrom by default.",
+     "phantom phantom.mrc --size 64", run_phantom},
+    {"devices", "", 0, WITH(DEVICE) | WITH(QUIET), 0, "List the OpenCL devices", "A star marks the one that would be used.", "devices", run_devices},
+    {"selftest", "", 0, ON_DEVICE, 0, "Check a device against direct evaluation",
+     "Runs the transforms and operations in each precision that the device has.", "selftest --device gpu", run_selftest},
+    {"bench", "--size N", 0, PLANNING | WITH(SIZE) | WITH(BATCH) | WITH(REPEATS) | WITH(OPERATIONS) | WITH(JSON), WITH(SIZE),
+     "Measure speed and accuracy",
+     "Times planning, both transforms from host memory to host memory, and each stage, with the error at sampled entries.",
+     "bench --size 128 --eps 1e-7 --json", run_bench},
+    {0},
+};

@@ -1,0 +1,81 @@
+#include "cli/engine.h"
+
+#include "cli/console.h"
+#include "files/failure.h"
+
+#include <stdlib.h>
+
+bool succeeded(bh_status status) {
+    return status == BH_OK || FAIL("%s", bh_last_error());
+}
+
+bh_options default_options(int size) {
+    bh_options options = bh_default_options(size);
+    options.precision = BH_SINGLE;
+    options.eps = 1e-5;
+    options.axes = BH_AXES_ZYX;
+    options.prepare = BH_PREPARE_TRANSFORM;
+    return options;
+}
+
+void apply_basis_options(const settings *chosen, bh_options *options) {
+    options->basis = (bh_field)number_or(chosen, OPTION_BASIS, options->basis);
+    options->bandlimit = number_or(chosen, OPTION_BANDLIMIT, options->bandlimit);
+    options->radius = number_or(chosen, OPTION_RADIUS, options->radius);
+    options->max_l = (int)number_or(chosen, OPTION_MAX_L, options->max_l);
+    options->max_k = (int)number_or(chosen, OPTION_MAX_K, options->max_k);
+}
+
+void apply_device_options(const settings *chosen, bh_options *options) {
+    const double mib = 1 << 20;
+    options->eps = number_or(chosen, OPTION_EPS, options->eps);
+    if (given(chosen, OPTION_EPS) && options->eps < 1e-5)
+        options->precision = BH_DOUBLE;
+    options->precision = (bh_precision)number_or(chosen, OPTION_PRECISION, options->precision);
+    if (!given(chosen, OPTION_EPS) && options->precision == BH_SINGLE && options->eps < 1e-6)
+        options->eps = 1e-5; /* a file made in double, to be worked on in single */
+    options->shape = (bh_shape)number_or(chosen, OPTION_SHAPE, BH_SHAPE_AUTO);
+    options->memory_limit = (uint64_t)(mib * number_or(chosen, OPTION_MEMORY_LIMIT, 0));
+    options->buffer_limit = (uint64_t)(mib * number_or(chosen, OPTION_BUFFER_LIMIT, 0));
+}
+
+bool engine_describe(engine *e) {
+    bh_basis_destroy(e->basis);
+    const bh_status status = bh_basis_create(&e->options, &e->basis);
+    if (status == BH_ERROR_ARGUMENT)
+        mark_misuse();
+    return succeeded(status);
+}
+
+bool engine_connect(engine *e, const settings *chosen) {
+    return succeeded(bh_context_create(chosen->text[OPTION_DEVICE], &e->context)) &&
+           succeeded(bh_context_device(e->context, &e->device));
+}
+
+bool engine_plan(engine *e) {
+    console_phase("planning (a new size or device first compiles its kernels)");
+    bh_plan_destroy(e->plan);
+    return succeeded(bh_plan_create(e->context, &e->options, &e->plan));
+}
+
+void engine_close(engine *e) {
+    bh_plan_destroy(e->plan);
+    bh_context_destroy(e->context);
+    bh_basis_destroy(e->basis);
+}
+
+bool engine_reals(const engine *e, size_t count, int parts, reals *values) {
+    *values = (reals){.count = count, .parts = parts, .single = e->options.precision == BH_SINGLE};
+    values->data = calloc(count, parts * real_bytes(values));
+    return values->data || NO_MEMORY();
+}
+
+bool engine_volumes(const engine *e, size_t batch, reals *volumes) {
+    const size_t size = (size_t)e->options.size;
+    return engine_reals(e, batch * size * size * size, e->options.values == BH_COMPLEX ? 2 : 1, volumes);
+}
+
+bool engine_coefficients(const engine *e, size_t batch, reals *coefficients) {
+    const bool is_complex = e->options.values == BH_COMPLEX || e->options.basis == BH_COMPLEX;
+    return engine_reals(e, batch * bh_basis_count(e->basis), is_complex ? 2 : 1, coefficients);
+}

@@ -1,0 +1,75 @@
+#include "cli/commands.h"
+#include "cli/console.h"
+#include "cli/job.h"
+#include "files/failure.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+
+enum { BY_RESOLUTION, BY_L, BY_RUN, GROUPINGS };
+
+typedef struct {
+    size_t count; /* runs */
+    int *k, *l;
+    double *roots;
+    reals power;
+} run_powers;
+
+typedef struct {
+    size_t coefficients;
+    double power;
+} group;
+
+/* Empty for a value of 0 or less. */
+static const char *cell(double value, char text[32]) {
+    snprintf(text, 32, "%.6g", value);
+    return value > 0 ? text : "";
+}
+
+static void print_row(const job *j, int by, int k, int l, double root, group sum) {
+    static const char *const names[GROUPINGS] = {"resolution", "l", "run"};
+    char cells[4][32] = {""};
+    if (l >= 0)
+        snprintf(cells[0], sizeof cells[0], "%d", l);
+    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9g", j->item, names[by], cell(k, cells[1]), cells[0],
+                cell(root, cells[2]), cell(root > 0 ? job_resolution(j, root) : 0, cells[3]), sum.coefficients, sum.power);
+}
+
+/* Shells of resolution are pi wide in the root, which is one Fourier voxel, and centred on the roots of l = 0. */
+static void print_grouping(const job *j, const run_powers *runs, int by) {
+    enum { MOST_GROUPS = 2 * BH_MAX_SIZE };
+    group groups[MOST_GROUPS] = {{0}};
+    for (size_t run = 0; run < runs->count; run++) {
+        const group own = {2 * (size_t)runs->l[run] + 1, get_real(&runs->power, run)};
+        group *sum = &groups[by == BY_L ? runs->l[run] : lround(runs->roots[run] / M_PI)];
+        *sum = (group){sum->coefficients + own.coefficients, sum->power + own.power};
+        if (by == BY_RUN)
+            print_row(j, by, runs->k[run], runs->l[run], runs->roots[run], own);
+    }
+    for (int i = 0; i < MOST_GROUPS && by != BY_RUN; i++)
+        if (groups[i].coefficients > 0)
+            print_row(j, by, 0, by == BY_L ? i : -1, by == BY_L ? 0 : i * M_PI, groups[i]);
+}
+
+static bool print_spectrum(job *j) {
+    const size_t count = bh_basis_run_count(j->e.basis);
+    run_powers runs = {count, calloc(count, sizeof(int)), calloc(count, sizeof(int)), calloc(count, sizeof(double))};
+    const bool ok = ((runs.k && runs.l && runs.roots) || NO_MEMORY()) && engine_reals(&j->e, count, 1, &runs.power) &&
+                    succeeded(bh_basis_runs(j->e.basis, runs.k, runs.l, runs.roots, NULL)) &&
+                    succeeded(bh_power(j->e.plan, 1, j->coefficients.data, runs.power.data));
+    if (ok && j->item == 0)
+        console_say(TO_OUTPUT, "volume,by,k,l,root,resolution,coefficients,power");
+    for (int by = 0; ok && by < GROUPINGS; by++)
+        if (given(j->chosen, OPTION_BY) ? j->chosen->number[OPTION_BY] == by : by != BY_RUN)
+            print_grouping(j, &runs, by);
+    free(runs.k);
+    free(runs.l);
+    free(runs.roots);
+    free(runs.power.data);
+    return ok;
+}
+
+bool run_spectrum(const settings *chosen) {
+    return job_run(&(job){chosen, .work = print_spectrum});
+}

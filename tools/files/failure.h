@@ -1,0 +1,11 @@
+/* The command's errors: one message, set where the cause is known and printed once by main. */
+#pragma once
+
+#include <stdbool.h>
+
+__attribute__((format(printf, 1, 2))) void set_failure(const char *format, ...);
+const char *failure_message(void);
+
+/* An expression that is false, for `return FAIL(...)`. */
+#define FAIL(...) (set_failure(__VA_ARGS__), false)
+#define NO_MEMORY() FAIL("out of memory: free some, or use a smaller volume or single precision")

@@ -1,0 +1,104 @@
+#include "files/input.h"
+
+#include "files/coefficient_file.h"
+#include "files/failure.h"
+#include "files/mrc.h"
+#include "files/npy.h"
+#include "files/npz.h"
+
+#include <limits.h>
+#include <string.h>
+
+static bool interpret_array(input *file) {
+    array *stored = &file->stored;
+    if (stored->axes < 1 || stored->axes > 4 || stored->count == 0)
+        return FAIL("%s holds %s array of %d axes: a volume has 3, and a batch of volumes 4", file->path,
+                    stored->count ? "an" : "an empty", stored->axes);
+    const bool stacked = stored->axes % 2 == 0;
+    file->kind = stored->axes < 3 ? INPUT_BARE_COEFFICIENTS : INPUT_VOLUMES;
+    for (int axis = 0; axis < 3 && file->kind == INPUT_VOLUMES; axis++) {
+        if (stored->shape[stacked + axis] > INT_MAX)
+            return FAIL("%s is more than %d voxels across, and the limit is %d", file->path, INT_MAX, BH_MAX_SIZE);
+        file->place.box[axis] = file->place.sampling[axis] = (int)stored->shape[stacked + axis];
+        file->order[axis] = stored->fortran ? axis : 2 - axis;
+    }
+    file->place.stacked = stacked;
+    file->place.batch = stacked ? stored->shape[0] : 1;
+    if (stacked)
+        array_split(stored);
+    return true;
+}
+
+static bool open_archive(input *file) {
+    array_close(&file->stored);
+    file->format = "NumPy .npz";
+    if (!npz_open(file->path, &file->archive))
+        return false;
+    if (npz_has(file->archive, "format_version") || (npz_has(file->archive, "coefficients") && npz_has(file->archive, "k")))
+        return coefficient_file_open(file);
+    return npz_open_main(file->archive, file->path, &file->stored) && interpret_array(file);
+}
+
+bool input_open(const char *path, input *file) {
+    *file = (input){.path = path, .place = plain_placement(0, 0, 0), .stored.input = stream_open(path)};
+    char magic[6] = {0};
+    size_t count = 0;
+    if (!file->stored.input || !stream_read_some(file->stored.input, magic, sizeof magic, &count) || !stream_seek(file->stored.input, 0))
+        return false;
+    if (count == 0)
+        return FAIL("%s is empty", path);
+    if (memcmp(magic, "PK\3\4", 4) == 0 || memcmp(magic, "PK\5\6", 4) == 0)
+        return open_archive(file);
+    if (memcmp(magic, NPY_MAGIC, 6) == 0) {
+        file->format = "NumPy .npy";
+        return npy_read_header(&file->stored) && interpret_array(file);
+    }
+    file->format = "MRC/CCP4 map";
+    return mrc_read_header(&file->stored, &file->place, file->order);
+}
+
+void input_close(input *file) {
+    array_close(&file->stored);
+    if (file->archive)
+        zip_discard(file->archive);
+    file->archive = NULL;
+}
+
+/* Reads `count` elements into places `stride` apart. A real one leaves an imaginary part as it is. */
+static bool read_into(input *file, size_t count, const reals *values, size_t first, size_t stride) {
+    enum { AT_ONCE = 2048 };
+    double row[2 * AT_ONCE];
+    const size_t parts = input_is_complex(file) ? 2 : 1, kept = parts < (size_t)values->parts ? parts : (size_t)values->parts;
+    for (size_t done = 0; done < count; done += AT_ONCE) {
+        const size_t step = count - done < AT_ONCE ? count - done : AT_ONCE;
+        if (!array_read(&file->stored, step, row))
+            return false;
+        for (size_t i = 0; i < step; i++)
+            for (size_t part = 0; part < kept; part++)
+                set_real(values, (first + (done + i) * stride) * values->parts + part, row[i * parts + part]);
+    }
+    return true;
+}
+
+static void clear(const reals *values) {
+    memset(values->data, 0, values->count * values->parts * real_bytes(values));
+}
+
+bool input_read_volume(input *file, const reals *cube) {
+    const size_t size = (size_t)placement_size(&file->place), strides[3] = {1, size, size * size};
+    const int *order = file->order, *box = file->place.box;
+    size_t corner = 0;
+    for (int axis = 0; axis < 3; axis++)
+        corner += placement_margin(&file->place, axis) * strides[axis];
+    clear(cube);
+    for (int section = 0; section < box[order[2]]; section++)
+        for (int row = 0; row < box[order[1]]; row++)
+            if (!read_into(file, box[order[0]], cube, corner + section * strides[order[2]] + row * strides[order[1]], strides[order[0]]))
+                return false;
+    return true;
+}
+
+bool input_read_coefficients(input *file, const reals *coefficients) {
+    clear(coefficients);
+    return read_into(file, input_length(file), coefficients, 0, 1);
+}
