@@ -8,32 +8,40 @@
  */
 #define STENCIL_PAD 3
 
-/* value = sum_ij row_weight_i column_weight_j grid[row + i][column + j] */
+/* value = sum_ij row_weight_i column_weight_j grid[row + i][column + j]. A job takes four consecutive points,
+ * whose windows mostly overlap, so that each cell comes from far away once. */
 KERNEL void stencil_gather(int jobs, __global const lane *grid, __global lane *values, __global const int *points,
                            __global const real *weights, __global const int2 *live, int first_tile, int count,
                            int rows, int columns, int row_taps, int column_taps) {
-    const int index = FLAT_JOB;
-    if (index >= count)
+    const int job = FLAT_JOB;
+    if (job >= count / 4)
         return;
-    const int3 point = vload3(index, points);
+    points += 12 * job;
     const int2 from = live[first_tile + JOB_Z];
-    if (point.x < from.y)
+    if (points[9] < from.y)
         return;
-    weights += (size_t)index * (row_taps + column_taps + 2 * STENCIL_PAD);
-    __global const real *across = weights + row_taps + STENCIL_PAD;
-    lane sum[4] = {0, 0, 0, 0};
-    for (int i = 0; i < row_taps && point.x >= from.x; i++) {
-        const int row = point.x + i - (point.x + i >= rows ? rows : 0);
-        __global const lane *cell = &STRIP(grid, (((size_t)JOB_Z * rows + row) * columns + point.y) * 4);
-        lane line[4] = {0, 0, 0, 0};
-        for (int j = 0; j < column_taps; j++, cell += 4 * ITEMS)
-            UNROLLED(c, 4)
-                line[c] += across[j] * cell[c * ITEMS];
-        UNROLLED(c, 4)
-            sum[c] += weights[i] * line[c];
+    const int stride = row_taps + column_taps + 2 * STENCIL_PAD;
+    weights += (size_t)4 * job * stride;
+    grid = &STRIP(grid, (size_t)JOB_Z * rows * columns * 4);
+    lane sum[4][4] = {{0}};
+    for (int i = 0; i < row_taps && points[9] >= from.x; i++) {
+        __global const lane *cells[4];
+        real down[4];
+        UNROLLED(p, 4) {
+            const int row = points[3 * p] + i;
+            cells[p] = grid + ((row < rows ? row : row - rows) * columns + points[3 * p + 1]) * 4 * ITEMS;
+            down[p] = weights[p * stride + i];
+        }
+        for (int j = 0; j < column_taps; j++)
+            UNROLLED(p, 4) {
+                const lane weight = (lane)down[p] * (lane)weights[p * stride + row_taps + STENCIL_PAD + j];
+                UNROLLED(c, 4)
+                    sum[p][c] += weight * cells[p][(4 * j + c) * ITEMS];
+            }
     }
-    UNROLLED(c, 4)
-        STRIP(values, ((size_t)JOB_Z * count + point.z) * 4 + c) = sum[c];
+    UNROLLED(p, 4)
+        UNROLLED(c, 4)
+            STRIP(values, ((size_t)JOB_Z * count + points[3 * p + 2]) * 4 + c) = points[3 * p] < from.x ? 0 : sum[p][c];
 }
 
 /* The adjoint. A job owns four cells of one row and sums the points that reach them, always in the same

@@ -11,14 +11,16 @@
 static double knob(const char *n, double d) { const char *v = getenv(n); return v ? atof(v) : d; }
 /* Shares of the tolerance. Each bounds the worst wave at the worst place, which few voxels meet. They are
  * empirical: tests/test_properties.c holds the contract to them. */
-#define WINDOW_SHARE knob("KW", 1)
-#define RADII_SHARE knob("KR", 0.5)
-#define TAIL_SHARE knob("KT", 0.1)
+#define WINDOW_SHARE 0.6
+#define RADII_SHARE 1.0
+#define TAIL_SHARE 0.3
 
-/* The contract bounds each entry of the matrix, and entries reach about scale * root / 2. Below the rounding
- * error, asking for more gains nothing. */
+/* The contract bounds each entry of the matrix, and entries reach about scale * root / 2. It also bounds the
+ * relative error on noise, which over a few coefficients is a matter of luck, so a small basis gets a margin.
+ * Below the rounding error, asking for more gains nothing. */
 static double tolerance_of(const bh_workspace *work, const bh_runs *runs, double eps, double scale) {
-    return fmax(eps / fmax(1, 0.5 * scale * bh_top_root(runs)), work->real_size == sizeof(float) ? 1e-7 : 1e-15);
+    const double margin = fmin(0.005 + (double)runs->coefficients / 1000, 1);
+    return fmax(margin * eps / fmax(1, 0.5 * scale * bh_top_root(runs)), work->real_size == sizeof(float) ? 1e-7 : 1e-15);
 }
 
 /* Less oversampling means a wider window that magnifies rounding more. Twofold is always acceptable. The cap

@@ -79,7 +79,7 @@ void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_st
 
 void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, int first_tile, int tiles, cl_mem grid,
                        cl_mem values) {
-    BH_LAUNCH(chain, "stencil_gather", bh_flat_grid(stencil->count, tiles), grid, values, stencil->points,
+    BH_LAUNCH(chain, "stencil_gather", bh_flat_grid(stencil->count / 4, tiles), grid, values, stencil->points,
               stencil->weights, stencil->live, first_tile, stencil->count, stencil->rows.cells,
               stencil->columns.cells, stencil->rows.window->width, stencil->columns.window->width);
 }
