@@ -111,7 +111,7 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
         return;
     /* A CPU wants passes that stay in its last cache. A GPU wants enough work to fill it, in launches that
      * stay far below a display driver's patience. Half of the spare memory is left for other operations. */
-    const uint64_t wanted = work->shape.kind == BH_SHAPE_CPU ? (getenv("KM") ? atoi(getenv("KM")) : 8) << 20 : 128 << 20;
+    const uint64_t wanted = work->shape.kind == BH_SHAPE_CPU ? 24 << 20 : 128 << 20;
     const uint64_t spare = work->memory_limit - work->bytes - needed;
     const uint64_t room = BH_MIN(BH_MIN(wanted, least + spare / 4), work->buffer_limit) / strip;
     const uint64_t per_buffer = work->buffer_limit / strip / BH_MAX(orders_strips(g, 0, 1), bh_tile_table_strips(g, 0));

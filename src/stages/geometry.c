@@ -6,9 +6,7 @@
 
 #include <float.h>
 #include <math.h>
-#include <stdlib.h>
 
-static double knob(const char *n, double d) { const char *v = getenv(n); return v ? atof(v) : d; }
 /* Shares of the tolerance. Each bounds the worst wave at the worst place, which few voxels meet. They are
  * empirical: tests/test_properties.c holds the contract to them. */
 #define WINDOW_SHARE 0.6
@@ -27,7 +25,7 @@ static double tolerance_of(const bh_workspace *work, const bh_runs *runs, double
  * keeps the two directions adjoint to rounding error however loose the tolerance is. */
 static bool is_acceptable(const bh_workspace *work, const bh_window *window, double tolerance) {
     const bool single = work->real_size == sizeof(float);
-    const double gain = fmin(tolerance / (single ? 2 * FLT_EPSILON : 16 * DBL_EPSILON), single ? knob("KG", 100) : knob("KG", 3000));
+    const double gain = fmin(tolerance / (single ? 2 * FLT_EPSILON : 16 * DBL_EPSILON), single ? 100 : 3000);
     return window->band <= BH_PI / 2 || (window->width < BH_MAX_WINDOW && bh_window_gain(window) <= gain);
 }
 
@@ -48,7 +46,7 @@ static double axes_cost(const bh_workspace *work, const bh_geometry *g, int leng
     const double orders = fmin(g->problem.runs->max_l + 1, 0.6 * g->radii.top + 15);
     const double lines = g->half_box + fmin(band, 1) * length / 2 + rings * orders / (2 * g->half_box);
     const double points = rings * (0.7 * g->radii.top + orders + 20);
-    return lines * length * (bh_fft_cost(length) + 0.3) + points * taps * taps * knob("KC", 0.0004) * (double)work->real_size;
+    return lines * length * (bh_fft_cost(length) + 0.3) + points * taps * taps * 0.0004 * (double)work->real_size;
 }
 
 static void choose_axes(const bh_workspace *work, bh_geometry *g, double tolerance) {
@@ -58,7 +56,7 @@ static void choose_axes(const bh_workspace *work, bh_geometry *g, double toleran
     for (int length = bh_fft_length(BH_MAX(2 * g->half_box, 9 * reach / 4)); length < 8 * reach || isinf(best);
          length = bh_fft_length(length + 1)) {
         const bh_window window = bh_window_for(2 * BH_PI * reach / length, WINDOW_SHARE * tolerance);
-        const double cost = getenv("KN") ? fabs(length - knob("KN", 0)) : axes_cost(work, g, length, window.width);
+        const double cost = axes_cost(work, g, length, window.width);
         if (cost < best && length >= 2 * window.width && is_acceptable(work, &window, tolerance)) {
             best = cost;
             g->length = length;
@@ -78,11 +76,10 @@ static void choose_rings(bh_geometry *g, double tail) {
         const int reach = bh_bessel_reach(g->radii.radius[ring], tail);
         g->top_order[ring] = BH_MIN(reach, g->problem.runs->max_l);
         const int needed = reach + g->top_order[ring] + 1;
-        int length = 64;
-        while (length < needed || 4 * length <= g->length)
+        int length = g->length < 128 ? 64 : 256;
+        while (length < needed)
             length *= 2;
-        const bool axes_suit = needed <= g->length && 2 * length > g->length && (length > g->length || length < 256);
-        g->ring_length[ring] = axes_suit ? g->length : length;
+        g->ring_length[ring] = needed <= g->length ? BH_MIN(g->length, length) : length;
         g->ring_points += g->ring_length[ring];
     }
 }
@@ -101,7 +98,7 @@ static int fine_row_at(const bh_geometry *g, double kappa) {
 }
 
 static void choose_meridians(const bh_workspace *work, bh_geometry *g, double tolerance) {
-    g->fine_window = lean_or_safe_window(work, knob("KS", 1.5), tolerance);
+    g->fine_window = lean_or_safe_window(work, 1.5, tolerance);
     g->fine_margin = g->fine_window.width / 2;
     g->fine_rows = fine_row_at(g, g->radii.top) + g->fine_window.width;
     g->cell_margin = g->window.width / 2;

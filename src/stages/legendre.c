@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 /* The pairs of shells whose values a pass through the table keeps in cache. */
-#define PAIRS_AT_ONCE (getenv("KP") ? atoi(getenv("KP")) : 8)
+enum { PAIRS_AT_ONCE = 8 };
 
 /* An entry is the quadrature weight times the real harmonic, with the sign that is left of i^(m - l) once
  * the parts even and odd in z are taken separately. `factors` and `values` are room for every m of a tile. */

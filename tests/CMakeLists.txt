@@ -1,0 +1,38 @@
+# Each test_*.c is one Check program. They link the static library, to reach the stages and to wrap calls.
+add_library(support STATIC support.c contract.c main.c)
+target_include_directories(support PUBLIC ${PROJECT_SOURCE_DIR}/src)
+target_link_libraries(support PUBLIC ballharm_static ${check_pic_FILE} ${gsl_FILE} ${clFFT_FILE} m Threads::Threads)
+find_library(subunit_FILE subunit)
+if(subunit_FILE)
+    target_link_libraries(support PUBLIC ${subunit_FILE})
+endif()
+
+file(GLOB suites CONFIGURE_DEPENDS test_*.c)
+foreach(source IN LISTS suites)
+    get_filename_component(suite ${source} NAME_WE)
+    add_executable(${suite} ${source})
+    target_link_libraries(${suite} PRIVATE support)
+    add_test(NAME ${suite} COMMAND ${suite})
+    set_tests_properties(${suite} PROPERTIES TIMEOUT 1200)
+endforeach()
+
+target_sources(test_faults PRIVATE faults.c)
+file(STRINGS faults.c wrapped REGEX "^(WRAP[A-Z_]*\\(|[a-z_ *]+__wrap_)")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS faults.c)
+foreach(line IN LISTS wrapped)
+    string(REGEX MATCH "(\\(|__wrap_)(cl[A-Za-z]+|calloc|free)[,(]" match "${line}")
+    if(match)
+        target_link_options(test_faults PRIVATE -Wl,--wrap=${CMAKE_MATCH_2})
+    endif()
+endforeach()
+
+add_executable(reconstruction ${PROJECT_SOURCE_DIR}/examples/reconstruction.c)
+target_link_libraries(reconstruction PRIVATE ballharm m)
+add_test(NAME example_reconstruction COMMAND reconstruction)
+
+add_executable(soak soak.c)
+target_link_libraries(soak PRIVATE ballharm)
+
+# Built here so that they keep compiling. tools/fuzz.sh links them with libFuzzer.
+add_library(fuzz_target OBJECT fuzz/readers.c)
+target_link_libraries(fuzz_target PRIVATE ballharm_files)

@@ -1,0 +1,72 @@
+import glob
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ballharm
+
+ROOT = Path(__file__).parents[2]
+COMMAND = os.environ.get("BALLHARM_COMMAND") or str(Path(ballharm.__file__).parent / "native" / "ballharm")
+
+
+def run(*words, status=0, **options):
+    """Runs the command and checks its exit status."""
+    done = subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def run_python(*words, **options):
+    """Runs Python, which must succeed with nothing on standard error."""
+    done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+def analyzed(path, *words):
+    run("analyze", path, "analyzed.npz", *words)
+    return np.load("analyzed.npz")["coefficients"]
+
+
+def relative(found, exact):
+    assert np.shape(found) == np.shape(exact)
+    return np.linalg.norm(np.ravel(found - exact)) / np.linalg.norm(np.ravel(exact))
+
+
+def blobs(size, *centres, variance=2.5):
+    """Gaussians of falling height at offsets from the centre, indexed [x, y, z]."""
+    offsets = np.moveaxis(np.indices((size,) * 3), 0, -1) - size // 2
+    return sum(np.exp(-((offsets - c) ** 2).sum(-1) / (2 * variance)) / (1 + i / 2) for i, c in enumerate(centres))
+
+
+def leftovers():
+    return glob.glob(".ballharm-*")
+
+
+@pytest.fixture(autouse=True)
+def in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT / os.environ.get("BALLHARM_SHARED", "../shared")
+    if not (folder / "model" / "oracle.py").exists():
+        pytest.skip("the reference data are absent; BALLHARM_SHARED names their folder")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def oracle(shared):
+    sys.path.insert(0, str(shared / "model"))
+    return importlib.import_module("oracle")

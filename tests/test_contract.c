@@ -1,0 +1,120 @@
+/* The accuracy contract in chosen cases. test_properties.c has the random ones. */
+#include "support.h"
+
+typedef struct {
+    int size;
+    bh_precision precision;
+    double eps;
+    bh_field basis, values;
+    bh_axes axes;
+    bh_shape shape;
+    double bandlimit, radius; /* a bandlimit of -1 is the largest */
+    int degrees, max_k;       /* degrees is max_l + 1; 0 is no limit */
+} example;
+
+static subject subject_of(example e) {
+    bh_options options = options_for(e.size, e.precision, e.eps, e.basis, e.values);
+    const int radius = (e.size + 1) / 2;
+    options.axes = e.axes;
+    options.shape = e.shape;
+    options.radius = e.radius;
+    options.bandlimit = e.bandlimit < 0 ? cbrt(6 * M_PI * M_PI) * radius : e.bandlimit;
+    options.max_l = e.degrees - 1;
+    options.max_k = e.max_k ? e.max_k : BH_NO_LIMIT;
+    return make_subject(options);
+}
+
+static const example small[] = {
+    {2, BH_DOUBLE, 1e-14}, {2, BH_SINGLE, 1e-6, BH_COMPLEX, BH_COMPLEX}, {3, BH_DOUBLE, 1e-1, BH_COMPLEX},
+    {4, BH_SINGLE, 1e-3}, {5, BH_DOUBLE, 1e-14, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX}, {6, BH_SINGLE, 1e-1},
+    {7, BH_SINGLE, 1e-6, BH_REAL, BH_COMPLEX}, {8, BH_DOUBLE, 1e-7, BH_COMPLEX}, {8, BH_SINGLE, 1e-6},
+    {7, BH_DOUBLE, 1e-10, .shape = BH_SHAPE_GPU}, {6, BH_SINGLE, 1e-5, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX, BH_SHAPE_GPU},
+    {9, BH_DOUBLE, 1e-3, .bandlimit = -1}, {8, BH_DOUBLE, 1e-14, .bandlimit = -1}, {11, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX},
+    {12, BH_DOUBLE, 1e-12}, {9, BH_DOUBLE, 1e-9, .bandlimit = M_PI}, {8, BH_DOUBLE, 1e-5, .radius = 1},
+    {9, BH_DOUBLE, 1e-8, .radius = 2.7}, {8, BH_DOUBLE, 1e-4, .degrees = 1}, {8, BH_SINGLE, 1e-4, .max_k = 1},
+};
+
+START_TEST(whole_matrix) {
+    const subject s = subject_of(small[_i]);
+    check_whole_matrix(&s);
+}
+END_TEST
+
+static const example large[] = {
+    {64, BH_DOUBLE, 1e-7}, {64, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX}, {47, BH_DOUBLE, 1e-14, BH_COMPLEX},
+    {47, BH_SINGLE, 1e-6}, {40, BH_DOUBLE, 1e-2, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX},
+    {45, BH_DOUBLE, 1e-10, .shape = BH_SHAPE_GPU}, {48, BH_SINGLE, 1e-5, BH_REAL, BH_COMPLEX, BH_AXES_ZYX, BH_SHAPE_GPU},
+    {33, BH_DOUBLE, 1e-9, .bandlimit = -1}, {32, BH_SINGLE, 1e-6, .bandlimit = -1}, {50, BH_DOUBLE, 1e-7, .bandlimit = M_PI},
+    {64, BH_DOUBLE, 1e-6, .bandlimit = 17}, {48, BH_DOUBLE, 1e-8, .degrees = 10}, {41, BH_SINGLE, 1e-3, .degrees = 1},
+    {48, BH_DOUBLE, 1e-11, .max_k = 1}, {64, BH_DOUBLE, 1e-7, .radius = 9.5},
+};
+
+START_TEST(sampled_entries) {
+    const subject s = subject_of(large[_i]);
+    check_sampled(&s);
+}
+END_TEST
+
+START_TEST(every_eps) {
+    const subject s = subject_of((example){24 + _i % 2, _i < 14 ? BH_DOUBLE : BH_SINGLE, pow(10, -1 - _i % 14)});
+    check_sampled(&s);
+}
+END_TEST
+
+START_TEST(every_size) {
+    const subject s = subject_of((example){13 + _i, BH_DOUBLE, 1e-6, .axes = _i % 3 ? BH_AXES_XYZ : BH_AXES_ZYX});
+    check_sampled(&s);
+}
+END_TEST
+
+/* The least limit that the plan accepts, found from its own refusal. */
+static uint64_t least_memory(bh_options options) {
+    bh_plan *plan = NULL;
+    options.memory_limit = 1 << 20;
+    options.prepare = BH_PREPARE_TRANSFORM;
+    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_DEVICE_MEMORY, "the limit you set allows 1 MiB");
+    return (uint64_t)strtol(strstr(bh_last_error(), "needs ") + 6, NULL, 10) << 20;
+}
+
+START_TEST(a_tiny_memory_limit_changes_no_bit) {
+    bh_options options = options_for(_i ? 72 : 64, BH_DOUBLE, 1e-7, BH_REAL, BH_REAL);
+    options.shape = _i ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    const subject roomy = make_subject(options);
+    const double complex *f = noise(2 * roomy.voxels, false), *a = analyze(&roomy, 2, f), *g = synthesize(&roomy, 2, a);
+    bh_plan_info before = {sizeof before}, after = {sizeof after};
+    OK(bh_plan_describe(roomy.plan, &before));
+    options.memory_limit = least_memory(options);
+    const subject tight = make_subject(options);
+    ck_assert(largest_difference(analyze(&tight, 2, f), a, 2 * roomy.count) == 0);
+    ck_assert(largest_difference(synthesize(&tight, 2, a), g, 2 * roomy.voxels) == 0);
+    ck_assert(largest_difference(analyze(&roomy, 2, f), a, 2 * roomy.count) == 0);
+    OK(bh_plan_describe(tight.plan, &after));
+    ck_assert(after.slabs > before.slabs && after.blocks > before.blocks && after.device_bytes <= options.memory_limit);
+}
+END_TEST
+
+/* At the largest bandlimit the orders outgrow the volume and the scratch, and must be split. */
+START_TEST(no_buffer_passes_the_limit) {
+    bh_options options = options_for(96, BH_DOUBLE, 1e-3, BH_REAL, BH_REAL);
+    options.bandlimit = 187;
+    const subject roomy = make_subject(options);
+    const double complex *f = noise(roomy.voxels, false), *a = analyze(&roomy, 1, f);
+    bh_plan_info info = {sizeof info};
+    OK(bh_plan_describe(roomy.plan, &info));
+    options.buffer_limit = info.largest_buffer * 3 / 4;
+    const subject tight = make_subject(options);
+    ck_assert(largest_difference(analyze(&tight, 1, f), a, roomy.count) == 0);
+    ck_assert(largest_difference(synthesize(&tight, 1, a), synthesize(&roomy, 1, a), roomy.voxels) == 0);
+    OK(bh_plan_describe(tight.plan, &info));
+    AT_MOST((double)info.largest_buffer, (double)options.buffer_limit);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    tcase_add_loop_test(tests, whole_matrix, 0, COUNT(small));
+    tcase_add_loop_test(tests, sampled_entries, 0, COUNT(large));
+    tcase_add_loop_test(tests, every_eps, 0, 20);
+    tcase_add_loop_test(tests, every_size, 0, 11);
+    tcase_add_loop_test(tests, a_tiny_memory_limit_changes_no_bit, 0, 2);
+    tcase_add_test(tests, no_buffer_passes_the_limit);
+}

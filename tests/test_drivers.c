@@ -1,0 +1,86 @@
+/* Every kernel once, small enough for a simulator, against direct evaluation. tools/test.sh runs this on each
+ * OpenCL implementation, with the shape in $BALLHARM_SHAPE. */
+#include "support.h"
+
+static subject small_subject(int size, bh_field field, bh_axes axes) {
+    bh_options options = options_for(size, BH_SINGLE, 1e-2, field, field);
+    options.axes = axes;
+    return make_subject(options);
+}
+
+START_TEST(transforms) {
+    const subject s = small_subject(_i ? 5 : 8, _i ? BH_COMPLEX : BH_REAL, _i ? BH_AXES_ZYX : BH_AXES_XYZ);
+    const double complex *matrix = direct_matrix(&s, s.voxels, NULL, s.count, NULL);
+    const double complex *f = noise(s.voxels, s.complex_values), *a = noise(s.count, s.complex_coefficients);
+    AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(matrix, s.voxels, s.count, f), s.count), s.options.eps);
+    AT_MOST(relative_difference(synthesize(&s, 1, a), times(&s, matrix, s.voxels, a), s.voxels), s.options.eps);
+}
+END_TEST
+
+START_TEST(points_and_rotation) {
+    enum { POINTS = 21 };
+    const subject s = small_subject(4, BH_REAL, BH_AXES_XYZ);
+    const double *x = random_points(POINTS, 1.2), turn[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
+    const double complex *matrix = direct_points(&s, POINTS, x), *f = noise(POINTS, false), *a = noise(s.count, false);
+    double back[3 * POINTS] = {0};
+    for (int i = 0; i < 9 * POINTS; i++)
+        back[i / 3] += x[i / 9 * 3 + i % 3] * turn[i % 3 * 3 + i / 3 % 3];
+    void *values = to_native(&s, f, POINTS, false), *data = native_coefficients(&s, NULL, 1), *input = native_coefficients(&s, a, 1);
+    bh_points *points = NULL;
+    OK(bh_points_create(s.plan, POINTS, x, &points));
+    OK(bh_analyze_points(points, 1, values, data));
+    const double complex *analysis = result_of(&s, data, 1);
+    OK(bh_rotate(s.plan, 1, input, data, 1, turn));
+    OK(bh_synthesize_points(points, 1, data, values));
+    bh_points_destroy(points);
+    AT_MOST(relative_difference(analysis, adjoint_times(matrix, POINTS, s.count, f), s.count), s.options.eps);
+    AT_MOST(relative_difference(from_native(&s, values, POINTS, false), times(&s, direct_points(&s, POINTS, back), POINTS, a), POINTS), s.options.eps);
+    bh_alignment found;
+    OK(bh_align(s.plan, 1, input, data, NULL, &found));
+    for (int i = 0; i < 9; i++)
+        AT_MOST(fabs(found.matrix[i] - turn[i]), 1e-3);
+}
+END_TEST
+
+/* With one function, B is a column b, and each operation has a closed form. */
+START_TEST(expansion_shells_and_coefficients) {
+    const subject s = small_subject(3, BH_REAL, BH_AXES_XYZ), one = small_subject(2, BH_REAL, BH_AXES_XYZ);
+    const float f[8] = {0, 0, 0, 0, 0, 0, 0, 3}, gains[2] = {2, -1}, b = (float)sqrt(M_PI / 2);
+    float a[4] = {0}, out[64] = {0};
+    OK(bh_expand(one.plan, 1, f, a, &(bh_expand_options){sizeof(bh_expand_options), 1e-3}, NULL));
+    AT_MOST(fabsf(a[0] * b / 3 - 1), 1e-2);
+    OK(bh_shells(one.plan, 1, f, out));
+    AT_MOST(fabs(out[1] * sqrt(4 * M_PI) / 3 - 1), 1e-2);
+    OK(bh_transfer(s.plan, 1, one.plan, (float[]){1}, a));
+    AT_MOST(fabs(a[0] - sqrt(8)) + fabsf(a[3]), 1e-6);
+    OK(bh_filter(s.plan, 1, (float[]){1, 2, 3, 4}, a, gains));
+    OK(bh_mirror(s.plan, 1, a, a));
+    ck_assert(a[0] == 2 && a[1] == 2 && a[2] == -3 && a[3] == -4);
+    OK(bh_power(s.plan, 1, a, out));
+    OK(bh_lowpass(s.plan, 1, a, a, 4, 0));
+    OK(bh_kam(s.plan, 1, a, out + 2));
+    ck_assert(out[0] == 4 && out[1] == 29 && out[2] == 4 && out[3] == 0);
+}
+END_TEST
+
+START_TEST(double_precision_works_or_is_refused) {
+    bh_device_info device;
+    OK(bh_context_device(test_context(), &device));
+    const bh_options options = options_for(4, BH_DOUBLE, 1e-9, BH_REAL, BH_REAL);
+    bh_plan *plan = NULL;
+    if (!device.has_double) {
+        REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_UNSUPPORTED, "use single precision");
+        return;
+    }
+    const subject s = make_subject(options);
+    const double complex *f = noise(s.voxels, false);
+    AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(direct_matrix(&s, s.voxels, NULL, s.count, NULL), s.voxels, s.count, f), s.count), 1e-9);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    tcase_add_loop_test(tests, transforms, 0, 2);
+    tcase_add_test(tests, points_and_rotation);
+    tcase_add_test(tests, expansion_shells_and_coefficients);
+    tcase_add_test(tests, double_precision_works_or_is_refused);
+}

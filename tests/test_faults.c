@@ -1,0 +1,206 @@
+/* Fails each allocation and each OpenCL or clFFT call in turn, through planning and every operation.
+ *
+ * Check allocates as it asserts, so the loops only count, and assert at their end. */
+#include "faults.h"
+#include "support.h"
+
+#include <stdio.h>
+
+enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5 };
+
+static struct {
+    bh_context *context;
+    bh_options options;
+    bh_plan *plan;
+    bh_points *points;
+    cl_mem in, out;
+    double input[VOXELS], output[ROOM];
+} rig;
+
+static const double turn[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
+static long total_faults;
+
+/* Prepares the group 1 << which. */
+static bh_status plan_and_destroy(int which) {
+    bh_options options = rig.options;
+    bh_plan *plan = NULL;
+    options.prepare = 1U << which;
+    const bh_status status = bh_plan_create(rig.context, &options, &plan);
+    bh_plan_destroy(plan);
+    return status;
+}
+
+/* From nothing: the process keeps no context or program yet. */
+static bh_status start_and_shut_down(int unused) {
+    bh_device_info device;
+    size_t count = 0;
+    bh_status status = bh_list_devices(1, &device, &count);
+    if (status == BH_OK)
+        status = bh_context_create(NULL, &rig.context);
+    if (status == BH_OK)
+        status = plan_and_destroy(3);
+    bh_context_destroy(rig.context);
+    rig.context = NULL;
+    return bh_shutdown() == BH_OK ? status : BH_CANCELLED;
+}
+
+static bh_status enqueue(void) {
+    cl_event first = NULL, second = NULL;
+    bh_status status = bh_enqueue_mirror(rig.plan, 1, rig.in, 0, rig.out, 0, 0, NULL, &first);
+    if (status == BH_OK)
+        status = bh_enqueue_synthesize(rig.plan, 1, rig.out, 0, rig.out, VOXELS, 1, &first, &second);
+    if (first)
+        clReleaseEvent(first);
+    if (second)
+        clReleaseEvent(second);
+    return status;
+}
+
+static bh_status place_points(void) {
+    bh_points *points = NULL;
+    const bh_status status = bh_points_create(rig.plan, POINTS, rig.input, &points);
+    bh_points_destroy(points);
+    return status;
+}
+
+enum { OPERATIONS = 20 };
+
+static bh_status operate(int which) {
+    bh_plan *p = rig.plan;
+    const double *in = rig.input;
+    double *out = rig.output;
+    bh_stage_profile stages[BH_STAGE_COUNT];
+    // clang-format off
+    switch (which) {
+    case 0: return bh_analyze(p, 1, in, out);
+    case 1: return bh_synthesize(p, 1, in, out);
+    case 2: return bh_normal(p, 1, in, out);
+    case 3: return bh_shells(p, 1, in, out);
+    case 4: return bh_expand(p, 1, in, out, &(bh_expand_options){sizeof(bh_expand_options), 0.5}, NULL);
+    case 5: return bh_lowpass(p, 1, in, out, 5, 1);
+    case 6: return bh_filter(p, 1, in, out, in);
+    case 7: return bh_transfer(p, 1, p, in, out);
+    case 8: return bh_convert(p, 1, in, out, BH_COMPLEX);
+    case 9: return bh_rotate(p, 1, in, out, 1, turn);
+    case 10: return bh_mirror(p, 1, in, out);
+    case 11: return bh_power(p, 1, in, out);
+    case 12: return bh_kam(p, 1, in, out);
+    case 13: return bh_align(p, 1, in, in + 1, NULL, (bh_alignment *)out);
+    case 14: return bh_analyze_points(rig.points, 1, in, out);
+    case 15: return bh_synthesize_points(rig.points, 1, in, out);
+    case 16: return place_points();
+    case 17: return bh_direct_matrix(bh_plan_basis(p), 3, NULL, 3, NULL, out);
+    case 18: return bh_profile(p, stages, stages);
+    default: return enqueue();
+    }
+    // clang-format on
+}
+
+/* A plan holds the event of its latest work until a blocking call ends. */
+static long settled_objects(void) {
+    double unused[16];
+    if (rig.plan)
+        bh_mirror(rig.plan, 1, rig.input, unused);
+    return live_objects();
+}
+
+/* A platform that fails to list its devices is skipped by design. */
+static void fail_each_call(bh_status (*attempt)(int), int which) {
+    static double expected[ROOM];
+    OK(attempt(which));
+    memcpy(expected, rig.output, sizeof expected);
+    const char *problem = NULL, *culprit = "";
+    const long before = settled_objects();
+    long nth = 1;
+    for (; !problem; nth++) {
+        bh_plan_prepare(NULL, 0); /* leaves a known message */
+        fail_call(nth);
+        const bh_status status = attempt(which);
+        const char *call = failed_call();
+        fail_call(0);
+        if (!call)
+            break;
+        culprit = call;
+        if (status == BH_OK && strcmp(call, "clGetDeviceIDs") != 0)
+            problem = "was ignored";
+        else if (status != BH_OK && (status >= BH_NOT_CONVERGED || strstr(bh_last_error(), "bh_plan_prepare")))
+            problem = "gave no message, or the wrong status";
+        else if (settled_objects() != before)
+            problem = "leaked";
+        total_faults++;
+    }
+    ck_assert_msg(!problem, "failing call %ld, %s, %s", nth - 1, culprit, problem);
+    ck_assert_int_gt(nth, 1);
+    OK(attempt(which));
+    for (int i = 0; i < ROOM; i++)
+        ck_assert(expected[i] == rig.output[i]);
+}
+
+static void set_up(bh_shape shape) {
+    memset(&rig, 0, sizeof rig);
+    rig.options = options_for(SIZE, BH_DOUBLE, 1e-1, BH_REAL, BH_REAL);
+    rig.options.shape = shape;
+    for (int i = 0; i < VOXELS; i++)
+        rig.input[i] = uniform() - 0.5;
+}
+
+START_TEST(starting_up) {
+    set_up(BH_SHAPE_CPU);
+    fail_each_call(start_and_shut_down, 0);
+}
+END_TEST
+
+START_TEST(planning) {
+    set_up(BH_SHAPE_CPU);
+    rig.context = test_context();
+    fail_each_call(plan_and_destroy, _i);
+}
+END_TEST
+
+static void set_up_plan(bh_shape shape) {
+    set_up(shape);
+    rig.options.prepare = 63;
+    rig.plan = make_subject(rig.options).plan;
+    rig.in = device_copy(bh_context_queue(test_context()), rig.input, sizeof rig.input);
+    rig.out = device_copy(bh_context_queue(test_context()), NULL, sizeof rig.output);
+    OK(bh_points_create(rig.plan, POINTS, rig.input, &rig.points));
+}
+
+/* The GPU shape stages its arrays by copying, so two operations run with that too. */
+START_TEST(operating) {
+    set_up_plan(_i < OPERATIONS ? BH_SHAPE_CPU : BH_SHAPE_GPU);
+    fail_each_call(operate, _i < OPERATIONS ? _i : _i - OPERATIONS + 5);
+    bh_points_destroy(rig.points);
+}
+END_TEST
+
+START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
+    set_up_plan(BH_SHAPE_CPU);
+    bh_plan *p = rig.plan;
+    cl_mem in = rig.in, out = rig.out;
+    const long before = heavy_calls();
+    const bh_status statuses[] = {
+        bh_enqueue_analyze(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_synthesize(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_shells(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_normal(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_expand(p, 1, in, 0, out, 0, 2, 0, NULL, NULL), bh_enqueue_lowpass(p, 1, in, 0, out, 0, 5, 0, 0, NULL, NULL),
+        bh_enqueue_filter(p, 1, in, 0, out, 0, in, 0, 0, NULL, NULL), bh_enqueue_transfer(p, 1, p, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_mirror(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_power(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_kam(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_rotate(p, 1, in, 0, out, 0, 1, turn, 0, NULL, NULL),
+        bh_enqueue_analyze_points(rig.points, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_synthesize_points(rig.points, 1, in, 0, out, 0, 0, NULL, NULL),
+    };
+    const long after = heavy_calls();
+    bh_points_destroy(rig.points);
+    ck_assert_int_eq(after, before);
+    for (int i = 0; i < COUNT(statuses); i++)
+        ck_assert_int_eq(statuses[i], BH_OK);
+    printf("%ld faults were injected\n", total_faults);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    tcase_add_test(tests, starting_up);
+    tcase_add_loop_test(tests, planning, 0, 6);
+    tcase_add_loop_test(tests, operating, 0, OPERATIONS + 2);
+    tcase_add_test(tests, enqueue_calls_neither_allocate_compile_nor_wait);
+}

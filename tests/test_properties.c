@@ -1,0 +1,51 @@
+/* Seeded random sizes, options and tolerances. $BALLHARM_PROPERTY_CASES runs more of them. */
+#include "support.h"
+
+static bool chance(double probability) {
+    return uniform() < probability;
+}
+
+static bh_options random_options(void) {
+    bh_options options = options_for(2 + (int)(30 * pow(uniform(), 1.5)), BH_DOUBLE, 0, BH_REAL, BH_REAL);
+    options.precision = chance(0.4) ? BH_SINGLE : BH_DOUBLE;
+    options.eps = pow(10, -1 - uniform() * (options.precision == BH_SINGLE ? 5 : 13));
+    options.basis = chance(0.4) ? BH_COMPLEX : BH_REAL;
+    options.values = chance(0.3) ? BH_COMPLEX : BH_REAL;
+    options.axes = chance(0.5) ? BH_AXES_ZYX : BH_AXES_XYZ;
+    options.shape = chance(0.25) ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    const int largest = (options.size + 1) / 2;
+    options.radius = chance(0.3) ? 1 + uniform() * (largest - 1) : largest;
+    options.bandlimit = chance(0.4) ? M_PI + uniform() * (3.897 * options.radius - M_PI) : 0;
+    options.max_l = chance(0.3) ? (int)(20 * pow(uniform(), 2)) : BH_NO_LIMIT;
+    options.max_k = chance(0.2) ? 1 + (int)(4 * uniform()) : BH_NO_LIMIT;
+    return options;
+}
+
+/* For a linear map from `inputs` elements to `outputs`. */
+static void check_linear(const subject *s, double complex *(*map)(const subject *, size_t, const double complex *),
+                         size_t inputs, size_t outputs, bool is_complex) {
+    const double complex weight = s->complex_values ? 0.5 - 2 * I : -2;
+    double complex *x = noise(3 * inputs, is_complex);
+    for (size_t i = 0; i < inputs; i++)
+        x[2 * inputs + i] = x[i] + weight * x[inputs + i];
+    double complex *y = map(s, 3, x);
+    ck_assert(largest_difference(map(s, 1, x + inputs), y + outputs, outputs) == 0);
+    const double size = norm2(y, 3 * outputs);
+    for (size_t i = 0; i < outputs; i++)
+        y[i] += weight * y[outputs + i] - y[2 * outputs + i];
+    AT_MOST(norm2(y, outputs) / size, s->rounding);
+}
+
+START_TEST(contract_linearity_adjointness_and_batches) {
+    seed(_i + 1);
+    const subject s = make_subject(random_options());
+    check_sampled(&s);
+    check_linear(&s, analyze, s.voxels, s.count, s.complex_values);
+    check_linear(&s, synthesize, s.count, s.voxels, s.complex_coefficients);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    const char *cases = getenv("BALLHARM_PROPERTY_CASES");
+    tcase_add_loop_test(tests, contract_linearity_adjointness_and_batches, 0, cases ? (int)strtol(cases, NULL, 10) : 80);
+}
