@@ -3,11 +3,10 @@
 Kam's matrices do not change under rotation, so they serve as the features.
 """
 
+import ballharm
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
-
-import ballharm
 
 SIZE, COUNT = 24, 60
 rng = np.random.default_rng(0)
@@ -17,7 +16,9 @@ grid = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1)
 
 def hinge(angle: float) -> NDArray[np.float64]:
     """Three beads whose arms meet at an angle, in a random pose and with noise."""
-    beads = Rotation.random(random_state=rng).apply(6 * np.array([[0, 0, 0], [1, 0, 0], [np.cos(angle), np.sin(angle), 0]]))
+    beads = Rotation.random(random_state=rng).apply(
+        6 * np.array([[0, 0, 0], [1, 0, 0], [np.cos(angle), np.sin(angle), 0]])
+    )
     density = sum(np.exp(-((grid - bead) ** 2).sum(axis=-1) / 5) for bead in beads)
     return np.asarray(density + rng.normal(scale=0.05, size=grid.shape[:3]))
 

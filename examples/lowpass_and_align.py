@@ -1,14 +1,13 @@
 """Low-passes a map, turns it and buries it in noise, aligns it again, and plots each step.
 
-    python lowpass_and_align.py MAP.npy PICTURE.png        (`ballharm phantom MAP.npy --size 48` makes a map)
+python lowpass_and_align.py MAP.npy PICTURE.png        (`ballharm phantom MAP.npy --size 48` makes a map)
 """
 
 import sys
 
+import ballharm
 import numpy as np
 from matplotlib import pyplot
-
-import ballharm
 
 volume = np.load(sys.argv[1])
 plan = ballharm.Plan(len(volume), dtype="float32")

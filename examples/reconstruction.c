@@ -9,12 +9,11 @@
 enum { N = 32, VOXELS = N * N * N };
 
 /* Stands for a back-projection: it draws a Gaussian blob of variance 4 at x = +3, with x fastest. */
-static const char *source =
-    "kernel void draw(global float *volume) {"
-    "    int i = get_global_id(0);"
-    "    float3 d = (float3)(i % 32 - 19, i / 32 % 32 - 16, i / 1024 - 16);"
-    "    volume[i] = exp(-dot(d, d) / 8);"
-    "}";
+static const char *source = "kernel void draw(global float *volume) {"
+                            "    int i = get_global_id(0);"
+                            "    float3 d = (float3)(i % 32 - 19, i / 32 % 32 - 16, i / 1024 - 16);"
+                            "    volume[i] = exp(-dot(d, d) / 8);"
+                            "}";
 
 static void check(bh_status status) {
     if (status != BH_OK) {
@@ -42,7 +41,8 @@ static cl_mem gaussian_gains(cl_context context, const bh_basis *basis, double v
     check(bh_basis_runs(basis, NULL, NULL, roots, NULL));
     for (size_t run = 0; run < runs; run++)
         gains[run] = (float)exp(-variance * pow(roots[run] / bh_basis_radius(basis), 2) / 2);
-    cl_mem buffer = clCreateBuffer(context, CL_MEM_READ_ONLY | CL_MEM_COPY_HOST_PTR, runs * sizeof *gains, gains, NULL);
+    cl_mem buffer =
+        clCreateBuffer(context, CL_MEM_READ_ONLY | CL_MEM_COPY_HOST_PTR, runs * sizeof *gains, gains, NULL);
     free(roots);
     free(gains);
     return buffer;

@@ -13,13 +13,13 @@ INLINE int cross_index(int l, int m, int n) {
 }
 
 /* Jobs: (m, l). */
-KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offset, __global const real *reference,
-                        ulong reference_offset, int format, __global const int4 *runs,
-                        __global const int *first_runs, __global real2 *cross) {
+KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offset,
+                        __global const real *reference, ulong reference_offset, int format,
+                        __global const int4 *runs, __global const int *first_runs, __global real2 *cross) {
     const int m = JOB_X, l = JOB_Y;
     if (m >= jobs || m > l)
         return;
-    EACH_UP_TO(n, l + 1) {
+    EACH_UP_TO (n, l + 1) {
         real2 by_cos = 0, by_sin = 0;
         for (int part = 0; part < element_reals(format); part++)
             for (int run = first_runs[l]; run < first_runs[l + 1]; run++) {
@@ -31,21 +31,23 @@ KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offs
             }
         const real scale = (m ? 2 * ROOT_HALF : 1) * (n ? ROOT_HALF : 1) * (m % 2 ? -1 : 1);
         cross[cross_index(l, m, -n)] = scale * (real2)(by_cos.x - by_sin.y, by_sin.x + by_cos.y);
-        cross[cross_index(l, m, n)] = (n % 2 ? -scale : scale) * (real2)(by_cos.x + by_sin.y, by_sin.x - by_cos.y);
+        cross[cross_index(l, m, n)] =
+            (n % 2 ? -scale : scale) * (real2)(by_cos.x + by_sin.y, by_sin.x - by_cos.y);
     }
 }
 
 /* The sum over l, with (-1)^l if the moving volume is `inverted`. Jobs: (m, beta). */
-KERNEL void align_tilt(int jobs, __global const real2 *cross, __global const real *wigner, __global real2 *tilted,
-                       int length, int table_stride, int max_l, int inverted) {
+KERNEL void align_tilt(int jobs, __global const real2 *cross, __global const real *wigner,
+                       __global real2 *tilted, int length, int table_stride, int max_l, int inverted) {
     const int m = JOB_X;
     if (m >= jobs)
         return;
-    EACH_UP_TO(position, length) {
+    EACH_UP_TO (position, length) {
         const int n = 2 * position < length ? position : position - length;
         real2 sum = 0;
         for (int l = max(m, (int)abs(n)); l <= max_l; l++)
-            sum += (inverted && l % 2 ? -1 : 1) * wigner[JOB_Y * table_stride + cross_index(l, m, n)] * cross[cross_index(l, m, n)];
+            sum += (inverted && l % 2 ? -1 : 1) * wigner[JOB_Y * table_stride + cross_index(l, m, n)] *
+                   cross[cross_index(l, m, n)];
         tilted[(JOB_Y * jobs + m) * length + position] = sum;
     }
 }
@@ -54,6 +56,7 @@ KERNEL void align_tilt(int jobs, __global const real2 *cross, __global const rea
 KERNEL void align_turn(int jobs, __global const real2 *tilted, __global real2 *surface, int orders) {
     if (JOB_X >= jobs)
         return;
-    EACH_UP_TO(m, jobs)
-        surface[(JOB_Y * jobs + JOB_X) * jobs + m] = m < orders ? tilted[(JOB_Y * orders + m) * jobs + JOB_X] : 0;
+    EACH_UP_TO (m, jobs)
+        surface[(JOB_Y * jobs + JOB_X) * jobs + m] =
+            m < orders ? tilted[(JOB_Y * orders + m) * jobs + JOB_X] : 0;
 }

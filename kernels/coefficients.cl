@@ -1,17 +1,18 @@
 /* Operations that take each run of coefficients by itself. Jobs are runs unless a kernel says otherwise. */
 
-#define RUN_ARGUMENTS \
-    __global const real *input, ulong input_offset, __global real *output, ulong output_offset, int format, \
+#define RUN_ARGUMENTS                                                                                        \
+    __global const real *input, ulong input_offset, __global real *output, ulong output_offset, int format,  \
         __global const int4 *runs, int run_count
 
 INLINE void scale_run(RUN_ARGUMENTS, int index, real gain) {
     const int reals = element_reals(format);
     const size_t start = (size_t)RUN_START(runs[index]) * reals;
-    EACH_UP_TO(i, (2 * RUN_L(runs[index]) + 1) * reals)
+    EACH_UP_TO (i, (2 * RUN_L(runs[index]) + 1) * reals)
         output[output_offset + start + i] = gain == 0 ? 0 : gain * input[input_offset + start + i];
 }
 
-#define SCALE_RUN(index, gain) scale_run(input, input_offset, output, output_offset, format, runs, run_count, index, gain)
+#define SCALE_RUN(index, gain)                                                                               \
+    scale_run(input, input_offset, output, output_offset, format, runs, run_count, index, gain)
 
 /* a_klm gains[rank of (k, l)] */
 KERNEL void coefficients_filter(int jobs, RUN_ARGUMENTS, __global const real *gains, ulong gains_offset) {
@@ -41,24 +42,28 @@ KERNEL void coefficients_mirror(int jobs, RUN_ARGUMENTS) {
         return;
     const int l = RUN_L(runs[index]);
     const size_t start = (size_t)RUN_START(runs[index]) * reals;
-    EACH_UP_TO(i, (2 * l + 1) * reals) {
+    EACH_UP_TO (i, (2 * l + 1) * reals) {
         const int m = ((i >> (reals - 1)) + 1) / 2;
         output[output_offset + start + i] = ((l + m) % 2 ? -1 : 1) * input[input_offset + start + i];
     }
 }
 
 /* scale a_klm from another basis, or 0 where that lacks (k, l). `parts` real functions are carried over. */
-KERNEL void coefficients_transfer(int jobs, RUN_ARGUMENTS, int source_format, __global const int4 *source_runs,
-                                  __global const int *source_first, int source_max_l, int parts, real scale) {
+KERNEL void coefficients_transfer(int jobs, RUN_ARGUMENTS, int source_format,
+                                  __global const int4 *source_runs, __global const int *source_first,
+                                  int source_max_l, int parts, real scale) {
     const int index = FLAT_JOB;
     if (index >= run_count)
         return;
-    const int l = RUN_L(runs[index]), source = l <= source_max_l ? source_first[l] + RUN_K(runs[index]) - 1 : 0;
+    const int l = RUN_L(runs[index]),
+              source = l <= source_max_l ? source_first[l] + RUN_K(runs[index]) - 1 : 0;
     const bool shared = l <= source_max_l && source < source_first[l + 1];
-    EACH_UP_TO(m, l + 1)
+    EACH_UP_TO (m, l + 1)
         for (int part = 0; part < parts; part++) {
             const int flag = part * FORMAT_IMAGINARY;
-            const real2 pair = shared ? load_pair(input + input_offset, source_format | flag, RUN_START(source_runs[source]), m) : 0;
+            const real2 pair = shared ? load_pair(input + input_offset, source_format | flag,
+                                                  RUN_START(source_runs[source]), m)
+                                      : 0;
             store_pair(output + output_offset, format | flag, RUN_START(runs[index]), m, scale * pair);
         }
 }
@@ -66,7 +71,7 @@ KERNEL void coefficients_transfer(int jobs, RUN_ARGUMENTS, int source_format, __
 /* sum_m a_m conj(b_m) for two runs of one l. */
 INLINE real2 inner_product(__global const real *array, int format, int4 a, int4 b, __local real *tile) {
     real2 sum = 0;
-    EACH_UP_TO(i, 2 * RUN_L(a) + 1) {
+    EACH_UP_TO (i, 2 * RUN_L(a) + 1) {
         if (format & FORMAT_COMPLEX) {
             const real2 x = vload2(RUN_START(a) + i, array), y = vload2(RUN_START(b) + i, array);
             sum += (real2)(x.x * y.x + x.y * y.y, x.y * y.x - x.x * y.y);
@@ -92,14 +97,16 @@ KERNEL void coefficients_power(int jobs, RUN_ARGUMENTS) {
 }
 
 /* C_l[k][k'] = sum_m a_klm conj(a_k'lm). Jobs: (k', k, l). */
-KERNEL void coefficients_kam(int jobs, RUN_ARGUMENTS, __global const int *first_runs, __global const int *offsets) {
+KERNEL void coefficients_kam(int jobs, RUN_ARGUMENTS, __global const int *first_runs,
+                             __global const int *offsets) {
     DECLARE_TILE;
     if (GROUP_IS_IDLE)
         return;
     const int first = first_runs[JOB_Z], count = first_runs[JOB_Z + 1] - first;
     if (JOB_Y >= count || (int)get_group_id(0) * (GROUP / ITEMS) >= count)
         return;
-    const real2 entry = inner_product(input + input_offset, format, runs[first + JOB_Y], runs[first + min(JOB_X, count - 1)], tile);
+    const real2 entry = inner_product(input + input_offset, format, runs[first + JOB_Y],
+                                      runs[first + min(JOB_X, count - 1)], tile);
     const size_t at = (size_t)offsets[JOB_Z] + JOB_Y * count + JOB_X;
     if (JOB_X >= count || ITEM > 0)
         return;

@@ -12,8 +12,8 @@
  * Jobs along x are pairs of shells, few enough that their values stay in cache while y runs through the
  * table. z is the tile and the batch of pairs.
  */
-#define LEGENDRE_ARGUMENTS \
-    __global const lane *table, __global const int2 *tiles, __global const int *extents, \
+#define LEGENDRE_ARGUMENTS                                                                                   \
+    __global const lane *table, __global const int2 *tiles, __global const int *extents,                     \
         __global const int *first_pairs, int first_tile, int pairs, int latitudes, int octets
 
 /* All jobs of a group use the same 16 strips of the table at a time. A GPU loads them once, together. */
@@ -24,11 +24,11 @@
 #else
 #define SHARERS (GROUP / ITEMS)
 #define DECLARE_SHARED __local lane shared[16 * ITEMS]
-#define SHARE(name, strips) \
-    barrier(CLK_LOCAL_MEM_FENCE); \
-    UNROLLED(i, 16 / SHARERS) \
-        shared[i * GROUP + get_local_id(0)] = (strips)[i * GROUP + get_local_id(0)]; \
-    barrier(CLK_LOCAL_MEM_FENCE); \
+#define SHARE(name, strips)                                                                                  \
+    barrier(CLK_LOCAL_MEM_FENCE);                                                                            \
+    UNROLLED (i, 16 / SHARERS)                                                                               \
+        shared[i * GROUP + get_local_id(0)] = (strips)[i * GROUP + get_local_id(0)];                         \
+    barrier(CLK_LOCAL_MEM_FENCE);                                                                            \
     __local const lane *name = shared
 #endif
 
@@ -63,19 +63,20 @@ KERNEL void legendre_forward(int jobs, __global const lane *values, __global lan
     for (int s = 0; s < shared_extent; s += 4, table += 16 * ITEMS, values += 32 * ITEMS) {
         SHARE(entries, table);
         if (s < extent)
-            UNROLLED(t, 4) {
+            UNROLLED (t, 4) {
                 lane value[4];
-                UNROLLED(c, 4)
+                UNROLLED (c, 4)
                     value[c] = values[(8 * t + c / 2 * 4 + c % 2) * ITEMS];
-                UNROLLED(i, 4)
-                    UNROLLED(c, 4)
+                UNROLLED (i, 4)
+                    UNROLLED (c, 4)
                         sum[i][c] += STRIP(entries, 4 * t + i) * value[c];
             }
     }
     if (job.pair == pair && pair >= first_pairs[octet])
-        UNROLLED(i, 4)
-            UNROLLED(c, 4)
-                STRIP(beta, ((((size_t)job.tile * octets + octet) * 8 + 2 * i + parity) * pairs + pair) * 4 + c) = sum[i][c];
+        UNROLLED (i, 4)
+            UNROLLED (c, 4)
+                STRIP(beta, ((((size_t)job.tile * octets + octet) * 8 + 2 * i + parity) * pairs + pair) * 4 +
+                                c) = sum[i][c];
 }
 
 /* y is 4 latitudes and the parity. */
@@ -95,17 +96,20 @@ KERNEL void legendre_adjoint(int jobs, __global lane *values, __global const lan
          octet++, table += 8 * own.y * ITEMS) {
         SHARE(entries, table);
         if (pair >= first_pairs[octet])
-            UNROLLED(i, 4) {
+            UNROLLED (i, 4) {
                 lane value[4];
-                UNROLLED(c, 4)
-                    value[c] = STRIP(beta, ((((size_t)job.tile * octets + octet) * 8 + 2 * i + parity) * pairs + pair) * 4 + c);
-                UNROLLED(t, 4)
-                    UNROLLED(c, 4)
+                UNROLLED (c, 4)
+                    value[c] = STRIP(
+                        beta,
+                        ((((size_t)job.tile * octets + octet) * 8 + 2 * i + parity) * pairs + pair) * 4 + c);
+                UNROLLED (t, 4)
+                    UNROLLED (c, 4)
                         sum[t][c] += STRIP(entries, 4 * t + i) * value[c];
             }
     }
     if (job.pair == pair && s < extents[pair])
-        UNROLLED(t, 4)
-            UNROLLED(c, 4)
-                STRIP(values, (((size_t)job.tile * pairs + pair) * latitudes + s + t) * 8 + c / 2 * 4 + 2 * parity + c % 2) = sum[t][c];
+        UNROLLED (t, 4)
+            UNROLLED (c, 4)
+                STRIP(values, (((size_t)job.tile * pairs + pair) * latitudes + s + t) * 8 + c / 2 * 4 +
+                                  2 * parity + c % 2) = sum[t][c];
 }

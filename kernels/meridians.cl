@@ -19,8 +19,8 @@ INLINE void turn_quarters(int quarters, lane *re, lane *im) {
     *im = sign * (quarters & 1 ? a : b);
 }
 
-#define LINES_ARGUMENTS \
-    __global const real *taper, __global const int2 *rows, __global const real *row_scales, int first_row, \
+#define LINES_ARGUMENTS                                                                                      \
+    __global const real *taper, __global const int2 *rows, __global const real *row_scales, int first_row,   \
         int stored_row, int half_box, int length
 
 INLINE size_t stored_strip(int stored_row, int half_box, int band) {
@@ -35,7 +35,8 @@ KERNEL void meridians_load(int jobs, __global const lane *orders, __global lane 
     const int m = row.x + JOB_Y, slice = offset_at(JOB_X * WIDTH, length, half_box) + half_box;
     lane c = 0, s = 0;
     if (slice >= 0 && JOB_Y < row.y) {
-        const size_t plus = stored_strip(stored_row, half_box, slice / (2 * WIDTH)), minus = m ? plus + 2 : plus;
+        const size_t plus = stored_strip(stored_row, half_box, slice / (2 * WIDTH)),
+                     minus = m ? plus + 2 : plus;
         const lane u_re = STRIP(orders, plus), u_im = STRIP(orders, plus + 1);
         const lane v_re = STRIP(orders, minus), v_im = STRIP(orders, minus + 1);
         lane c_re = u_re + v_re, c_im = u_im + v_im, s_re = v_im - u_im, s_im = u_re - v_re;
@@ -56,9 +57,10 @@ KERNEL void meridians_store(int jobs, __global lane *orders, __global const lane
     if (JOB_Y >= row.y)
         return;
     lane c[2], s[2];
-    UNROLLED(part, 2) {
+    UNROLLED (part, 2) {
         const int position = position_of((2 * JOB_X + part) * WIDTH - half_box, length);
-        load_complex(lines, (((size_t)JOB_Z * WIDTH + JOB_Y) * (length / WIDTH) + position / WIDTH) * 2, c + part, s + part);
+        load_complex(lines, (((size_t)JOB_Z * WIDTH + JOB_Y) * (length / WIDTH) + position / WIDTH) * 2,
+                     c + part, s + part);
         const lane scale = row_scales[first_row + JOB_Z] * load_lane(taper + position);
         c[part] *= scale;
         s[part] *= -scale;
@@ -86,14 +88,14 @@ KERNEL void meridians_to_spectrum(int jobs, __global const lane *lines, __global
     if (GROUP_IS_IDLE)
         return;
     lane block[WIDTH];
-    UNROLLED(i, WIDTH)
+    UNROLLED (i, WIDTH)
         block[i] = STRIP(lines, ((size_t)JOB_Y * WIDTH + i) * jobs + CLAMPED_JOB_X);
     transpose(block, tile);
     if (JOB_X >= jobs)
         return;
     spectrum += (size_t)JOB_Y * cells * 4 * ITEMS;
     for (int alias = 0; alias < 4; alias++)
-        UNROLLED(i, WIDTH) {
+        UNROLLED (i, WIDTH) {
             const int cell = alias_cell(alias, JOB_X * (WIDTH / 2) + i / 2, length, margin);
             if ((uint)cell < (uint)cells)
                 STRIP(spectrum, cell * 4 + alias / 2 * 2 + i % 2) = block[i];
@@ -108,35 +110,35 @@ KERNEL void meridians_from_spectrum(int jobs, __global const lane *spectrum, __g
     spectrum += (size_t)JOB_Y * cells * 4 * ITEMS;
     lane block[WIDTH] = {0};
     for (int alias = 0; alias < 4; alias++)
-        UNROLLED(i, WIDTH) {
+        UNROLLED (i, WIDTH) {
             const int cell = alias_cell(alias, CLAMPED_JOB_X * (WIDTH / 2) + i / 2, length, margin);
             if ((uint)cell < (uint)cells)
                 block[i] += conjugating(i % 2) * STRIP(spectrum, cell * 4 + alias / 2 * 2 + i % 2);
         }
     transpose(block, tile);
     if (JOB_X < jobs)
-        UNROLLED(i, WIDTH)
+        UNROLLED (i, WIDTH)
             STRIP(lines, ((size_t)JOB_Y * WIDTH + i) * jobs + JOB_X) = block[i];
 }
 
 /* sum[r] = sum_j matrix[r][j] source[j] for four rows r, over j from `first` to `end` - 1. The matrix has
  * one entry for even m and one for odd m, since g_m has the parity of m in kappa. */
-INLINE void mix_rows(lane sum[4][4], __global const real2 *matrix, int matrix_stride, __global const lane *source,
-                     int source_stride, int first, int end) {
+INLINE void mix_rows(lane sum[4][4], __global const real2 *matrix, int matrix_stride,
+                     __global const lane *source, int source_stride, int first, int end) {
     for (int j = first; j < end; j++, source += source_stride * ITEMS) {
         lane value[4];
-        UNROLLED(c, 4)
+        UNROLLED (c, 4)
             value[c] = source[c * ITEMS];
-        UNROLLED(r, 4) {
+        UNROLLED (r, 4) {
             const lane weight = alternate(matrix[r * matrix_stride + j]);
-            UNROLLED(c, 4)
+            UNROLLED (c, 4)
                 sum[r][c] += weight * value[c];
         }
     }
 }
 
-#define REFINE_ARGUMENTS \
-    __global const real2 *matrix, __global const int2 *tiles, __global const int2 *live, \
+#define REFINE_ARGUMENTS                                                                                     \
+    __global const real2 *matrix, __global const int2 *tiles, __global const int2 *live,                     \
         __global const int *row_ends, int first_tile, int first_row, int rings, int fine_rows, int cells
 
 /* grid[fine row] = sum_ring matrix[fine row][ring] spectrum[ring], split into the parts even and odd in z.
@@ -150,8 +152,9 @@ KERNEL void meridians_refine(int jobs, __global const lane *spectrum, __global l
         return;
     lane sum[4][4] = {{0}};
     mix_rows(sum, matrix + row * rings, rings,
-             &STRIP(spectrum, ((size_t)(own.y + own.x - first_row) * cells + cell) * 4), 4 * cells, own.x, rings);
-    UNROLLED(r, 4) {
+             &STRIP(spectrum, ((size_t)(own.y + own.x - first_row) * cells + cell) * 4), 4 * cells, own.x,
+             rings);
+    UNROLLED (r, 4) {
         if (row + r >= fine_rows)
             continue;
         const lane cos_even = sum[r][0] + sum[r][2], sin_odd = sum[r][0] - sum[r][2];
@@ -165,7 +168,8 @@ KERNEL void meridians_refine(int jobs, __global const lane *spectrum, __global l
 }
 
 /* The adjoint, with the matrix transposed. Jobs: (4 rings, cell, tile). */
-KERNEL void meridians_coarsen(int jobs, __global lane *spectrum, __global const lane *grid, REFINE_ARGUMENTS) {
+KERNEL void meridians_coarsen(int jobs, __global lane *spectrum, __global const lane *grid,
+                              REFINE_ARGUMENTS) {
     if (JOB_X >= jobs)
         return;
     const int2 own = tiles[first_tile + JOB_Z];
@@ -174,8 +178,9 @@ KERNEL void meridians_coarsen(int jobs, __global lane *spectrum, __global const 
         return;
     lane sum[4][4] = {{0}};
     mix_rows(sum, matrix + ring * fine_rows, fine_rows,
-             &STRIP(grid, (((size_t)JOB_Z * fine_rows + first) * cells + cell) * 4), 4 * cells, first, row_ends[cell]);
-    UNROLLED(r, 4) {
+             &STRIP(grid, (((size_t)JOB_Z * fine_rows + first) * cells + cell) * 4), 4 * cells, first,
+             row_ends[cell]);
+    UNROLLED (r, 4) {
         if (ring + r >= rings)
             continue;
         const lane cos_even = interleave(sum[r][0], sum[r][2]), cos_odd = interleave(sum[r][2], sum[r][0]);

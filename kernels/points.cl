@@ -23,13 +23,14 @@ KERNEL void points_weigh(int jobs, __global lane *weights, POINT_ARGUMENTS, __gl
     for (int strip = 0; strip < span / WIDTH; strip++) {
         lane next[3] = {0, 0, 0}, after[3] = {0, 0, 0};
         for (int term = terms - 1; term >= 0; term--)
-            UNROLLED(axis, 3) {
+            UNROLLED (axis, 3) {
                 const real phase = (term ? 2 : 1) * phases[3 * (size_t)(first + index) + axis];
-                const lane sum = load_lane(series + term * stride + (strip + 1) * WIDTH - shifts[axis]) - after[axis] + phase * next[axis];
+                const lane sum = load_lane(series + term * stride + (strip + 1) * WIDTH - shifts[axis]) -
+                                 after[axis] + phase * next[axis];
                 after[axis] = next[axis];
                 next[axis] = sum;
             }
-        UNROLLED(axis, 3)
+        UNROLLED (axis, 3)
             STRIP(weights, (index * 3 + axis) * (span / WIDTH) + strip) = next[axis];
     }
 }
@@ -40,13 +41,15 @@ KERNEL void points_clear(int jobs, __global lane *grid) {
         STRIP(grid, ((size_t)JOB_Y * jobs + JOB_X) * (jobs / WIDTH) + strip) = 0;
 }
 
-/* grid += sum over the chunk of value weight_x weight_y weight_z. A job owns a brick, and the launch starts at
- * brick `first_x`. Jobs: (z, y, x). */
-KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENTS, __global lane *grid, int size,
-                          __global const real *values, ulong offset, int stride, __global const int *bins, int first_x) {
+/* grid += sum over the chunk of value weight_x weight_y weight_z. A job owns a brick, and the launch starts
+ * at brick `first_x`. Jobs: (z, y, x). */
+KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENTS, __global lane *grid,
+                          int size, __global const real *values, ulong offset, int stride,
+                          __global const int *bins, int first_x) {
     if (JOB_X >= jobs)
         return;
-    const int x = first_x + JOB_Z, y = JOB_Y, z = JOB_X, across = (taps + 2) / 4, lowest = max(z - span / WIDTH + 1, 0);
+    const int x = first_x + JOB_Z, y = JOB_Y, z = JOB_X, across = (taps + 2) / 4,
+              lowest = max(z - span / WIDTH + 1, 0);
     lane sum[4][4] = {{0}};
     bool touched = false;
     for (int i = 0; i <= min(across, x); i++)
@@ -56,24 +59,25 @@ KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENT
             for (int point = max(column[lowest], first); point < end; point++) {
                 const int4 corner = corners[point];
                 __global const real *own = weights + (point - first) * 3 * span;
-                const lane along = values[offset + (size_t)corner.w * stride] * load_lane(own + 2 * span + (z - (uint)corner.z / WIDTH) * WIDTH);
-                UNROLLED(b, 4) {
+                const lane along = values[offset + (size_t)corner.w * stride] *
+                                   load_lane(own + 2 * span + (z - (uint)corner.z / WIDTH) * WIDTH);
+                UNROLLED (b, 4) {
                     const lane row = own[span + 4 * j + b] * along;
-                    UNROLLED(a, 4)
+                    UNROLLED (a, 4)
                         sum[a][b] += own[4 * i + a] * row;
                 }
                 touched = true;
             }
         }
     if (touched)
-        UNROLLED(a, 4)
-            UNROLLED(b, 4)
+        UNROLLED (a, 4)
+            UNROLLED (b, 4)
                 STRIP(grid, ((size_t)(4 * x + a) * size + 4 * y + b) * jobs + z) += sum[a][b];
 }
 
 /* value = sum over its window of grid weight_x weight_y weight_z. Jobs: points of the chunk. */
-KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENTS, __global const lane *grid, int size,
-                          __global real *values, ulong offset, int stride) {
+KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENTS, __global const lane *grid,
+                          int size, __global real *values, ulong offset, int stride) {
     DECLARE_TILE;
     if (GROUP_IS_IDLE)
         return;
@@ -85,7 +89,8 @@ KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENT
     for (int strip = 0; FLAT_JOB < count && strip * WIDTH < corner.z % WIDTH + taps; strip++) {
         lane column = 0;
         for (int i = 0; i < taps; i++) {
-            __global const lane *cell = &STRIP(grid, ((size_t)(corner.x + i) * size + corner.y) * strips + corner.z / WIDTH + strip);
+            __global const lane *cell =
+                &STRIP(grid, ((size_t)(corner.x + i) * size + corner.y) * strips + corner.z / WIDTH + strip);
             lane row = 0;
             for (int j = 0; j < taps; j++)
                 row += along_y[j] * cell[j * strips * ITEMS];
@@ -99,10 +104,10 @@ KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENT
 }
 
 /* Zeroes the values of the points outside the ball, which are sorted last. Jobs: strips of those. */
-KERNEL void points_outside(int jobs, __global const int4 *corners, int first, int count, __global real *values,
-                           ulong offset, int stride) {
+KERNEL void points_outside(int jobs, __global const int4 *corners, int first, int count,
+                           __global real *values, ulong offset, int stride) {
     const long job = FLAT_JOB;
-    EACH_LANE(i)
+    EACH_LANE (i)
         if (job * WIDTH + i < count)
             values[offset + (size_t)corners[first + job * WIDTH + i].w * stride] = 0;
 }

@@ -46,7 +46,7 @@ typedef JOIN(REAL, 2) real2;
 
 /* This work-item's share of the places in a strip, or of 0 .. count - 1. */
 #define EACH_UP_TO(i, count) for (int i = ITEM; i < (count); i += ITEMS)
-#define EACH_LANE(i) EACH_UP_TO(i, WIDTH)
+#define EACH_LANE(i) EACH_UP_TO (i, WIDTH)
 
 /* Strip `index` of a buffer of lanes. */
 #define STRIP(buffer, index) (buffer)[(size_t)(index)*ITEMS + ITEM]
@@ -104,26 +104,22 @@ INLINE void load_complex(__global const lane *strips, size_t index, lane *re, la
 }
 
 /* log2(rows) rounds of dealing elements out alternately transpose a square block. */
-#define DEAL(block, rows, evens, odds) \
-    UNROLLED(round, 31 - clz(rows)) { \
-        lane dealt[rows]; \
-        UNROLLED(i, (rows) / 2) { \
-            dealt[i] = (lane)(block[2 * i].evens, block[2 * i + 1].evens); \
-            dealt[i + (rows) / 2] = (lane)(block[2 * i].odds, block[2 * i + 1].odds); \
-        } \
-        UNROLLED(i, rows) \
-            block[i] = dealt[i]; \
+#define DEAL(block, rows, evens, odds)                                                                       \
+    UNROLLED (round, 31 - clz(rows)) {                                                                       \
+        lane dealt[rows];                                                                                    \
+        UNROLLED (i, (rows) / 2) {                                                                           \
+            dealt[i] = (lane)(block[2 * i].evens, block[2 * i + 1].evens);                                   \
+            dealt[i + (rows) / 2] = (lane)(block[2 * i].odds, block[2 * i + 1].odds);                        \
+        }                                                                                                    \
+        UNROLLED (i, rows)                                                                                   \
+            block[i] = dealt[i];                                                                             \
     }
 
 /* Transposes WIDTH strips of reals. */
-INLINE void transpose(lane *block, __local real *tile) {
-    DEAL(block, WIDTH, even, odd)
-}
+INLINE void transpose(lane *block, __local real *tile){DEAL(block, WIDTH, even, odd)}
 
 /* Transposes WIDTH / 2 strips of complex numbers. */
-INLINE void transpose_complex(lane *block, __local real *tile) {
-    DEAL(block, WIDTH / 2, EVEN_PAIRS, ODD_PAIRS)
-}
+INLINE void transpose_complex(lane *block, __local real *tile){DEAL(block, WIDTH / 2, EVEN_PAIRS, ODD_PAIRS)}
 
 /* The sum of one value from each work-item of the job. */
 INLINE real job_sum(real value, __local real *tile) {
@@ -133,8 +129,8 @@ INLINE real job_sum(real value, __local real *tile) {
 #else
 
 typedef real lane;
-#define DECLARE_TILE \
-    __local real tiles[GROUP / ITEMS * TILE_REALS]; \
+#define DECLARE_TILE                                                                                         \
+    __local real tiles[GROUP / ITEMS * TILE_REALS];                                                          \
     __local real *const tile = tiles + get_local_id(0) / ITEMS * TILE_REALS
 #define load_lane(pointer) (pointer)[ITEM]
 #define store_lane(value, pointer) ((pointer)[ITEM] = (value))
@@ -160,27 +156,27 @@ INLINE void load_complex(__global const lane *strips, size_t index, lane *re, la
 /* Rows of the tile are one longer than a strip, which spreads a column over all memory banks. */
 INLINE void fill_tile(const lane *block, int rows, __local real *tile) {
     barrier(CLK_LOCAL_MEM_FENCE);
-    UNROLLED(i, rows)
+    UNROLLED (i, rows)
         tile[i * (WIDTH + 1) + ITEM] = block[i];
     barrier(CLK_LOCAL_MEM_FENCE);
 }
 
 INLINE void transpose(lane *block, __local real *tile) {
     fill_tile(block, WIDTH, tile);
-    UNROLLED(i, WIDTH)
+    UNROLLED (i, WIDTH)
         block[i] = tile[ITEM * (WIDTH + 1) + i];
 }
 
 INLINE void transpose_complex(lane *block, __local real *tile) {
     fill_tile(block, WIDTH / 2, tile);
-    UNROLLED(i, WIDTH / 2)
+    UNROLLED (i, WIDTH / 2)
         block[i] = tile[ITEM / 2 * (WIDTH + 1) + 2 * i + ITEM % 2];
 }
 
 INLINE real job_sum(real value, __local real *tile) {
     fill_tile(&value, 1, tile);
     real sum = 0;
-    UNROLLED(i, WIDTH)
+    UNROLLED (i, WIDTH)
         sum += tile[i];
     return sum;
 }
@@ -197,7 +193,7 @@ typedef union {
 INLINE real strip_sum(lane value, __local real *tile) {
     const places split = {value};
     real sum = 0;
-    UNROLLED(i, WIDTH / ITEMS)
+    UNROLLED (i, WIDTH / ITEMS)
         sum += split.at[i];
     return job_sum(sum, tile);
 }

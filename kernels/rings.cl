@@ -25,11 +25,11 @@ KERNEL void rings_from_samples(int jobs, __global const lane *samples, __global 
         return;
     const size_t first = sample_strip(jobs, slots, first_slot, CLAMPED_JOB_X);
     lane block[WIDTH];
-    UNROLLED(i, WIDTH)
+    UNROLLED (i, WIDTH)
         block[i] = STRIP(samples, first + i / 2 * 4 + i % 2);
     transpose(block, tile);
     if (JOB_X < jobs)
-        UNROLLED(i, WIDTH)
+        UNROLLED (i, WIDTH)
             STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, JOB_X)) = block[i];
 }
 
@@ -40,18 +40,18 @@ KERNEL void rings_to_samples(int jobs, __global const lane *lines, __global lane
     if (GROUP_IS_IDLE)
         return;
     lane block[WIDTH];
-    UNROLLED(i, WIDTH)
+    UNROLLED (i, WIDTH)
         block[i] = JOB_Y < bands ? STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, CLAMPED_JOB_X)) : 0;
     transpose(block, tile);
     const size_t first = sample_strip(jobs, slots, first_slot, JOB_X);
     if (JOB_X < jobs)
-        UNROLLED(i, WIDTH)
+        UNROLLED (i, WIDTH)
             STRIP(samples, first + i / 2 * 4 + i % 2) = conjugating(i % 2) * block[i];
 }
 
-#define ORDERS_ARGUMENTS \
-    __global const int *row_base, __global const int *top_order, int first_ring, int first_band, int all_bands, \
-        int low, int high, int first_row
+#define ORDERS_ARGUMENTS                                                                                     \
+    __global const int *row_base, __global const int *top_order, int first_ring, int first_band,             \
+        int all_bands, int low, int high, int first_row
 
 /* Where the real part of an FFT output goes among the orders, or -1 if it is not kept there. */
 INLINE long order_strip(int jobs, int frequency, ORDERS_ARGUMENTS) {
@@ -63,7 +63,7 @@ INLINE long order_strip(int jobs, int frequency, ORDERS_ARGUMENTS) {
     return ((row * all_bands + first_band + JOB_Y) * WIDTH + (uint)m % WIDTH) * 4 + 2 * negative;
 }
 
-#define ORDER_STRIP(frequency) \
+#define ORDER_STRIP(frequency)                                                                               \
     order_strip(jobs, frequency, row_base, top_order, first_ring, first_band, all_bands, low, high, first_row)
 
 KERNEL void rings_to_orders(int jobs, __global const lane *lines, __global lane *orders, ORDERS_ARGUMENTS) {
@@ -71,12 +71,12 @@ KERNEL void rings_to_orders(int jobs, __global const lane *lines, __global lane 
     if (GROUP_IS_IDLE)
         return;
     lane block[WIDTH];
-    UNROLLED(i, WIDTH)
+    UNROLLED (i, WIDTH)
         block[i] = STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, CLAMPED_JOB_X));
     transpose(block, tile);
     if (JOB_X >= jobs)
         return;
-    UNROLLED(i, WIDTH / 2) {
+    UNROLLED (i, WIDTH / 2) {
         const long at = ORDER_STRIP(JOB_X * (WIDTH / 2) + i);
         if (at >= 0) {
             STRIP(orders, at) = block[2 * i];
@@ -91,14 +91,14 @@ KERNEL void rings_from_orders(int jobs, __global lane *lines, __global const lan
     if (GROUP_IS_IDLE)
         return;
     lane block[WIDTH];
-    UNROLLED(i, WIDTH / 2) {
+    UNROLLED (i, WIDTH / 2) {
         const long at = ORDER_STRIP(CLAMPED_JOB_X * (WIDTH / 2) + i);
         block[2 * i] = at < 0 ? 0 : STRIP(orders, at);
         block[2 * i + 1] = at < 0 ? 0 : -STRIP(orders, at + 1);
     }
     transpose(block, tile);
     if (JOB_X < jobs)
-        UNROLLED(i, WIDTH) {
+        UNROLLED (i, WIDTH) {
             __global lane *strip = &STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, JOB_X));
             *strip = low > 0 ? *strip + block[i] : block[i];
         }

@@ -9,14 +9,15 @@
 enum { STATE_RESIDUAL, STATE_SCALE, STATE_SQUARE, STATE_FIRST_SQUARE, STATE_ALPHA, STATE_BETA };
 enum { STEP_SCALE, STEP_START, STEP_ADVANCE, STEP_TURN };
 
-#define EACH_IN_CHUNK(i, job, count) \
+#define EACH_IN_CHUNK(i, job, count)                                                                         \
     for (size_t i = (size_t)(job)*CHUNK + ITEM; i < min((ulong)(job)*CHUNK + CHUNK, count); i += ITEMS)
 
 INLINE real combine(int step, real total, real term) {
     return step == STEP_SCALE ? fmax(total, fabs(term)) : total + term;
 }
 
-/* Each work-item's share of max |a| for STEP_SCALE, and otherwise of sum a b, or of sum a without `product`. */
+/* Each work-item's share of max |a| for STEP_SCALE, and otherwise of sum a b, or of sum a without `product`.
+ */
 KERNEL void solver_reduce(int jobs, __global const real *a, __global const real *b, __global real *partials,
                           ulong count, int step, int product) {
     const int job = FLAT_JOB;
@@ -24,12 +25,13 @@ KERNEL void solver_reduce(int jobs, __global const real *a, __global const real 
         return;
     real total = 0;
     EACH_IN_CHUNK(i, job, count)
-        total = combine(step, total, product ? a[i] * b[i] : a[i]);
+    total = combine(step, total, product ? a[i] * b[i] : a[i]);
     partials[job * ITEMS + ITEM] = total;
 }
 
 /* One work-item. Once the residual is down to `least`, the step length is 0. */
-KERNEL void solver_decide(int jobs, __global const real *partials, __global real *state, int count, int step, real least) {
+KERNEL void solver_decide(int jobs, __global const real *partials, __global real *state, int count, int step,
+                          real least) {
     if (JOB_X >= jobs || ITEM > 0)
         return;
     real total = 0;

@@ -15,7 +15,8 @@ enum { DEFAULT_L = 100, DEFAULT_PEAKS = 12, MOST_PEAKS = 256 };
 
 struct bh_aligner {
     int search_l;
-    cl_mem wigner, tilted, surface, power;
+    cl_mem wigner, power;
+    cl_mem lines, surface; /* before and after either FFT */
     const bh_fft *over_n, *over_m;
 };
 
@@ -50,17 +51,19 @@ typedef struct {
     bh_peak *peaks;
 } alignment_run;
 
-static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, bh_span moving, bh_span reference, cl_mem cross) {
-    BH_LAUNCH(chain, "align_cross", BH_GRID(max_l + 1, max_l + 1, 1), moving.buffer, moving.offset, reference.buffer,
-              reference.offset, bh_plan_format(plan), plan->runs.runs, plan->runs.first, cross);
+static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, bh_span moving, bh_span reference,
+                      cl_mem cross) {
+    BH_LAUNCH(chain, "align_cross", BH_GRID(max_l + 1, max_l + 1, 1), moving.buffer, moving.offset,
+              reference.buffer, reference.offset, bh_plan_format(plan), plan->runs.runs, plan->runs.first,
+              cross);
 }
 
 static void search(bh_chain *chain, const struct bh_aligner *a, cl_mem cross, int max_l, int inverted) {
-    BH_LAUNCH(chain, "align_tilt", BH_GRID(a->search_l + 1, PLANES, 1), cross, a->wigner, a->tilted, (int)LENGTH,
-              (int)bh_cross_entries(a->search_l + 1), BH_MIN(max_l, a->search_l), inverted);
-    bh_fft_run(chain, a->over_n, a->tilted);
-    BH_LAUNCH(chain, "align_turn", BH_GRID(LENGTH, PLANES, 1), a->tilted, a->surface, a->search_l + 1);
-    bh_fft_run(chain, a->over_m, a->surface);
+    BH_LAUNCH(chain, "align_tilt", BH_GRID(a->search_l + 1, PLANES, 1), cross, a->wigner, a->lines,
+              (int)LENGTH, (int)bh_cross_entries(a->search_l + 1), BH_MIN(max_l, a->search_l), inverted);
+    bh_fft_run(chain, a->over_n, a->lines, a->surface);
+    BH_LAUNCH(chain, "align_turn", BH_GRID(LENGTH, PLANES, 1), a->surface, a->lines, a->search_l + 1);
+    bh_fft_run(chain, a->over_m, a->lines, a->surface);
 }
 
 void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
@@ -69,13 +72,13 @@ void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
     if (!a)
         return;
     a->search_l = BH_MIN(plan->basis->runs.max_l, SEARCH_L);
-    const size_t lines = (size_t)PLANES * (a->search_l + 1);
+
     a->wigner = create_wigner_table(work, a->search_l);
-    a->tilted = bh_scratch_buffer(work, 2 * lines * LENGTH);
+    a->lines = bh_scratch_buffer(work, SURFACE_REALS);
     a->surface = bh_scratch_buffer(work, SURFACE_REALS);
     a->power = bh_scratch_buffer(work, plan->basis->runs.count);
-    a->over_n = bh_fft_create(work, LENGTH, lines, a->tilted);
-    a->over_m = bh_fft_create(work, LENGTH, (size_t)PLANES * LENGTH, a->surface);
+    a->over_n = bh_fft_create(work, LENGTH, (size_t)PLANES * (a->search_l + 1), a->lines, a->surface);
+    a->over_m = bh_fft_create(work, LENGTH, (size_t)PLANES * LENGTH, a->lines, a->surface);
     if (work->status != BH_OK)
         return;
     correlate(rehearsal, plan, 0, bh_stand_in(plan), bh_stand_in(plan), a->surface);
@@ -115,13 +118,15 @@ static void align_step(bh_chain *chain, const bh_call *call, size_t item, const 
     const bh_plan *plan = call->plan;
     const alignment_run *run = call->data;
     const int max_l = run->options.max_l;
-    const double moving = norm_of(chain, plan, run, at[BH_INPUT]), reference = norm_of(chain, plan, run, at[BH_SHARED]);
+    const double moving = norm_of(chain, plan, run, at[BH_INPUT]),
+                 reference = norm_of(chain, plan, run, at[BH_SHARED]);
     if (chain->status != BH_OK)
         return;
     bh_alignment *alignment = &run->alignments[item];
     /* No rotation is better than another for a volume that is zero, or that has a NaN. */
     if (!isnormal(moving * reference)) {
-        *alignment = (bh_alignment){{1, 0, 0, 0, 1, 0, 0, 0, 1}, .correlation = moving * reference == 0 ? 0 : NAN, .rival = -1};
+        *alignment = (bh_alignment){
+            {1, 0, 0, 0, 1, 0, 0, 0, 1}, .correlation = moving * reference == 0 ? 0 : NAN, .rival = -1};
         return;
     }
     bh_peaks list = {run->peaks, 0, run->options.peaks};
@@ -142,7 +147,8 @@ static bh_status read_options(const bh_plan *plan, const bh_align_options *given
     if (given)
         BH_TRY(bh_read_struct("align_options", given, sizeof(size_t), options, sizeof *options));
     if (options->max_l < 0 || options->max_l > BH_MAX_ALIGN_L)
-        return BH_BAD_ARGUMENT("the alignment's max_l is %d: it must be from 1 to %d", options->max_l, BH_MAX_ALIGN_L);
+        return BH_BAD_ARGUMENT("the alignment's max_l is %d: it must be from 1 to %d", options->max_l,
+                               BH_MAX_ALIGN_L);
     if (options->peaks < 0 || options->peaks > MOST_PEAKS)
         return BH_BAD_ARGUMENT("peaks is %d: it must be from 1 to %d", options->peaks, MOST_PEAKS);
     options->max_l = BH_MIN(options->max_l ? options->max_l : DEFAULT_L, plan->basis->runs.max_l);
@@ -151,8 +157,9 @@ static bh_status read_options(const bh_plan *plan, const bh_align_options *given
 }
 
 /* The arrays are on the host unless `on_device`. What depends on the options lives for this call only. */
-static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array reference, const bh_align_options *options,
-                       bh_alignment *alignments, bool on_device, cl_uint wait_count, const cl_event *wait_list) {
+static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array reference,
+                       const bh_align_options *options, bh_alignment *alignments, bool on_device,
+                       cl_uint wait_count, const cl_event *wait_list) {
     if (!plan || !alignments)
         return BH_NULL_ARGUMENT("plan and alignments");
     alignment_run run = {.alignments = alignments};
@@ -160,7 +167,8 @@ static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array re
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_ALIGN));
     bh_workspace *work = &plan->work;
     const bh_holding *mark = work->holdings;
-    const size_t cross = 2 * bh_cross_entries(run.options.max_l + 1), scratch = BH_MAX(SURFACE_REALS, plan->basis->runs.count);
+    const size_t cross = 2 * bh_cross_entries(run.options.max_l + 1),
+                 scratch = BH_MAX(SURFACE_REALS, plan->basis->runs.count);
     run.cross = bh_scratch_buffer(work, cross);
     run.host_cross = bh_kept_array(work, cross, sizeof(double));
     run.scratch = bh_kept_array(work, scratch, sizeof(double));
@@ -182,6 +190,6 @@ bh_status bh_align(bh_plan *plan, size_t batch, const void *moving, const void *
 bh_status bh_align_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset, cl_mem reference,
                            size_t reference_offset, const bh_align_options *options, bh_alignment *alignments,
                            cl_uint wait_count, const cl_event *wait_list) {
-    return align(plan, batch, BH_ON_DEVICE(moving, moving_offset), BH_ON_DEVICE(reference, reference_offset), options,
-                 alignments, true, wait_count, wait_list);
+    return align(plan, batch, BH_ON_DEVICE(moving, moving_offset), BH_ON_DEVICE(reference, reference_offset),
+                 options, alignments, true, wait_count, wait_list);
 }

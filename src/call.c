@@ -7,17 +7,24 @@
 enum { PIECE_BYTES = 64 << 20 };
 
 bh_operand bh_volumes_operand(const bh_plan *plan, bh_array array) {
-    return (bh_operand){"volumes", array, plan ? bh_basis_voxels(plan->basis) : 0, plan ? bh_plan_parts(plan) : 0};
+    return (bh_operand){"volumes", array, plan ? bh_basis_voxels(plan->basis) : 0,
+                        plan ? bh_plan_parts(plan) : 0};
 }
 
 bh_operand bh_coefficients_operand(const bh_plan *plan, const char *name, bh_array array) {
-    return (bh_operand){name, array, bh_basis_count(bh_plan_basis(plan)), plan ? bh_format_reals(bh_plan_format(plan)) : 0};
+    return (bh_operand){name, array, bh_basis_count(bh_plan_basis(plan)),
+                        plan ? bh_format_reals(bh_plan_format(plan)) : 0};
 }
 
-bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result, bh_step *step) {
-    return (bh_call){plan, group, batch,
-                     {bh_coefficients_operand(plan, "coefficients", coefficients), bh_coefficients_operand(plan, "result", result)},
-                     .in_place = true, .step = step};
+bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result,
+                    bh_step *step) {
+    return (bh_call){plan,
+                     group,
+                     batch,
+                     {bh_coefficients_operand(plan, "coefficients", coefficients),
+                      bh_coefficients_operand(plan, "result", result)},
+                     .in_place = true,
+                     .step = step};
 }
 
 static size_t item_reals(const bh_call *call, int role) {
@@ -68,16 +75,18 @@ static bh_status locate_on_device(const bh_call *call, int role, place *found) {
     BH_TRY(ask(buffer, CL_MEM_OFFSET, sizeof origin, &origin));
     BH_TRY(ask(buffer, CL_MEM_ASSOCIATED_MEMOBJECT, sizeof(cl_mem), &parent));
     if (context != call->plan->work.device.context || type != CL_MEM_OBJECT_BUFFER)
-        return BH_BAD_ARGUMENT("%s must be a buffer of the plan's OpenCL context, not of another context", operand->name);
+        return BH_BAD_ARGUMENT("%s must be a buffer of the plan's OpenCL context, not of another context",
+                               operand->name);
     /* Several operations read their output back as they build it. */
     if (flags & (CL_MEM_WRITE_ONLY | (role == BH_OUTPUT ? CL_MEM_READ_ONLY : 0)))
         return BH_BAD_ARGUMENT("the %s buffer is %s-only: create it with CL_MEM_READ_WRITE", operand->name,
                                flags & CL_MEM_WRITE_ONLY ? "write" : "read");
     const size_t element = operand->reals * call->plan->work.real_size, offset = operand->array.offset;
     if (offset > size / element || bytes_of(call, role, call->batch) > size - offset * element)
-        return BH_BAD_ARGUMENT("the %s buffer is too small: it has %zu bytes, and the call needs %zu after an offset "
-                               "of %zu elements of %zu bytes", operand->name, size, bytes_of(call, role, call->batch),
-                               offset, element);
+        return BH_BAD_ARGUMENT(
+            "the %s buffer is too small: it has %zu bytes, and the call needs %zu after an offset "
+            "of %zu elements of %zu bytes",
+            operand->name, size, bytes_of(call, role, call->batch), offset, element);
     *found = (place){parent ? parent : buffer, origin + offset * element};
     return BH_OK;
 }
@@ -101,7 +110,8 @@ static bh_status check(const bh_call *call, bh_status (*locate)(const bh_call *,
     BH_TRY(call->check);
     BH_TRY(bh_check_process());
     if (call->batch > BH_MAX_BATCH)
-        return BH_BAD_ARGUMENT("the batch has %zu items, and one call takes at most %d", call->batch, BH_MAX_BATCH);
+        return BH_BAD_ARGUMENT("the batch has %zu items, and one call takes at most %d", call->batch,
+                               BH_MAX_BATCH);
     place places[BH_OPERANDS] = {{0}};
     for (int role = 0; role < BH_OPERANDS && call->batch > 0; role++) {
         if (bytes_of(call, role, 1) > SIZE_MAX / 2 / call->batch)
@@ -129,7 +139,8 @@ void bh_call_rehearse(bh_call call, bh_chain *rehearsal) {
         run_items(rehearsal, &call, 0, 1, at);
 }
 
-static bh_status run_on_buffers(const bh_call *call, cl_uint wait_count, const cl_event *wait_list, bh_chain *chain) {
+static bh_status run_on_buffers(const bh_call *call, cl_uint wait_count, const cl_event *wait_list,
+                                bh_chain *chain) {
     if (wait_count > 0 && !wait_list)
         return BH_BAD_ARGUMENT("wait_count is %u, but wait_list is NULL", wait_count);
     bh_span at[BH_OPERANDS];
@@ -148,8 +159,10 @@ bh_status bh_call_enqueue(bh_call call, cl_uint wait_count, const cl_event *wait
         *done = NULL;
     BH_TRY(check(&call, locate_on_device));
     if (!(call.plan->prepared & call.group))
-        return BH_FAIL(BH_ERROR_NOT_PREPARED, "an enqueue call never allocates or compiles: first call "
-                       "bh_plan_prepare(plan, BH_PREPARE_%s)", names[__builtin_ctzll(call.group)]);
+        return BH_FAIL(BH_ERROR_NOT_PREPARED,
+                       "an enqueue call never allocates or compiles: first call "
+                       "bh_plan_prepare(plan, BH_PREPARE_%s)",
+                       names[__builtin_ctzll(call.group)]);
     bh_chain chain;
     BH_TRY(run_on_buffers(&call, wait_count, wait_list, &chain));
     return bh_chain_submit(&chain, done);
@@ -168,12 +181,14 @@ static void *host_item(const bh_call *call, int role, size_t item) {
 }
 
 /* A CPU works on the caller's arrays where they are. Any other device gets copies. */
-static cl_mem stage(bh_chain *chain, const bh_call *call, int role, size_t first, size_t count, bool written) {
+static cl_mem stage(bh_chain *chain, const bh_call *call, int role, size_t first, size_t count,
+                    bool written) {
     const bh_workspace *work = chain->work;
     if (chain->status != BH_OK || item_reals(call, role) == 0)
         return NULL;
     void *host = host_item(call, role, first);
-    const cl_mem_flags flags = (written ? CL_MEM_READ_WRITE : CL_MEM_READ_ONLY) | (work->shares_host_memory ? CL_MEM_USE_HOST_PTR : 0);
+    const cl_mem_flags flags = (written ? CL_MEM_READ_WRITE : CL_MEM_READ_ONLY) |
+                               (work->shares_host_memory ? CL_MEM_USE_HOST_PTR : 0);
     cl_int code = CL_SUCCESS;
     cl_mem buffer = clCreateBuffer(work->device.context, flags, bytes_of(call, role, count),
                                    work->shares_host_memory ? host : NULL, &code);
@@ -185,7 +200,8 @@ static cl_mem stage(bh_chain *chain, const bh_call *call, int role, size_t first
 
 static bh_status run_piece(const bh_call *call, size_t first, size_t count) {
     bh_workspace *work = &call->plan->work;
-    const bool same = call->in_place && call->operands[BH_INPUT].array.host == call->operands[BH_OUTPUT].array.host;
+    const bool same =
+        call->in_place && call->operands[BH_INPUT].array.host == call->operands[BH_OUTPUT].array.host;
     bh_chain chain = bh_chain_begin(work, 0, NULL);
     cl_mem input = stage(&chain, call, BH_INPUT, first, count, same);
     cl_mem output = same ? NULL : stage(&chain, call, BH_OUTPUT, first, count, true);
@@ -195,7 +211,8 @@ static bh_status run_piece(const bh_call *call, size_t first, size_t count) {
     if (at[BH_OUTPUT].buffer && work->shares_host_memory)
         bh_chain_publish(&chain, at[BH_OUTPUT].buffer, reals_of(call, BH_OUTPUT, count));
     else if (at[BH_OUTPUT].buffer)
-        bh_chain_read(&chain, at[BH_OUTPUT], host_item(call, BH_OUTPUT, first), reals_of(call, BH_OUTPUT, count));
+        bh_chain_read(&chain, at[BH_OUTPUT], host_item(call, BH_OUTPUT, first),
+                      reals_of(call, BH_OUTPUT, count));
     const bh_status status = bh_chain_finish(&chain);
     cl_mem staged[] = {input, output, shared};
     for (size_t i = 0; i < BH_LENGTH(staged); i++)
@@ -208,7 +225,8 @@ bh_status bh_call_host(bh_call call) {
     BH_TRY(check(&call, locate_on_host));
     BH_TRY(bh_plan_prepare(call.plan, call.group));
     const bh_workspace *work = &call.plan->work;
-    const size_t in = bytes_of(&call, BH_INPUT, 1), out = bytes_of(&call, BH_OUTPUT, 1), shared = bytes_of(&call, BH_SHARED, 1);
+    const size_t in = bytes_of(&call, BH_INPUT, 1), out = bytes_of(&call, BH_OUTPUT, 1),
+                 shared = bytes_of(&call, BH_SHARED, 1);
     BH_TRY(bh_workspace_admit(work, "staging one item", in + out + shared, BH_MAX(BH_MAX(in, out), shared)));
     const uint64_t room = BH_MIN(work->memory_limit - work->bytes - shared, work->buffer_limit);
     const size_t piece = BH_MAX(BH_MIN(room, PIECE_BYTES) / (in + out), 1);

@@ -44,7 +44,8 @@ struct bh_call {
 };
 
 /* An operation from coefficients to coefficients, which may be in place. */
-bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result, bh_step *step);
+bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result,
+                    bh_step *step);
 
 bh_status bh_call_host(bh_call call);
 bh_status bh_call_enqueue(bh_call call, cl_uint wait_count, const cl_event *wait_list, cl_event *done);

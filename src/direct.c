@@ -158,7 +158,8 @@ static bh_status evaluate(const bh_basis *basis, size_t rows, const size_t *voxe
     const size_t stride = index_count << (basis->options.basis == BH_COMPLEX);
     for (size_t j = 0; j < rows && status == BH_OK; j++) {
         long double x[3] = {0};
-        status = coordinates ? locate_point(coordinates, j, x) : locate_voxel(basis, voxels ? voxels[j] : j, x);
+        status =
+            coordinates ? locate_point(coordinates, j, x) : locate_voxel(basis, voxels ? voxels[j] : j, x);
         if (status == BH_OK)
             evaluate_row(&e, x, coordinates ? 1 : bh_basis_scale(basis), entries + j * stride);
     }

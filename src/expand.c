@@ -44,15 +44,18 @@ static void apply_normal(bh_chain *chain, const bh_plan *plan, bh_span input, bh
 static void decide(bh_chain *chain, const bh_plan *plan, cl_mem a, cl_mem b, int step) {
     const struct bh_solver *s = plan->solver;
     const size_t count = vector_reals(plan), partials = shares_of(plan, count);
-    BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(count), 1), a, b, s->partials, count, step, (int)(step != STEP_SCALE));
-    BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(partials), 1), s->partials, s->partials, s->totals, partials, step, 0);
-    BH_LAUNCH(chain, "solver_decide", BH_GRID(1, 1, 1), s->totals, s->state, (int)shares_of(plan, partials), step, least_tolerance(plan) / 2);
+    BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(count), 1), a, b, s->partials, count, step,
+              (int)(step != STEP_SCALE));
+    BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(partials), 1), s->partials, s->partials,
+              s->totals, partials, step, 0);
+    BH_LAUNCH(chain, "solver_decide", BH_GRID(1, 1, 1), s->totals, s->state, (int)shares_of(plan, partials),
+              step, least_tolerance(plan) / 2);
 }
 
 static void update(bh_chain *chain, const bh_plan *plan, bh_span solution, int step) {
     const struct bh_solver *s = plan->solver;
-    BH_LAUNCH(chain, "solver_update", bh_flat_grid(chunks_of(vector_reals(plan)), 1), solution.buffer, solution.offset,
-              s->residual, s->direction, s->image, s->state, vector_reals(plan), step);
+    BH_LAUNCH(chain, "solver_update", bh_flat_grid(chunks_of(vector_reals(plan)), 1), solution.buffer,
+              solution.offset, s->residual, s->direction, s->image, s->state, vector_reals(plan), step);
 }
 
 static void start(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span solution) {
@@ -72,10 +75,15 @@ static void iterate(bh_chain *chain, const bh_plan *plan, bh_span solution) {
     update(chain, plan, solution, STEP_TURN);
 }
 
-static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients, bh_step *step, void *data) {
-    return (bh_call){plan, BH_PREPARE_EXPAND, batch,
-                     {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
-                     .step = step, .data = data};
+static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients,
+                           bh_step *step, void *data) {
+    return (bh_call){
+        plan,
+        BH_PREPARE_EXPAND,
+        batch,
+        {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
+        .step = step,
+        .data = data};
 }
 
 /* ---- A fixed number of iterations ---- */
@@ -86,9 +94,9 @@ static void fixed_step(bh_chain *chain, const bh_call *call, size_t item, const 
         iterate(chain, call->plan, at[BH_OUTPUT]);
 }
 
-bh_status bh_enqueue_expand(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem coefficients,
-                            size_t coefficients_offset, int iterations, cl_uint wait_count, const cl_event *wait_list,
-                            cl_event *done) {
+bh_status bh_enqueue_expand(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
+                            cl_mem coefficients, size_t coefficients_offset, int iterations,
+                            cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
     bh_call call = expand_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
                                BH_ON_DEVICE(coefficients, coefficients_offset), fixed_step, &iterations);
     if (iterations < 1 || iterations > 1000)
@@ -118,7 +126,8 @@ static double read_residual(bh_chain *chain, const bh_plan *plan) {
     return residual;
 }
 
-static bh_expand_report solve(bh_chain *chain, const bh_plan *plan, expansion *run, size_t item, const bh_span *at) {
+static bh_expand_report solve(bh_chain *chain, const bh_plan *plan, expansion *run, size_t item,
+                              const bh_span *at) {
     const bh_expand_options *options = &run->options;
     if (run->cancelled) {
         update(chain, plan, at[BH_OUTPUT], STEP_START);
@@ -127,13 +136,15 @@ static bh_expand_report solve(bh_chain *chain, const bh_plan *plan, expansion *r
     start(chain, plan, at[BH_INPUT], at[BH_OUTPUT]);
     bh_expand_report report = {.residual = read_residual(chain, plan)};
     /* A NaN gets one iteration, which carries it into the output. */
-    while (!(report.residual <= options->tolerance) && report.iterations < options->max_iterations && !run->cancelled) {
+    while (!(report.residual <= options->tolerance) && report.iterations < options->max_iterations &&
+           !run->cancelled) {
         iterate(chain, plan, at[BH_OUTPUT]);
         report.residual = read_residual(chain, plan);
         report.iterations++;
         if (chain->status != BH_OK || !isfinite(report.residual))
             break;
-        run->cancelled = options->progress && options->progress(options->user, item, report.iterations, report.residual);
+        run->cancelled =
+            options->progress && options->progress(options->user, item, report.iterations, report.residual);
     }
     report.converged = chain->status == BH_OK && report.residual <= options->tolerance;
     return report;
@@ -150,7 +161,8 @@ static void converging_step(bh_chain *chain, const bh_call *call, size_t item, c
     }
 }
 
-static bh_status begin(const bh_plan *plan, const bh_expand_options *options, bh_expand_report *reports, expansion *run) {
+static bh_status begin(const bh_plan *plan, const bh_expand_options *options, bh_expand_report *reports,
+                       expansion *run) {
     *run = (expansion){.options = bh_default_expand_options(), .reports = reports};
     if (!plan)
         return BH_BAD_ARGUMENT("the plan must not be NULL");
@@ -174,9 +186,11 @@ static bh_status verdict(const expansion *run) {
     if (run->failures == 0)
         return BH_OK;
     if (!isfinite(run->failed.residual))
-        return BH_FAIL(BH_NOT_CONVERGED, "volume %zu did not converge: it has a NaN or an infinity inside the ball",
+        return BH_FAIL(BH_NOT_CONVERGED,
+                       "volume %zu did not converge: it has a NaN or an infinity inside the ball",
                        run->first_failure);
-    return BH_FAIL(BH_NOT_CONVERGED, "volume %zu did not converge: after %d iterations the residual is %.2g, above the "
+    return BH_FAIL(BH_NOT_CONVERGED,
+                   "volume %zu did not converge: after %d iterations the residual is %.2g, above the "
                    "tolerance of %.2g; allow more iterations, or lower the bandlimit",
                    run->first_failure, run->failed.iterations, run->failed.residual, run->options.tolerance);
 }
@@ -185,18 +199,20 @@ bh_status bh_expand(bh_plan *plan, size_t batch, const void *volumes, void *coef
                     const bh_expand_options *options, bh_expand_report *reports) {
     expansion run;
     BH_TRY(begin(plan, options, reports, &run));
-    BH_TRY(bh_call_host(expand_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients), converging_step, &run)));
+    BH_TRY(bh_call_host(
+        expand_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients), converging_step, &run)));
     return verdict(&run);
 }
 
-bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem coefficients,
-                            size_t coefficients_offset, const bh_expand_options *options, bh_expand_report *reports,
-                            cl_uint wait_count, const cl_event *wait_list) {
+bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
+                            cl_mem coefficients, size_t coefficients_offset, const bh_expand_options *options,
+                            bh_expand_report *reports, cl_uint wait_count, const cl_event *wait_list) {
     expansion run;
     BH_TRY(begin(plan, options, reports, &run));
-    BH_TRY(bh_call_buffers(expand_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
-                                       BH_ON_DEVICE(coefficients, coefficients_offset), converging_step, &run),
-                           wait_count, wait_list));
+    BH_TRY(
+        bh_call_buffers(expand_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
+                                    BH_ON_DEVICE(coefficients, coefficients_offset), converging_step, &run),
+                        wait_count, wait_list));
     return verdict(&run);
 }
 
@@ -210,13 +226,17 @@ static void normal_step(bh_chain *chain, const bh_call *call, size_t item, const
 }
 
 bh_status bh_normal(bh_plan *plan, size_t batch, const void *coefficients, void *result) {
-    return bh_call_host(bh_map_call(plan, BH_PREPARE_EXPAND, batch, BH_ON_HOST(coefficients), BH_ON_HOST(result), normal_step));
+    return bh_call_host(bh_map_call(plan, BH_PREPARE_EXPAND, batch, BH_ON_HOST(coefficients),
+                                    BH_ON_HOST(result), normal_step));
 }
 
-bh_status bh_enqueue_normal(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset, cl_mem result,
-                            size_t result_offset, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
-    return bh_call_enqueue(bh_map_call(plan, BH_PREPARE_EXPAND, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
-                                       BH_ON_DEVICE(result, result_offset), normal_step), wait_count, wait_list, done);
+bh_status bh_enqueue_normal(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
+                            cl_mem result, size_t result_offset, cl_uint wait_count,
+                            const cl_event *wait_list, cl_event *done) {
+    return bh_call_enqueue(bh_map_call(plan, BH_PREPARE_EXPAND, batch,
+                                       BH_ON_DEVICE(coefficients, coefficients_offset),
+                                       BH_ON_DEVICE(result, result_offset), normal_step),
+                           wait_count, wait_list, done);
 }
 
 void bh_prepare_expand(bh_plan *plan, bh_chain *rehearsal) {

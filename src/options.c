@@ -53,7 +53,8 @@ static bh_status resolve_eps(bh_options *options) {
     if (!(eps * slack >= 1e-14 && eps <= 1e-1 * slack))
         return BH_BAD_ARGUMENT("eps is %g: it must be from 1e-14 (1e-6 in single precision) to 0.1", eps);
     if (single && eps * slack < 1e-6)
-        return BH_BAD_ARGUMENT("eps is %g, and single precision reaches only 1e-6: use double precision", eps);
+        return BH_BAD_ARGUMENT("eps is %g, and single precision reaches only 1e-6: use double precision",
+                               eps);
     return BH_OK;
 }
 
@@ -70,8 +71,10 @@ static bh_status resolve_ball(bh_options *options) {
         options->bandlimit = BH_PI * fmin(options->radius, options->size / 2.0);
     const double highest = cbrt(6 * BH_PI * BH_PI) * options->radius;
     if (!(options->bandlimit * BH_TIE >= BH_PI && options->bandlimit <= highest * BH_TIE))
-        return BH_BAD_ARGUMENT("bandlimit is %g: at a radius of %g voxels it must be from pi (the first root) "
-                               "to %g", options->bandlimit, options->radius, highest);
+        return BH_BAD_ARGUMENT(
+            "bandlimit is %g: at a radius of %g voxels it must be from pi (the first root) "
+            "to %g",
+            options->bandlimit, options->radius, highest);
     if (options->max_l < 0 && options->max_l != BH_NO_LIMIT)
         return BH_BAD_ARGUMENT("max_l is %d: it must be 0 or more, or left unlimited", options->max_l);
     if (options->max_k < 1 && options->max_k != BH_NO_LIMIT)

@@ -54,7 +54,8 @@ static bh_status set_up(bh_plan *plan, const bh_context *context, const bh_optio
     BH_TRY(bh_workspace_open(&context->device, &plan->basis->options, &plan->work));
     plan->runs = bh_run_tables_create(&plan->work, &plan->basis->runs);
     BH_TRY(plan->work.status);
-    /* The transform goes first as the likeliest not to fit, so that a refusal is quick and names its needs. */
+    /* The transform goes first as the likeliest not to fit, so that a refusal is quick and names its needs.
+     */
     BH_TRY(bh_plan_prepare(plan, plan->basis->options.prepare & BH_PREPARE_TRANSFORM));
     return bh_plan_prepare(plan, plan->basis->options.prepare);
 }

@@ -35,8 +35,8 @@ struct bh_points {
 
 static void weigh(bh_chain *chain, const bh_points *points, int first, int count) {
     const struct bh_spreader *s = points->plan->spreader;
-    BH_LAUNCH(chain, "points_weigh", bh_flat_grid(count, 1), s->weights, points->corners, first, count, s->window.width,
-              s->span, points->phases, s->series, s->window.terms);
+    BH_LAUNCH(chain, "points_weigh", bh_flat_grid(count, 1), s->weights, points->corners, first, count,
+              s->window.width, s->span, points->phases, s->series, s->window.terms);
 }
 
 static void analyze_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
@@ -49,12 +49,14 @@ static void analyze_step(bh_chain *chain, const bh_call *call, size_t item, cons
             const int count = BH_MIN(CHUNK, points->inside - first);
             const x_range range = points->ranges[first / CHUNK];
             weigh(chain, points, first, count);
-            BH_LAUNCH(chain, "points_spread", BH_GRID(s->size / plan->work.shape.width, s->size / 4, range.end - range.first),
+            BH_LAUNCH(chain, "points_spread",
+                      BH_GRID(s->size / plan->work.shape.width, s->size / 4, range.end - range.first),
                       s->weights, points->corners, first, count, s->window.width, s->span, s->grid, s->size,
-                      at[BH_INPUT].buffer, at[BH_INPUT].offset + part, bh_plan_parts(plan), points->bins, range.first);
+                      at[BH_INPUT].buffer, at[BH_INPUT].offset + part, bh_plan_parts(plan), points->bins,
+                      range.first);
         }
-        bh_pipeline_analyze(chain, s->pipeline, (bh_voxels){{s->grid, 0}, 1}, bh_radial_forward, at[BH_OUTPUT],
-                            bh_format_part(bh_plan_format(plan), part));
+        bh_pipeline_analyze(chain, s->pipeline, (bh_voxels){{s->grid, 0}, 1}, bh_radial_forward,
+                            at[BH_OUTPUT], bh_format_part(bh_plan_format(plan), part));
     }
 }
 
@@ -69,22 +71,27 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, size_t item, c
         for (int first = 0; first < points->inside; first += CHUNK) {
             const int count = BH_MIN(CHUNK, points->inside - first);
             weigh(chain, points, first, count);
-            BH_LAUNCH(chain, "points_gather", bh_flat_grid(count, 1), s->weights, points->corners, first, count,
-                      s->window.width, s->span, s->grid, s->size, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset + part,
-                      bh_plan_parts(plan));
+            BH_LAUNCH(chain, "points_gather", bh_flat_grid(count, 1), s->weights, points->corners, first,
+                      count, s->window.width, s->span, s->grid, s->size, at[BH_OUTPUT].buffer,
+                      at[BH_OUTPUT].offset + part, bh_plan_parts(plan));
         }
-        BH_LAUNCH(chain, "points_outside", bh_flat_grid(bh_divide_up(outside, plan->work.shape.width), 1), points->corners,
-                  points->inside, outside, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset + part, bh_plan_parts(plan));
+        BH_LAUNCH(chain, "points_outside", bh_flat_grid(bh_divide_up(outside, plan->work.shape.width), 1),
+                  points->corners, points->inside, outside, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset + part,
+                  bh_plan_parts(plan));
     }
 }
 
 /* `values_role` says whether the values are the input or the output. */
-static bh_call points_call(bh_points *points, size_t batch, bh_array values, int values_role, bh_array coefficients) {
+static bh_call points_call(bh_points *points, size_t batch, bh_array values, int values_role,
+                           bh_array coefficients) {
     if (!points)
         return (bh_call){0};
-    bh_call call = {points->plan, BH_PREPARE_POINTS, batch, .step = values_role == BH_INPUT ? analyze_step : synthesize_step, .data = points};
-    call.operands[values_role] = (bh_operand){"values", values, (size_t)points->count, bh_plan_parts(points->plan)};
-    call.operands[BH_INPUT + BH_OUTPUT - values_role] = bh_coefficients_operand(points->plan, "coefficients", coefficients);
+    bh_call call = {points->plan, BH_PREPARE_POINTS, batch,
+                    .step = values_role == BH_INPUT ? analyze_step : synthesize_step, .data = points};
+    call.operands[values_role] =
+        (bh_operand){"values", values, (size_t)points->count, bh_plan_parts(points->plan)};
+    call.operands[BH_INPUT + BH_OUTPUT - values_role] =
+        bh_coefficients_operand(points->plan, "coefficients", coefficients);
     return call;
 }
 
@@ -100,14 +107,16 @@ bh_status bh_enqueue_analyze_points(bh_points *points, size_t batch, cl_mem valu
                                     cl_mem coefficients, size_t coefficients_offset, cl_uint wait_count,
                                     const cl_event *wait_list, cl_event *done) {
     return bh_call_enqueue(points_call(points, batch, BH_ON_DEVICE(values, values_offset), BH_INPUT,
-                                       BH_ON_DEVICE(coefficients, coefficients_offset)), wait_count, wait_list, done);
+                                       BH_ON_DEVICE(coefficients, coefficients_offset)),
+                           wait_count, wait_list, done);
 }
 
-bh_status bh_enqueue_synthesize_points(bh_points *points, size_t batch, cl_mem coefficients, size_t coefficients_offset,
-                                       cl_mem values, size_t values_offset, cl_uint wait_count,
-                                       const cl_event *wait_list, cl_event *done) {
+bh_status bh_enqueue_synthesize_points(bh_points *points, size_t batch, cl_mem coefficients,
+                                       size_t coefficients_offset, cl_mem values, size_t values_offset,
+                                       cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
     return bh_call_enqueue(points_call(points, batch, BH_ON_DEVICE(values, values_offset), BH_OUTPUT,
-                                       BH_ON_DEVICE(coefficients, coefficients_offset)), wait_count, wait_list, done);
+                                       BH_ON_DEVICE(coefficients, coefficients_offset)),
+                           wait_count, wait_list, done);
 }
 
 /* ---- What a plan holds for all its points ---- */
@@ -135,19 +144,33 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
     const int reach = (int)ceil(s->cells_per_unit + s->window.width / 2.0);
     s->size = 2 * bh_round_up(reach + 1, work->shape.width);
     const bh_problem problem = {
-        .runs = runs, .eps = plan->basis->options.eps, .scale = 1, .spacing = 1 / s->cells_per_unit, .size = s->size,
-        .reach = reach, .inside = s->size * s->size, .axes = BH_AXES_XYZ, .spreading = &s->window,
+        .runs = runs,
+        .eps = plan->basis->options.eps,
+        .scale = 1,
+        .spacing = 1 / s->cells_per_unit,
+        .size = s->size,
+        .reach = reach,
+        .inside = s->size * s->size,
+        .axes = BH_AXES_XYZ,
+        .spreading = &s->window,
     };
     const size_t cells = (size_t)s->size * s->size * s->size, weights = (size_t)CHUNK * 3 * s->span;
     const size_t bytes = (cells + weights) * work->real_size;
     if (cells * work->real_size > work->buffer_limit)
-        bh_workspace_note(work, bh_workspace_admit(work, "the grid for scattered points", 0, cells * work->real_size));
+        bh_workspace_note(
+            work, bh_workspace_admit(work, "the grid for scattered points", 0, cells * work->real_size));
     s->pipeline = bh_pipeline_create(work, &problem, plan->runs, bytes);
     s->grid = bh_scratch_buffer(work, cells);
     s->weights = bh_scratch_buffer(work, weights);
     s->series = upload_series(work, s);
     cl_mem any = bh_stand_in(plan).buffer;
-    bh_points one = {plan, .count = 1, .inside = 1, .corners = any, .phases = any, .bins = any, .ranges = &(x_range){0, 1}};
+    bh_points one = {plan,
+                     .count = 1,
+                     .inside = 1,
+                     .corners = any,
+                     .phases = any,
+                     .bins = any,
+                     .ranges = &(x_range){0, 1}};
     bh_call_rehearse((bh_call){plan, .step = analyze_step, .data = &one}, rehearsal);
     bh_call_rehearse((bh_call){plan, .step = synthesize_step, .data = &one}, rehearsal);
 }
@@ -167,11 +190,13 @@ static size_t locate(const bh_plan *plan, const double *x, cl_int4 *corner) {
     for (int axis = 0; axis < 3; axis++)
         corner->s[axis] = bh_window_first(&s->window, x[axis] * s->cells_per_unit) + s->size / 2;
     const int width = plan->work.shape.width;
-    return ((size_t)(corner->s[0] / 4) * (s->size / 4) + corner->s[1] / 4) * (s->size / width) + corner->s[2] / width;
+    return ((size_t)(corner->s[0] / 4) * (s->size / 4) + corner->s[1] / 4) * (s->size / width) +
+           corner->s[2] / width;
 }
 
 /* A counting sort. `bins` has three spare entries, and ends up holding the first point of each brick. */
-static void sort_points(bh_points *points, const double *coordinates, int *bins, cl_int4 *corners, double *phases) {
+static void sort_points(bh_points *points, const double *coordinates, int *bins, cl_int4 *corners,
+                        double *phases) {
     const struct bh_spreader *s = points->plan->spreader;
     const size_t bricks = brick_count(points->plan);
     cl_int4 corner = {{0}};
@@ -185,11 +210,14 @@ static void sort_points(bh_points *points, const double *coordinates, int *bins,
         corner.s[3] = (int)i;
         corners[at] = corner;
         for (int axis = 0; axis < 3 && at < (size_t)points->inside; axis++)
-            phases[3 * at + axis] = bh_window_phase(&s->window, coordinates[3 * i + axis] * s->cells_per_unit);
+            phases[3 * at + axis] =
+                bh_window_phase(&s->window, coordinates[3 * i + axis] * s->cells_per_unit);
     }
     for (int first = 0; first < points->inside; first += CHUNK) {
-        const int last_cell = corners[BH_MIN(first + CHUNK, points->inside) - 1].s[0] / 4 * 4 + 2 + s->window.width;
-        points->ranges[first / CHUNK] = (x_range){corners[first].s[0] / 4, BH_MIN(last_cell + 4, s->size) / 4};
+        const int last_cell =
+            corners[BH_MIN(first + CHUNK, points->inside) - 1].s[0] / 4 * 4 + 2 + s->window.width;
+        points->ranges[first / CHUNK] =
+            (x_range){corners[first].s[0] / 4, BH_MIN(last_cell + 4, s->size) / 4};
     }
 }
 
@@ -199,7 +227,8 @@ static bh_status place_points(bh_points *points, const double *coordinates) {
     BH_TRY(bh_workspace_open(&plan->work.device, &plan->basis->options, work));
     work->bytes = plan->work.bytes; /* so that the memory limit covers both */
     const size_t count = BH_MAX((size_t)points->count, 1), bricks = brick_count(plan);
-    BH_TRY(bh_workspace_admit(work, "this set of points", count * (sizeof(cl_int4) + 3 * work->real_size) + bricks * sizeof(int),
+    BH_TRY(bh_workspace_admit(work, "this set of points",
+                              count * (sizeof(cl_int4) + 3 * work->real_size) + bricks * sizeof(int),
                               count * BH_MAX(sizeof(cl_int4), 3 * work->real_size)));
     points->ranges = bh_kept_array(work, count / CHUNK + 1, sizeof(x_range));
     int *bins = bh_temporary_array(work, bricks + 3, sizeof *bins);
@@ -223,7 +252,8 @@ bh_status bh_points_create(bh_plan *plan, size_t count, const double *coordinate
     if (!plan || !points || (count > 0 && !coordinates))
         return BH_NULL_ARGUMENT("plan, coordinates and points");
     if (count > BH_MAX_POINTS)
-        return BH_BAD_ARGUMENT("there are %zu points, and one set holds at most %d: split them", count, BH_MAX_POINTS);
+        return BH_BAD_ARGUMENT("there are %zu points, and one set holds at most %d: split them", count,
+                               BH_MAX_POINTS);
     for (size_t i = 0; i < 3 * count; i++)
         if (!isfinite(coordinates[i]))
             return BH_BAD_ARGUMENT("point %zu has a coordinate that is not finite: remove it", i / 3);

@@ -66,7 +66,8 @@ static void create_tables(bh_plan *plan, const cl_int2 *degrees) {
     if (work->status != BH_OK || !bh_workspace_note(work, bh_wigner_create(plan->basis->runs.max_l, &wigner)))
         return;
     bh_wigner_start(&wigner, BH_PI / 2);
-    for (shelf *own = plan->rotator->shelves; own < plan->rotator->shelves + plan->rotator->shelf_count; own++) {
+    for (shelf *own = plan->rotator->shelves; own < plan->rotator->shelves + plan->rotator->shelf_count;
+         own++) {
         double *table = bh_temporary_array(work, own->strips * work->shape.width, sizeof *table);
         for (int l = own->first_l; table && l < own->end_l; l++) {
             if (l > 0)
@@ -92,8 +93,8 @@ static void turn(bh_chain *chain, const bh_plan *plan, bh_span from, bh_span to,
         BH_LAUNCH(chain, "rotate_turn",
                   BH_GRID(bh_divide_up(bh_runs_of_degree(runs, own->first_l), 4),
                           bh_divide_up(own->end_l, plan->work.shape.width), own->end_l - own->first_l),
-                  from.buffer, from.offset / 2, to.buffer, to.offset / 2, own->table, r->degrees, plan->runs.first,
-                  r->phases, phase * padded_width(plan, runs->max_l), own->first_l);
+                  from.buffer, from.offset / 2, to.buffer, to.offset / 2, own->table, r->degrees,
+                  plan->runs.first, r->phases, phase * padded_width(plan, runs->max_l), own->first_l);
 }
 
 static bh_rotation matrix_at(const double *matrices, size_t index) {
@@ -107,28 +108,32 @@ typedef struct {
     const double *matrices;
 } rotations;
 
-/* Rz(a) Ry(b) Rz(c) = Rz(a + pi/2) Y Rz(b + pi) Y Rz(c + pi/2), and a matrix that mirrors is minus a rotation. */
+/* Rz(a) Ry(b) Rz(c) = Rz(a + pi/2) Y Rz(b + pi) Y Rz(c + pi/2), and a matrix that mirrors is minus a
+ * rotation. */
 static void rotate_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
     const bh_plan *plan = call->plan;
     const struct bh_rotator *r = plan->rotator;
     const rotations *all = call->data;
     const bh_rotation matrix = matrix_at(all->matrices, all->count == 1 ? 0 : item);
-    const int inverted = bh_rotation_mirrors(matrix), format = bh_plan_format(plan), runs = plan->basis->runs.count;
+    const int inverted = bh_rotation_mirrors(matrix), format = bh_plan_format(plan),
+              runs = plan->basis->runs.count;
     double euler[3];
     bh_rotation_to_euler(inverted ? bh_rotation_negated(matrix) : matrix, euler);
-    BH_LAUNCH(chain, "rotate_phases", BH_GRID(plan->basis->runs.max_l / plan->work.shape.width + 1, 3, 1), r->phases,
-              fixed_point_turns(euler[2] + BH_PI / 2), fixed_point_turns(euler[1] + BH_PI),
+    BH_LAUNCH(chain, "rotate_phases", BH_GRID(plan->basis->runs.max_l / plan->work.shape.width + 1, 3, 1),
+              r->phases, fixed_point_turns(euler[2] + BH_PI / 2), fixed_point_turns(euler[1] + BH_PI),
               fixed_point_turns(euler[0] + BH_PI / 2));
     /* Both parts are loaded before either is stored, so the result may be the input. */
     for (int part = 0; part < bh_format_reals(format); part++)
-        BH_LAUNCH(chain, "rotate_load", bh_flat_grid(runs, 1), at[BH_INPUT].buffer, r->pairs, part * r->pair_count,
-                  at[BH_INPUT].offset, bh_format_part(format, part), plan->runs.runs, runs, r->degrees, r->phases, inverted);
+        BH_LAUNCH(chain, "rotate_load", bh_flat_grid(runs, 1), at[BH_INPUT].buffer, r->pairs,
+                  part * r->pair_count, at[BH_INPUT].offset, bh_format_part(format, part), plan->runs.runs,
+                  runs, r->degrees, r->phases, inverted);
     for (int part = 0; part < bh_format_reals(format); part++) {
         const bh_span pairs = {r->pairs, 2 * r->pair_count * part}, spare = {r->spare, 0};
         turn(chain, plan, pairs, spare, 1);
         turn(chain, plan, spare, pairs, 2);
-        BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, 1), at[BH_OUTPUT].buffer, r->pairs, part * r->pair_count,
-                  at[BH_OUTPUT].offset, bh_format_part(format, part), plan->runs.runs, runs, r->degrees);
+        BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, 1), at[BH_OUTPUT].buffer, r->pairs,
+                  part * r->pair_count, at[BH_OUTPUT].offset, bh_format_part(format, part), plan->runs.runs,
+                  runs, r->degrees);
     }
 }
 
@@ -142,8 +147,9 @@ void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal) {
         return;
     r->shelves = shelves;
     const size_t table = lay_out(plan, r, degrees) * work->shape.width;
-    bh_workspace_note(work, bh_workspace_admit(work, "rotation", (table + 6 * r->pair_count) * work->real_size,
-                                               4 * r->pair_count * work->real_size));
+    bh_workspace_note(work,
+                      bh_workspace_admit(work, "rotation", (table + 6 * r->pair_count) * work->real_size,
+                                         4 * r->pair_count * work->real_size));
     r->degrees = bh_upload_ints(work, degrees->s, 2 * degree_count);
     r->phases = bh_scratch_buffer(work, 6 * (size_t)padded_width(plan, plan->basis->runs.max_l));
     r->pairs = bh_scratch_buffer(work, 4 * r->pair_count);
@@ -157,15 +163,18 @@ void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal) {
 static bh_status check_matrices(size_t count, const double *matrices) {
     for (size_t i = 0; i < count; i++)
         if (!bh_rotation_is_orthogonal(matrix_at(matrices, i), 1e-4))
-            return BH_BAD_ARGUMENT("matrix %zu is not a rotation: its rows must be finite and orthonormal within 1e-4", i);
+            return BH_BAD_ARGUMENT(
+                "matrix %zu is not a rotation: its rows must be finite and orthonormal within 1e-4", i);
     return BH_OK;
 }
 
-static bh_call rotate_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array result, rotations *all) {
+static bh_call rotate_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array result,
+                           rotations *all) {
     bh_call call = bh_map_call(plan, BH_PREPARE_ROTATE, batch, coefficients, result, rotate_step);
     call.data = all;
     if (all->count != 1 && all->count != batch)
-        call.check = BH_BAD_ARGUMENT("there are %zu matrices for a batch of %zu: give one, or one for each", all->count, batch);
+        call.check = BH_BAD_ARGUMENT("there are %zu matrices for a batch of %zu: give one, or one for each",
+                                     all->count, batch);
     else if (!all->matrices)
         call.check = BH_BAD_ARGUMENT("matrices must not be NULL");
     else if (batch <= BH_MAX_BATCH)
@@ -179,12 +188,13 @@ bh_status bh_rotate(bh_plan *plan, size_t batch, const void *coefficients, void 
     return bh_call_host(rotate_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(result), &all));
 }
 
-bh_status bh_enqueue_rotate(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset, cl_mem result,
-                            size_t result_offset, size_t matrix_count, const double *matrices, cl_uint wait_count,
-                            const cl_event *wait_list, cl_event *done) {
+bh_status bh_enqueue_rotate(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
+                            cl_mem result, size_t result_offset, size_t matrix_count, const double *matrices,
+                            cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
     rotations all = {matrix_count, matrices};
     return bh_call_enqueue(rotate_call(plan, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
-                                       BH_ON_DEVICE(result, result_offset), &all), wait_count, wait_list, done);
+                                       BH_ON_DEVICE(result, result_offset), &all),
+                           wait_count, wait_list, done);
 }
 
 bh_status bh_matrix_from_euler(const double euler[3], double matrix[9]) {

@@ -11,7 +11,8 @@ static bh_voxels part_of(const bh_plan *plan, bh_span volume, int part) {
     return (bh_voxels){{volume.buffer, volume.offset + part}, bh_plan_parts(plan)};
 }
 
-static void analyze_parts(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_last_stage *radial, bh_span output) {
+static void analyze_parts(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_last_stage *radial,
+                          bh_span output) {
     for (int part = 0; part < bh_plan_parts(plan); part++)
         bh_pipeline_analyze(chain, plan->pipeline, part_of(plan, volume, part), radial, output,
                             bh_format_part(bh_plan_format(plan), part));
@@ -23,8 +24,8 @@ void bh_analyze_one(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_spa
 
 void bh_synthesize_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span volume) {
     for (int part = 0; part < bh_plan_parts(plan); part++) {
-        bh_pipeline_synthesize(chain, plan->pipeline, coefficients, bh_format_part(bh_plan_format(plan), part),
-                               part_of(plan, volume, part));
+        bh_pipeline_synthesize(chain, plan->pipeline, coefficients,
+                               bh_format_part(bh_plan_format(plan), part), part_of(plan, volume, part));
         bh_planes_clear(chain, &plan->pipeline->planes, part_of(plan, volume, part));
     }
 }
@@ -42,15 +43,21 @@ static void shells_step(bh_chain *chain, const bh_call *call, size_t item, const
 }
 
 static bh_call analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {
-    return (bh_call){plan, BH_PREPARE_TRANSFORM, batch,
-                     {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
-                     .step = analyze_step};
+    return (bh_call){
+        plan,
+        BH_PREPARE_TRANSFORM,
+        batch,
+        {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
+        .step = analyze_step};
 }
 
 static bh_call synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes) {
-    return (bh_call){plan, BH_PREPARE_TRANSFORM, batch,
-                     {bh_coefficients_operand(plan, "coefficients", coefficients), bh_volumes_operand(plan, volumes)},
-                     .step = synthesize_step};
+    return (bh_call){
+        plan,
+        BH_PREPARE_TRANSFORM,
+        batch,
+        {bh_coefficients_operand(plan, "coefficients", coefficients), bh_volumes_operand(plan, volumes)},
+        .step = synthesize_step};
 }
 
 static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array shells) {
@@ -58,7 +65,8 @@ static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_arr
     const size_t degrees = (size_t)bh_basis_max_l(bh_plan_basis(plan)) + 1;
     const bool known = plan && plan->prepared & BH_PREPARE_TRANSFORM;
     output.count = known ? degrees * degrees * plan->pipeline->frame.geometry.radii.count : 0;
-    return (bh_call){plan, BH_PREPARE_TRANSFORM, batch, {bh_volumes_operand(plan, volumes), output}, .step = shells_step};
+    return (bh_call){
+        plan, BH_PREPARE_TRANSFORM, batch, {bh_volumes_operand(plan, volumes), output}, .step = shells_step};
 }
 
 void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
@@ -73,22 +81,26 @@ void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
         .inside = bh_basis_inside(basis),
         .axes = basis->options.axes,
     };
-    const size_t staged = bh_basis_voxels(basis) * bh_plan_parts(plan) + bh_basis_count(basis) * bh_format_reals(bh_plan_format(plan));
+    const size_t staged = bh_basis_voxels(basis) * bh_plan_parts(plan) +
+                          bh_basis_count(basis) * bh_format_reals(bh_plan_format(plan));
     plan->pipeline = bh_pipeline_create(&plan->work, &problem, plan->runs, staged * plan->work.real_size);
     bh_call_rehearse((bh_call){plan, .step = analyze_step}, rehearsal);
     bh_call_rehearse((bh_call){plan, .step = synthesize_step}, rehearsal);
     if (plan->pipeline)
-        bh_radial_shells(rehearsal, &plan->pipeline->radial, plan->pipeline->frame.blocks[0], bh_stand_in(plan), 0);
+        bh_radial_shells(rehearsal, &plan->pipeline->radial, plan->pipeline->frame.blocks[0],
+                         bh_stand_in(plan), 0);
 }
 
 bh_status bh_analyze(bh_plan *plan, size_t batch, const void *volumes, void *coefficients) {
     return bh_call_host(analyze_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients)));
 }
 
-bh_status bh_enqueue_analyze(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem coefficients,
-                             size_t coefficients_offset, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
+bh_status bh_enqueue_analyze(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
+                             cl_mem coefficients, size_t coefficients_offset, cl_uint wait_count,
+                             const cl_event *wait_list, cl_event *done) {
     return bh_call_enqueue(analyze_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
-                                        BH_ON_DEVICE(coefficients, coefficients_offset)), wait_count, wait_list, done);
+                                        BH_ON_DEVICE(coefficients, coefficients_offset)),
+                           wait_count, wait_list, done);
 }
 
 bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coefficients, void *volumes) {
@@ -96,10 +108,11 @@ bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coefficients, v
 }
 
 bh_status bh_enqueue_synthesize(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
-                                cl_mem volumes, size_t volumes_offset, cl_uint wait_count, const cl_event *wait_list,
-                                cl_event *done) {
+                                cl_mem volumes, size_t volumes_offset, cl_uint wait_count,
+                                const cl_event *wait_list, cl_event *done) {
     return bh_call_enqueue(synthesize_call(plan, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
-                                           BH_ON_DEVICE(volumes, volumes_offset)), wait_count, wait_list, done);
+                                           BH_ON_DEVICE(volumes, volumes_offset)),
+                           wait_count, wait_list, done);
 }
 
 bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shells) {
@@ -108,9 +121,11 @@ bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shel
 }
 
 bh_status bh_enqueue_shells(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem shells,
-                            size_t shells_offset, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
-    return bh_call_enqueue(shells_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
-                                       BH_ON_DEVICE(shells, shells_offset)), wait_count, wait_list, done);
+                            size_t shells_offset, cl_uint wait_count, const cl_event *wait_list,
+                            cl_event *done) {
+    return bh_call_enqueue(
+        shells_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset), BH_ON_DEVICE(shells, shells_offset)),
+        wait_count, wait_list, done);
 }
 
 bh_status bh_shell_radii(const bh_plan *plan, double *radii) {
@@ -118,7 +133,7 @@ bh_status bh_shell_radii(const bh_plan *plan, double *radii) {
         return BH_NULL_ARGUMENT("plan and radii");
     if (!(plan->prepared & BH_PREPARE_TRANSFORM))
         return BH_FAIL(BH_ERROR_NOT_PREPARED, "the shells are not chosen yet: first call "
-                       "bh_plan_prepare(plan, BH_PREPARE_TRANSFORM)");
+                                              "bh_plan_prepare(plan, BH_PREPARE_TRANSFORM)");
     const bh_radii *shells = &plan->pipeline->frame.geometry.radii;
     memcpy(radii, shells->radius, shells->count * sizeof *radii);
     return BH_OK;
@@ -141,7 +156,8 @@ static bh_status profile_call(bh_call inner, bh_stage_profile *profile) {
     return status;
 }
 
-bh_status bh_profile(bh_plan *plan, bh_stage_profile analysis[BH_STAGE_COUNT], bh_stage_profile synthesis[BH_STAGE_COUNT]) {
+bh_status bh_profile(bh_plan *plan, bh_stage_profile analysis[BH_STAGE_COUNT],
+                     bh_stage_profile synthesis[BH_STAGE_COUNT]) {
     if (!plan || !analysis || !synthesis)
         return BH_NULL_ARGUMENT("plan, analysis and synthesis");
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_TRANSFORM));

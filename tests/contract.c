@@ -9,8 +9,9 @@ static double complex *unit_vectors(size_t length, size_t count, const size_t *a
 }
 
 /* `rows` is B at some voxels and all indices, and `columns` at all voxels and some indices. */
-static void check_contract(const subject *s, size_t row_count, const size_t *voxels, const double complex *rows,
-                           size_t column_count, const size_t *indices, const double complex *columns) {
+static void check_contract(const subject *s, size_t row_count, const size_t *voxels,
+                           const double complex *rows, size_t column_count, const size_t *indices,
+                           const double complex *columns) {
     const double eps = s->options.eps;
     double complex *found = analyze(s, row_count, unit_vectors(s->voxels, row_count, voxels));
     for (size_t i = 0; i < row_count * s->count; i++)
@@ -25,17 +26,21 @@ static void check_contract(const subject *s, size_t row_count, const size_t *vox
     }
     AT_MOST(largest_difference(found, exact, column_count * s->voxels), eps);
 
-    const double complex *f = noise(s->voxels, s->complex_values), *a = noise(s->count, s->complex_coefficients);
+    const double complex *f = noise(s->voxels, s->complex_values),
+                         *a = noise(s->count, s->complex_coefficients);
     const double complex *analysis = analyze(s, 1, f), *synthesis = synthesize(s, 1, a);
     for (size_t i = 0; i < column_count; i++)
         found[i] = analysis[indices ? indices[i] : i];
-    AT_MOST(relative_difference(found, adjoint_times(columns, s->voxels, column_count, f), column_count), fmax(eps, s->rounding));
+    AT_MOST(relative_difference(found, adjoint_times(columns, s->voxels, column_count, f), column_count),
+            fmax(eps, s->rounding));
     for (size_t j = 0; j < row_count; j++)
         found[j] = synthesis[voxels ? voxels[j] : j];
     AT_MOST(relative_difference(found, times(s, rows, row_count, a), row_count), fmax(eps, s->rounding));
 
     const double complex gap = dot(analysis, a, s->count) - dot(f, synthesis, s->voxels);
-    AT_MOST((s->complex_values ? cabs(gap) : fabs(creal(gap))) / (norm2(f, s->voxels) * norm2(synthesis, s->voxels)), s->rounding / 20);
+    AT_MOST((s->complex_values ? cabs(gap) : fabs(creal(gap))) /
+                (norm2(f, s->voxels) * norm2(synthesis, s->voxels)),
+            s->rounding / 20);
 }
 
 void check_whole_matrix(const subject *s) {
@@ -52,8 +57,8 @@ static size_t voxel_at(const subject *s, double x, double y, double z) {
 void check_sampled(const subject *s) {
     enum { ROWS = 14, COLUMNS = 10 };
     const double d = 1 / sqrt(3), *x = random_points(ROWS, 1);
-    size_t voxels[ROWS] = {voxel_at(s, 0, 0, 0), voxel_at(s, 1, 0, 0), voxel_at(s, 0, -1, 0), voxel_at(s, 0, 0, 1),
-                           voxel_at(s, d, -d, d), 0};
+    size_t voxels[ROWS] = {voxel_at(s, 0, 0, 0), voxel_at(s, 1, 0, 0),  voxel_at(s, 0, -1, 0),
+                           voxel_at(s, 0, 0, 1), voxel_at(s, d, -d, d), 0};
     for (size_t j = 6; j < ROWS; j++)
         voxels[j] = voxel_at(s, x[3 * j], x[3 * j + 1], x[3 * j + 2]);
     const int l = bh_basis_max_l(s->basis);

@@ -33,32 +33,32 @@ static bool fails(const char *name) {
 
 /* CMakeLists.txt reads the names to wrap from the lines below. The linker fixes the prefixes. */
 // NOLINTBEGIN(bugprone-reserved-identifier,bugprone-macro-parentheses)
-#define WRAP(name, parameters, arguments, on_success) \
-    cl_int __real_##name parameters; \
-    cl_int __wrap_##name parameters { \
-        const cl_int code = fails(#name) ? CL_OUT_OF_RESOURCES : __real_##name arguments; \
-        if (code == CL_SUCCESS) \
-            (void)(on_success); \
-        return code; \
+#define WRAP(name, parameters, arguments, on_success)                                                        \
+    cl_int __real_##name parameters;                                                                         \
+    cl_int __wrap_##name parameters {                                                                        \
+        const cl_int code = fails(#name) ? CL_OUT_OF_RESOURCES : __real_##name arguments;                    \
+        if (code == CL_SUCCESS)                                                                              \
+            (void)(on_success);                                                                              \
+        return code;                                                                                         \
     }
 
-#define WRAP_MAKER(name, type, parameters, arguments) \
-    type __real_##name parameters; \
-    type __wrap_##name parameters { \
-        if (fails(#name)) { \
-            *code = CL_OUT_OF_HOST_MEMORY; \
-            return NULL; \
-        } \
-        live++; \
-        heavy++; \
-        return __real_##name arguments; \
+#define WRAP_MAKER(name, type, parameters, arguments)                                                        \
+    type __real_##name parameters;                                                                           \
+    type __wrap_##name parameters {                                                                          \
+        if (fails(#name)) {                                                                                  \
+            *code = CL_OUT_OF_HOST_MEMORY;                                                                   \
+            return NULL;                                                                                     \
+        }                                                                                                    \
+        live++;                                                                                              \
+        heavy++;                                                                                             \
+        return __real_##name arguments;                                                                      \
     }
 
-#define WRAP_RELEASE(name, type) \
-    cl_int __real_##name(type thing); \
-    cl_int __wrap_##name(type thing) { \
-        live--; \
-        return __real_##name(thing); \
+#define WRAP_RELEASE(name, type)                                                                             \
+    cl_int __real_##name(type thing);                                                                        \
+    cl_int __wrap_##name(type thing) {                                                                       \
+        live--;                                                                                              \
+        return __real_##name(thing);                                                                         \
     }
 
 void *__real_calloc(size_t count, size_t size);
@@ -116,6 +116,7 @@ WRAP(clfftSetup, (const void *a), (a), 0)
 WRAP(clfftCreateDefaultPlan, (clfftPlanHandle *a, cl_context b, clfftDim c, const size_t *d), (a, b, c, d),
      live++)
 WRAP(clfftSetPlanPrecision, (clfftPlanHandle a, clfftPrecision b), (a, b), 0)
+WRAP(clfftSetResultLocation, (clfftPlanHandle a, clfftResultLocation b), (a, b), 0)
 WRAP(clfftSetPlanBatchSize, (clfftPlanHandle a, size_t b), (a, b), 0)
 WRAP(clfftSetPlanDistance, (clfftPlanHandle a, size_t b, size_t c), (a, b, c), 0)
 WRAP(clfftBakePlan, (clfftPlanHandle a, cl_uint b, cl_command_queue *c, void *d, void *e), (a, b, c, d, e),

@@ -11,7 +11,8 @@ static void report(const char *what, int count) {
     char line[128] = "0 0";
     FILE *file = fopen("/proc/self/statm", "r");
     if (file && fgets(line, sizeof line, file))
-        printf("%6d %-10s %8.2f MiB\n", count, what, strtod(strchr(line, ' '), NULL) * getpagesize() / (1 << 20));
+        printf("%6d %-10s %8.2f MiB\n", count, what,
+               strtod(strchr(line, ' '), NULL) * getpagesize() / (1 << 20));
     if (file)
         fclose(file);
 }
@@ -32,7 +33,8 @@ int main(void) {
         check(bh_context_create(NULL, &context));
         check(bh_plan_create(context, &options, &plan));
         for (int transform = 1; transform <= (cycle <= 1000 ? 2 : 10000); transform++) {
-            check(transform % 2 ? bh_analyze(plan, 1, volume, coefficients) : bh_synthesize(plan, 1, coefficients, volume));
+            check(transform % 2 ? bh_analyze(plan, 1, volume, coefficients)
+                                : bh_synthesize(plan, 1, coefficients, volume));
             if (transform % 2000 == 0)
                 report("transforms", transform);
         }

@@ -152,7 +152,8 @@ subject make_subject(bh_options options) {
 }
 
 size_t native_bytes(const subject *s, size_t count, bool is_complex) {
-    return count * (is_complex ? 2 : 1) * (s->options.precision == BH_SINGLE ? sizeof(float) : sizeof(double));
+    return count * (is_complex ? 2 : 1) *
+           (s->options.precision == BH_SINGLE ? sizeof(float) : sizeof(double));
 }
 
 void *to_native(const subject *s, const double complex *values, size_t count, bool is_complex) {
@@ -170,7 +171,8 @@ void *to_native(const subject *s, const double complex *values, size_t count, bo
 double complex *from_native(const subject *s, const void *values, size_t count, bool is_complex) {
     double *wide = scratch(2 * count, sizeof *wide);
     for (size_t i = 0; i < count << is_complex; i++)
-        wide[is_complex ? i : 2 * i] = s->options.precision == BH_SINGLE ? ((const float *)values)[i] : ((const double *)values)[i];
+        wide[is_complex ? i : 2 * i] =
+            s->options.precision == BH_SINGLE ? ((const float *)values)[i] : ((const double *)values)[i];
     return (double complex *)wide;
 }
 
@@ -200,7 +202,8 @@ static double complex *widened(const subject *s, const double *entries, size_t c
     return from_native(&wide, entries, count, s->options.basis == BH_COMPLEX);
 }
 
-double complex *direct_matrix(const subject *s, size_t voxel_count, const size_t *voxels, size_t index_count, const size_t *indices) {
+double complex *direct_matrix(const subject *s, size_t voxel_count, const size_t *voxels, size_t index_count,
+                              const size_t *indices) {
     double *entries = scratch(2 * voxel_count * index_count, sizeof *entries);
     OK(bh_direct_matrix(s->basis, voxel_count, voxels, index_count, indices, entries));
     return widened(s, entries, voxel_count * index_count);
@@ -222,7 +225,8 @@ double complex *times(const subject *s, const double complex *matrix, size_t row
     return y;
 }
 
-double complex *adjoint_times(const double complex *matrix, size_t rows, size_t columns, const double complex *x) {
+double complex *adjoint_times(const double complex *matrix, size_t rows, size_t columns,
+                              const double complex *x) {
     double complex *y = scratch(columns, sizeof *y);
     for (size_t j = 0; j < rows; j++)
         for (size_t i = 0; i < columns; i++)
@@ -232,12 +236,16 @@ double complex *adjoint_times(const double complex *matrix, size_t rows, size_t 
 
 cl_mem device_copy(cl_command_queue queue, const void *bytes, size_t size) {
     cl_context context = NULL;
-    ck_assert_int_eq(clGetCommandQueueInfo(queue, CL_QUEUE_CONTEXT, sizeof(cl_context), &context, NULL), CL_SUCCESS);
-    return own(clCreateBuffer(context, CL_MEM_READ_WRITE | CL_MEM_COPY_HOST_PTR, size, (void *)(bytes ? bytes : scratch(size, 1)), NULL), BUFFER);
+    ck_assert_int_eq(clGetCommandQueueInfo(queue, CL_QUEUE_CONTEXT, sizeof(cl_context), &context, NULL),
+                     CL_SUCCESS);
+    return own(clCreateBuffer(context, CL_MEM_READ_WRITE | CL_MEM_COPY_HOST_PTR, size,
+                              (void *)(bytes ? bytes : scratch(size, 1)), NULL),
+               BUFFER);
 }
 
 void *host_copy(cl_command_queue queue, cl_mem buffer, size_t offset, size_t size) {
     void *bytes = scratch(size, 1);
-    ck_assert_int_eq(clEnqueueReadBuffer(queue, buffer, CL_TRUE, offset, size, bytes, 0, NULL, NULL), CL_SUCCESS);
+    ck_assert_int_eq(clEnqueueReadBuffer(queue, buffer, CL_TRUE, offset, size, bytes, 0, NULL, NULL),
+                     CL_SUCCESS);
     return bytes;
 }

@@ -12,21 +12,21 @@
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof(array)[0]))
 
-#define OK(call) \
-    do { \
-        const bh_status status_ = (call); \
-        ck_assert_msg(status_ == BH_OK, "%s: %s", bh_status_name(status_), bh_last_error()); \
+#define OK(call)                                                                                             \
+    do {                                                                                                     \
+        const bh_status status_ = (call);                                                                    \
+        ck_assert_msg(status_ == BH_OK, "%s: %s", bh_status_name(status_), bh_last_error());                 \
     } while (0)
-#define REFUSED(call, status, words) \
-    do { \
-        const bh_status status_ = (call); \
-        ck_assert_msg(status_ == (status), "gave %s: %s", bh_status_name(status_), bh_last_error()); \
-        ck_assert_msg(strstr(bh_last_error(), words), "the message is: %s", bh_last_error()); \
+#define REFUSED(call, status, words)                                                                         \
+    do {                                                                                                     \
+        const bh_status status_ = (call);                                                                    \
+        ck_assert_msg(status_ == (status), "gave %s: %s", bh_status_name(status_), bh_last_error());         \
+        ck_assert_msg(strstr(bh_last_error(), words), "the message is: %s", bh_last_error());                \
     } while (0)
-#define AT_MOST(value, limit) \
-    do { \
-        const double value_ = (value); \
-        ck_assert_msg(value_ <= (limit), "%s is %.3g, above %.3g", #value, value_, (double)(limit)); \
+#define AT_MOST(value, limit)                                                                                \
+    do {                                                                                                     \
+        const double value_ = (value);                                                                       \
+        ck_assert_msg(value_ <= (limit), "%s is %.3g, above %.3g", #value, value_, (double)(limit));         \
     } while (0)
 
 /* Each suite defines this. */
@@ -79,11 +79,13 @@ double complex *analyze(const subject *s, size_t batch, const double complex *vo
 double complex *synthesize(const subject *s, size_t batch, const double complex *coefficients);
 
 /* Direct evaluation, [row][index]. */
-double complex *direct_matrix(const subject *s, size_t voxel_count, const size_t *voxels, size_t index_count, const size_t *indices);
+double complex *direct_matrix(const subject *s, size_t voxel_count, const size_t *voxels, size_t index_count,
+                              const size_t *indices);
 double complex *direct_points(const subject *s, size_t count, const double *points);
 /* matrix x, or only its real part if the subject's values are real; and matrix^H x. */
 double complex *times(const subject *s, const double complex *matrix, size_t rows, const double complex *x);
-double complex *adjoint_times(const double complex *matrix, size_t rows, size_t columns, const double complex *x);
+double complex *adjoint_times(const double complex *matrix, size_t rows, size_t columns,
+                              const double complex *x);
 
 /* The three parts of the accuracy contract on every entry of B, or on hard and random ones. */
 void check_whole_matrix(const subject *s);

@@ -8,8 +8,8 @@ static bh_basis *make_basis(bh_options options) {
 }
 
 START_TEST(counts_at_the_default_bandlimit) {
-    static const int counts[][2] = {{2, 1}, {8, 99}, {16, 1009}, {32, 8255}, {33, 9269}, {48, 28986}, {56, 46465},
-                                    {64, 69547}, {128, 564645}, {256, 4558023}};
+    static const int counts[][2] = {{2, 1},      {8, 99},     {16, 1009},  {32, 8255},    {33, 9269},
+                                    {48, 28986}, {56, 46465}, {64, 69547}, {128, 564645}, {256, 4558023}};
     for (int i = 0; i < COUNT(counts); i++) {
         bh_basis *basis = make_basis(bh_default_options(counts[i][0]));
         ck_assert_uint_eq(bh_basis_count(basis), counts[i][1]);
@@ -23,16 +23,106 @@ static const struct {
     int size, voxel[3], index, k, l, m;
     double root, norm, re, im, in_real_basis;
 } pinned[] = {
-    {8, {4, 4, 4}, 0, 1, 0, 0, 3.1415926535897931, 4.4428829381583661, 0.15666426716443752, 0, 0.15666426716443752},
-    {8, {5, 2, 6}, 17, 2, 1, 0, 7.7252518369377068, 11.01630754328413, -0.074614529272720623, 0, -0.074614529272720623},
-    {8, {1, 5, 4}, 98, 4, 0, 0, 12.566370614359172, 17.771531752633464, -0.030782953703400309, 0, -0.030782953703400309},
-    {8, {6, 6, 3}, 55, 1, 6, 1, 10.512835408093999, 16.685759412545657, 0.060847863789424306, 0.060847863789424299, -0.086051874212434598},
+    {8,
+     {4, 4, 4},
+     0,
+     1,
+     0,
+     0,
+     3.1415926535897931,
+     4.4428829381583661,
+     0.15666426716443752,
+     0,
+     0.15666426716443752},
+    {8,
+     {5, 2, 6},
+     17,
+     2,
+     1,
+     0,
+     7.7252518369377068,
+     11.01630754328413,
+     -0.074614529272720623,
+     0,
+     -0.074614529272720623},
+    {8,
+     {1, 5, 4},
+     98,
+     4,
+     0,
+     0,
+     12.566370614359172,
+     17.771531752633464,
+     -0.030782953703400309,
+     0,
+     -0.030782953703400309},
+    {8,
+     {6, 6, 3},
+     55,
+     1,
+     6,
+     1,
+     10.512835408093999,
+     16.685759412545657,
+     0.060847863789424306,
+     0.060847863789424299,
+     -0.086051874212434598},
     {13, {6, 6, 12}, 3, 1, 1, 1, 4.4934094579090642, 6.5101042321036049, -0, 0, 0},
-    {13, {2, 9, 7}, 300, 1, 12, -10, 17.250454784125967, 29.239107762656101, -0.0042260668985662948, -0.00064660184578704003, 0.00091443309976750847},
-    {13, {10, 3, 5}, 503, 6, 1, 0, 20.371302959287561, 28.844062968280948, -0.0070112817047637476, 0, -0.0070112817047637476},
-    {64, {10, 40, 50}, 69546, 32, 0, 0, 100.53096491487338, 142.17225402106772, -0.0023778830976645491, 0, -0.0023778830976645491},
-    {64, {33, 31, 60}, 30000, 12, 28, 12, 76.295969526614485, 112.02682726488204, 3.7695782092902259e-13, 1.384920566442866e-28, 5.3309886280043223e-13},
-    {64, {50, 12, 30}, 41234, 2, 70, -9, 84.666383816523066, 160.72895676137296, 0.0014832437996304816, 0.004596349064110012, -0.0065002191838652613},
+    {13,
+     {2, 9, 7},
+     300,
+     1,
+     12,
+     -10,
+     17.250454784125967,
+     29.239107762656101,
+     -0.0042260668985662948,
+     -0.00064660184578704003,
+     0.00091443309976750847},
+    {13,
+     {10, 3, 5},
+     503,
+     6,
+     1,
+     0,
+     20.371302959287561,
+     28.844062968280948,
+     -0.0070112817047637476,
+     0,
+     -0.0070112817047637476},
+    {64,
+     {10, 40, 50},
+     69546,
+     32,
+     0,
+     0,
+     100.53096491487338,
+     142.17225402106772,
+     -0.0023778830976645491,
+     0,
+     -0.0023778830976645491},
+    {64,
+     {33, 31, 60},
+     30000,
+     12,
+     28,
+     12,
+     76.295969526614485,
+     112.02682726488204,
+     3.7695782092902259e-13,
+     1.384920566442866e-28,
+     5.3309886280043223e-13},
+    {64,
+     {50, 12, 30},
+     41234,
+     2,
+     70,
+     -9,
+     84.666383816523066,
+     160.72895676137296,
+     0.0014832437996304816,
+     0.004596349064110012,
+     -0.0065002191838652613},
 };
 
 START_TEST(direct_evaluation_matches_fixed_values) {
@@ -42,7 +132,8 @@ START_TEST(direct_evaluation_matches_fixed_values) {
     options.basis = BH_COMPLEX;
     bh_basis *basis = make_basis(options);
     size_t found = 0, voxel = (at[0] * n + at[1]) * n + at[2];
-    double entry[2], *roots = scratch(bh_basis_count(basis), sizeof *roots), *norms = scratch(bh_basis_count(basis), sizeof *norms);
+    double entry[2], *roots = scratch(bh_basis_count(basis), sizeof *roots),
+                     *norms = scratch(bh_basis_count(basis), sizeof *norms);
     OK(bh_basis_index(basis, pinned[_i].k, pinned[_i].l, pinned[_i].m, &found));
     OK(bh_basis_labels(basis, NULL, NULL, NULL, roots, norms));
     OK(bh_direct_matrix(basis, 1, &voxel, 1, &index, entry));
@@ -72,8 +163,8 @@ START_TEST(order_and_limits) {
     ck_assert_uint_eq(bh_basis_count(basis), 108);
     ck_assert_uint_eq(bh_basis_run_count(basis), 18);
     OK(bh_basis_labels(basis, k, l, m, roots, NULL));
-    static const int first[][3] = {{1, 0, 0}, {1, 1, 0}, {1, 1, -1}, {1, 1, 1}, {1, 2, 0}, {1, 2, -1}, {1, 2, 1},
-                                   {1, 2, -2}, {1, 2, 2}, {2, 0, 0}};
+    static const int first[][3] = {{1, 0, 0},  {1, 1, 0}, {1, 1, -1}, {1, 1, 1}, {1, 2, 0},
+                                   {1, 2, -1}, {1, 2, 1}, {1, 2, -2}, {1, 2, 2}, {2, 0, 0}};
     for (int i = 0; i < COUNT(first); i++)
         ck_assert(k[i] == first[i][0] && l[i] == first[i][1] && m[i] == first[i][2]);
     for (size_t i = 0, index = 0; i < 108; i++) {
@@ -86,18 +177,19 @@ START_TEST(order_and_limits) {
     REFUSED(bh_basis_index(basis, 1, 2, -3, &index), BH_ERROR_ARGUMENT, "not in the basis");
     REFUSED(bh_direct_matrix(basis, 1, &(size_t){64000}, 1, NULL, roots), BH_ERROR_ARGUMENT, "voxel 64000");
     REFUSED(bh_direct_matrix(basis, 1, NULL, 1, &(size_t){108}, roots), BH_ERROR_ARGUMENT, "index 108");
-    REFUSED(bh_direct_points(basis, 1, (double[]){0, NAN, 0}, 1, NULL, roots), BH_ERROR_ARGUMENT, "not finite");
+    REFUSED(bh_direct_points(basis, 1, (double[]){0, NAN, 0}, 1, NULL, roots), BH_ERROR_ARGUMENT,
+            "not finite");
     bh_basis_destroy(basis);
 }
 END_TEST
 
-#define REFUSES(field, value, words) \
-    do { \
-        bh_options options = bh_default_options(16); \
-        bh_basis *basis = NULL; \
-        options.field = value; \
-        REFUSED(bh_basis_create(&options, &basis), BH_ERROR_ARGUMENT, words); \
-        ck_assert_ptr_null(basis); \
+#define REFUSES(field, value, words)                                                                         \
+    do {                                                                                                     \
+        bh_options options = bh_default_options(16);                                                         \
+        bh_basis *basis = NULL;                                                                              \
+        options.field = value;                                                                               \
+        REFUSED(bh_basis_create(&options, &basis), BH_ERROR_ARGUMENT, words);                                \
+        ck_assert_ptr_null(basis);                                                                           \
     } while (0)
 
 START_TEST(bad_options_are_named) {

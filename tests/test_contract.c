@@ -25,13 +25,26 @@ static subject subject_of(example e) {
 }
 
 static const example small[] = {
-    {2, BH_DOUBLE, 1e-14}, {2, BH_SINGLE, 1e-6, BH_COMPLEX, BH_COMPLEX}, {3, BH_DOUBLE, 1e-1, BH_COMPLEX},
-    {4, BH_SINGLE, 1e-3}, {5, BH_DOUBLE, 1e-14, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX}, {6, BH_SINGLE, 1e-1},
-    {7, BH_SINGLE, 1e-6, BH_REAL, BH_COMPLEX}, {8, BH_DOUBLE, 1e-7, BH_COMPLEX}, {8, BH_SINGLE, 1e-6},
-    {7, BH_DOUBLE, 1e-10, .shape = BH_SHAPE_GPU}, {6, BH_SINGLE, 1e-5, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX, BH_SHAPE_GPU},
-    {9, BH_DOUBLE, 1e-3, .bandlimit = -1}, {8, BH_DOUBLE, 1e-14, .bandlimit = -1}, {11, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX},
-    {12, BH_DOUBLE, 1e-12}, {9, BH_DOUBLE, 1e-9, .bandlimit = M_PI}, {8, BH_DOUBLE, 1e-5, .radius = 1},
-    {9, BH_DOUBLE, 1e-8, .radius = 2.7}, {8, BH_DOUBLE, 1e-4, .degrees = 1}, {8, BH_SINGLE, 1e-4, .max_k = 1},
+    {2, BH_DOUBLE, 1e-14},
+    {2, BH_SINGLE, 1e-6, BH_COMPLEX, BH_COMPLEX},
+    {3, BH_DOUBLE, 1e-1, BH_COMPLEX},
+    {4, BH_SINGLE, 1e-3},
+    {5, BH_DOUBLE, 1e-14, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX},
+    {6, BH_SINGLE, 1e-1},
+    {7, BH_SINGLE, 1e-6, BH_REAL, BH_COMPLEX},
+    {8, BH_DOUBLE, 1e-7, BH_COMPLEX},
+    {8, BH_SINGLE, 1e-6},
+    {7, BH_DOUBLE, 1e-10, .shape = BH_SHAPE_GPU},
+    {6, BH_SINGLE, 1e-5, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX, BH_SHAPE_GPU},
+    {9, BH_DOUBLE, 1e-3, .bandlimit = -1},
+    {8, BH_DOUBLE, 1e-14, .bandlimit = -1},
+    {11, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX},
+    {12, BH_DOUBLE, 1e-12},
+    {9, BH_DOUBLE, 1e-9, .bandlimit = M_PI},
+    {8, BH_DOUBLE, 1e-5, .radius = 1},
+    {9, BH_DOUBLE, 1e-8, .radius = 2.7},
+    {8, BH_DOUBLE, 1e-4, .degrees = 1},
+    {8, BH_SINGLE, 1e-4, .max_k = 1},
 };
 
 START_TEST(whole_matrix) {
@@ -41,12 +54,21 @@ START_TEST(whole_matrix) {
 END_TEST
 
 static const example large[] = {
-    {64, BH_DOUBLE, 1e-7}, {64, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX}, {47, BH_DOUBLE, 1e-14, BH_COMPLEX},
-    {47, BH_SINGLE, 1e-6}, {40, BH_DOUBLE, 1e-2, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX},
-    {45, BH_DOUBLE, 1e-10, .shape = BH_SHAPE_GPU}, {48, BH_SINGLE, 1e-5, BH_REAL, BH_COMPLEX, BH_AXES_ZYX, BH_SHAPE_GPU},
-    {33, BH_DOUBLE, 1e-9, .bandlimit = -1}, {32, BH_SINGLE, 1e-6, .bandlimit = -1}, {50, BH_DOUBLE, 1e-7, .bandlimit = M_PI},
-    {64, BH_DOUBLE, 1e-6, .bandlimit = 17}, {48, BH_DOUBLE, 1e-8, .degrees = 10}, {41, BH_SINGLE, 1e-3, .degrees = 1},
-    {48, BH_DOUBLE, 1e-11, .max_k = 1}, {64, BH_DOUBLE, 1e-7, .radius = 9.5},
+    {64, BH_DOUBLE, 1e-7},
+    {64, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX},
+    {47, BH_DOUBLE, 1e-14, BH_COMPLEX},
+    {47, BH_SINGLE, 1e-6},
+    {40, BH_DOUBLE, 1e-2, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX},
+    {45, BH_DOUBLE, 1e-10, .shape = BH_SHAPE_GPU},
+    {48, BH_SINGLE, 1e-5, BH_REAL, BH_COMPLEX, BH_AXES_ZYX, BH_SHAPE_GPU},
+    {33, BH_DOUBLE, 1e-9, .bandlimit = -1},
+    {32, BH_SINGLE, 1e-6, .bandlimit = -1},
+    {50, BH_DOUBLE, 1e-7, .bandlimit = M_PI},
+    {64, BH_DOUBLE, 1e-6, .bandlimit = 17},
+    {48, BH_DOUBLE, 1e-8, .degrees = 10},
+    {41, BH_SINGLE, 1e-3, .degrees = 1},
+    {48, BH_DOUBLE, 1e-11, .max_k = 1},
+    {64, BH_DOUBLE, 1e-7, .radius = 9.5},
 };
 
 START_TEST(sampled_entries) {
@@ -56,13 +78,15 @@ START_TEST(sampled_entries) {
 END_TEST
 
 START_TEST(every_eps) {
-    const subject s = subject_of((example){24 + _i % 2, _i < 14 ? BH_DOUBLE : BH_SINGLE, pow(10, -1 - _i % 14)});
+    const subject s =
+        subject_of((example){24 + _i % 2, _i < 14 ? BH_DOUBLE : BH_SINGLE, pow(10, -1 - _i % 14)});
     check_sampled(&s);
 }
 END_TEST
 
 START_TEST(every_size) {
-    const subject s = subject_of((example){13 + _i, BH_DOUBLE, 1e-6, .axes = _i % 3 ? BH_AXES_XYZ : BH_AXES_ZYX});
+    const subject s =
+        subject_of((example){13 + _i, BH_DOUBLE, 1e-6, .axes = _i % 3 ? BH_AXES_XYZ : BH_AXES_ZYX});
     check_sampled(&s);
 }
 END_TEST
@@ -72,7 +96,8 @@ static uint64_t least_memory(bh_options options) {
     bh_plan *plan = NULL;
     options.memory_limit = 1 << 20;
     options.prepare = BH_PREPARE_TRANSFORM;
-    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_DEVICE_MEMORY, "the limit you set allows 1 MiB");
+    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_DEVICE_MEMORY,
+            "the limit you set allows 1 MiB");
     return (uint64_t)strtol(strstr(bh_last_error(), "needs ") + 6, NULL, 10) << 20;
 }
 
@@ -80,7 +105,8 @@ START_TEST(a_tiny_memory_limit_changes_no_bit) {
     bh_options options = options_for(_i ? 72 : 64, BH_DOUBLE, 1e-7, BH_REAL, BH_REAL);
     options.shape = _i ? BH_SHAPE_GPU : BH_SHAPE_CPU;
     const subject roomy = make_subject(options);
-    const double complex *f = noise(2 * roomy.voxels, false), *a = analyze(&roomy, 2, f), *g = synthesize(&roomy, 2, a);
+    const double complex *f = noise(2 * roomy.voxels, false), *a = analyze(&roomy, 2, f),
+                         *g = synthesize(&roomy, 2, a);
     bh_plan_info before = {sizeof before}, after = {sizeof after};
     OK(bh_plan_describe(roomy.plan, &before));
     options.memory_limit = least_memory(options);
@@ -89,7 +115,8 @@ START_TEST(a_tiny_memory_limit_changes_no_bit) {
     ck_assert(largest_difference(synthesize(&tight, 2, a), g, 2 * roomy.voxels) == 0);
     ck_assert(largest_difference(analyze(&roomy, 2, f), a, 2 * roomy.count) == 0);
     OK(bh_plan_describe(tight.plan, &after));
-    ck_assert(after.slabs > before.slabs && after.blocks > before.blocks && after.device_bytes <= options.memory_limit);
+    ck_assert(after.slabs > before.slabs && after.blocks > before.blocks &&
+              after.device_bytes <= options.memory_limit);
 }
 END_TEST
 

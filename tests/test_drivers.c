@@ -12,8 +12,10 @@ START_TEST(transforms) {
     const subject s = small_subject(_i ? 5 : 8, _i ? BH_COMPLEX : BH_REAL, _i ? BH_AXES_ZYX : BH_AXES_XYZ);
     const double complex *matrix = direct_matrix(&s, s.voxels, NULL, s.count, NULL);
     const double complex *f = noise(s.voxels, s.complex_values), *a = noise(s.count, s.complex_coefficients);
-    AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(matrix, s.voxels, s.count, f), s.count), s.options.eps);
-    AT_MOST(relative_difference(synthesize(&s, 1, a), times(&s, matrix, s.voxels, a), s.voxels), s.options.eps);
+    AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(matrix, s.voxels, s.count, f), s.count),
+            s.options.eps);
+    AT_MOST(relative_difference(synthesize(&s, 1, a), times(&s, matrix, s.voxels, a), s.voxels),
+            s.options.eps);
 }
 END_TEST
 
@@ -21,11 +23,13 @@ START_TEST(points_and_rotation) {
     enum { POINTS = 21 };
     const subject s = small_subject(4, BH_REAL, BH_AXES_XYZ);
     const double *x = random_points(POINTS, 1.2), turn[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
-    const double complex *matrix = direct_points(&s, POINTS, x), *f = noise(POINTS, false), *a = noise(s.count, false);
+    const double complex *matrix = direct_points(&s, POINTS, x), *f = noise(POINTS, false),
+                         *a = noise(s.count, false);
     double back[3 * POINTS] = {0};
     for (int i = 0; i < 9 * POINTS; i++)
         back[i / 3] += x[i / 9 * 3 + i % 3] * turn[i % 3 * 3 + i / 3 % 3];
-    void *values = to_native(&s, f, POINTS, false), *data = native_coefficients(&s, NULL, 1), *input = native_coefficients(&s, a, 1);
+    void *values = to_native(&s, f, POINTS, false), *data = native_coefficients(&s, NULL, 1),
+         *input = native_coefficients(&s, a, 1);
     bh_points *points = NULL;
     OK(bh_points_create(s.plan, POINTS, x, &points));
     OK(bh_analyze_points(points, 1, values, data));
@@ -34,7 +38,9 @@ START_TEST(points_and_rotation) {
     OK(bh_synthesize_points(points, 1, data, values));
     bh_points_destroy(points);
     AT_MOST(relative_difference(analysis, adjoint_times(matrix, POINTS, s.count, f), s.count), s.options.eps);
-    AT_MOST(relative_difference(from_native(&s, values, POINTS, false), times(&s, direct_points(&s, POINTS, back), POINTS, a), POINTS), s.options.eps);
+    AT_MOST(relative_difference(from_native(&s, values, POINTS, false),
+                                times(&s, direct_points(&s, POINTS, back), POINTS, a), POINTS),
+            s.options.eps);
     bh_alignment found;
     OK(bh_align(s.plan, 1, input, data, NULL, &found));
     for (int i = 0; i < 9; i++)
@@ -69,12 +75,17 @@ START_TEST(double_precision_works_or_is_refused) {
     const bh_options options = options_for(4, BH_DOUBLE, 1e-9, BH_REAL, BH_REAL);
     bh_plan *plan = NULL;
     if (!device.has_double) {
-        REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_UNSUPPORTED, "use single precision");
+        REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_UNSUPPORTED,
+                "use single precision");
         return;
     }
     const subject s = make_subject(options);
     const double complex *f = noise(s.voxels, false);
-    AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(direct_matrix(&s, s.voxels, NULL, s.count, NULL), s.voxels, s.count, f), s.count), 1e-9);
+    AT_MOST(relative_difference(
+                analyze(&s, 1, f),
+                adjoint_times(direct_matrix(&s, s.voxels, NULL, s.count, NULL), s.voxels, s.count, f),
+                s.count),
+            1e-9);
 }
 END_TEST
 

@@ -123,7 +123,8 @@ static void fail_each_call(bh_status (*attempt)(int), int which) {
         culprit = call;
         if (status == BH_OK && strcmp(call, "clGetDeviceIDs") != 0)
             problem = "was ignored";
-        else if (status != BH_OK && (status >= BH_NOT_CONVERGED || strstr(bh_last_error(), "bh_plan_prepare")))
+        else if (status != BH_OK &&
+                 (status >= BH_NOT_CONVERGED || strstr(bh_last_error(), "bh_plan_prepare")))
             problem = "gave no message, or the wrong status";
         else if (settled_objects() != before)
             problem = "leaked";
@@ -180,12 +181,18 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
     cl_mem in = rig.in, out = rig.out;
     const long before = heavy_calls();
     const bh_status statuses[] = {
-        bh_enqueue_analyze(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_synthesize(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_shells(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_normal(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_expand(p, 1, in, 0, out, 0, 2, 0, NULL, NULL), bh_enqueue_lowpass(p, 1, in, 0, out, 0, 5, 0, 0, NULL, NULL),
-        bh_enqueue_filter(p, 1, in, 0, out, 0, in, 0, 0, NULL, NULL), bh_enqueue_transfer(p, 1, p, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_mirror(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_power(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_kam(p, 1, in, 0, out, 0, 0, NULL, NULL), bh_enqueue_rotate(p, 1, in, 0, out, 0, 1, turn, 0, NULL, NULL),
+        bh_enqueue_analyze(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_synthesize(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_shells(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_normal(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_expand(p, 1, in, 0, out, 0, 2, 0, NULL, NULL),
+        bh_enqueue_lowpass(p, 1, in, 0, out, 0, 5, 0, 0, NULL, NULL),
+        bh_enqueue_filter(p, 1, in, 0, out, 0, in, 0, 0, NULL, NULL),
+        bh_enqueue_transfer(p, 1, p, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_mirror(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_power(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_kam(p, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_rotate(p, 1, in, 0, out, 0, 1, turn, 0, NULL, NULL),
         bh_enqueue_analyze_points(rig.points, 1, in, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_synthesize_points(rig.points, 1, in, 0, out, 0, 0, NULL, NULL),
     };

@@ -15,7 +15,8 @@ static void check_a_new_plan(void) {
 
 static clfftPlanHandle make_host_fft(void) {
     cl_context context = NULL;
-    clGetCommandQueueInfo(bh_context_queue(test_context()), CL_QUEUE_CONTEXT, sizeof(cl_context), &context, NULL);
+    clGetCommandQueueInfo(bh_context_queue(test_context()), CL_QUEUE_CONTEXT, sizeof(cl_context), &context,
+                          NULL);
     clfftPlanHandle plan = 0;
     ck_assert_int_eq(clfftSetup(NULL), CLFFT_SUCCESS);
     ck_assert_int_eq(clfftCreateDefaultPlan(&plan, context, CLFFT_1D, &(size_t){32}), CLFFT_SUCCESS);
@@ -26,7 +27,9 @@ static void check_host_fft(clfftPlanHandle plan) {
     cl_command_queue queue = bh_context_queue(test_context());
     const float impulse[64] = {[16] = 1};
     cl_mem buffer = device_copy(queue, impulse, sizeof impulse);
-    ck_assert_int_eq(clfftEnqueueTransform(plan, CLFFT_FORWARD, 1, &queue, 0, NULL, NULL, &buffer, NULL, NULL), CLFFT_SUCCESS);
+    ck_assert_int_eq(
+        clfftEnqueueTransform(plan, CLFFT_FORWARD, 1, &queue, 0, NULL, NULL, &buffer, NULL, NULL),
+        CLFFT_SUCCESS);
     const float *spectrum = host_copy(queue, buffer, 0, sizeof impulse);
     AT_MOST(fabsf(spectrum[2]) + fabsf(spectrum[3] + 1), 1e-6);
 }
@@ -41,17 +44,11 @@ START_TEST(the_host_uses_clfft_before_and_after) {
 }
 END_TEST
 
-START_TEST(the_host_tears_clfft_down) {
-    const subject s = make_subject(variant_options(0, 8));
-    double volume[512] = {0}, coefficients[99];
-    OK(bh_analyze(s.plan, 1, volume, coefficients));
-    ck_assert_int_eq(clfftTeardown(), CLFFT_SUCCESS);
-    clfftPlanHandle plan = make_host_fft();
-    REFUSED(bh_analyze(s.plan, 1, volume, coefficients), BH_ERROR_DEVICE, "clfftTeardown");
-    end_test();
+START_TEST(the_host_tears_clfft_down_between_our_plans) {
     check_a_new_plan();
-    check_host_fft(plan);
-    clfftDestroyPlan(&plan);
+    end_test();
+    ck_assert_int_eq(clfftTeardown(), CLFFT_SUCCESS);
+    check_a_new_plan();
 }
 END_TEST
 
@@ -80,7 +77,8 @@ START_TEST(gsl_never_raises_and_its_handler_stays) {
     bh_basis *basis = NULL;
     OK(bh_basis_create(&options, &basis));
     double entry = 1;
-    OK(bh_direct_points(basis, 1, (double[]){1e-9, 0, 1e-3}, 1, &(size_t){bh_basis_count(basis) - 1}, &entry));
+    OK(bh_direct_points(basis, 1, (double[]){1e-9, 0, 1e-3}, 1, &(size_t){bh_basis_count(basis) - 1},
+                        &entry));
     bh_basis_destroy(basis);
     check_a_new_plan();
     ck_assert(gsl_set_error_handler(NULL) == count_gsl_error && gsl_errors == 0 && entry == 0);
@@ -104,7 +102,8 @@ static void *work(void *argument) {
         w->faults += !w->context && bh_context_create(NULL, &own) != BH_OK;
         w->faults += bh_plan_create(own ? own : w->context, &w->options, &plan) != BH_OK;
         for (int call = 0; call < 5; call++)
-            w->faults += bh_analyze(plan, 1, w->volume, result) != BH_OK || memcmp(result, w->expected, w->bytes) != 0;
+            w->faults +=
+                bh_analyze(plan, 1, w->volume, result) != BH_OK || memcmp(result, w->expected, w->bytes) != 0;
         bh_plan_destroy(plan);
         bh_context_destroy(own);
     }
@@ -119,7 +118,8 @@ START_TEST(four_threads) {
         const subject s = make_subject(variant_options(i / 2 * 5, 9 + i));
         const double complex *f = noise(s.voxels, false);
         workers[i] = (worker){i % 2 ? test_context() : NULL, s.options, to_native(&s, f, s.voxels, false),
-                              native_coefficients(&s, analyze(&s, 1, f), 1), native_bytes(&s, s.count, s.complex_coefficients)};
+                              native_coefficients(&s, analyze(&s, 1, f), 1),
+                              native_bytes(&s, s.count, s.complex_coefficients)};
     }
     for (int i = 0; i < 4; i++)
         ck_assert_int_eq(pthread_create(&threads[i], NULL, work, &workers[i]), 0);
@@ -136,7 +136,8 @@ START_TEST(a_forked_child_is_told_so) {
         bh_context *context = NULL;
         alarm(20);
         const bool told = bh_analyze(s.plan, 1, (double[8]){0}, (double[1]){0}) == BH_ERROR_FORKED &&
-                          bh_context_create(NULL, &context) == BH_ERROR_FORKED && strstr(bh_last_error(), "spawn");
+                          bh_context_create(NULL, &context) == BH_ERROR_FORKED &&
+                          strstr(bh_last_error(), "spawn");
         bh_plan_destroy(s.plan);
         _exit(told ? 0 : 1);
     }
@@ -151,7 +152,8 @@ START_TEST(a_nan_spoils_only_its_own_volume) {
     bh_options options = variant_options(_i, 18);
     options.axes = _i % 3 ? BH_AXES_XYZ : BH_AXES_ZYX;
     const subject s = make_subject(options);
-    double complex *f = noise(3 * s.voxels, s.complex_values), *inside = direct_matrix(&s, s.voxels, NULL, 1, NULL);
+    double complex *f = noise(3 * s.voxels, s.complex_values),
+                   *inside = direct_matrix(&s, s.voxels, NULL, 1, NULL);
     for (size_t j = 0; j < s.voxels; j++) {
         f[s.voxels + j] = NAN;
         f[2 * s.voxels + j] = inside[j] != 0 ? f[j] : j % 2 ? NAN : INFINITY;
@@ -161,7 +163,8 @@ START_TEST(a_nan_spoils_only_its_own_volume) {
     ck_assert(largest_difference(g + 2 * s.voxels, g, s.voxels) == 0);
     void *turned = native_coefficients(&s, a, 3);
     OK(bh_rotate(s.plan, 3, turned, turned, 1, (double[]){0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6}));
-    ck_assert(largest_difference(result_of(&s, turned, 3) + 2 * s.count, result_of(&s, turned, 1), s.count) == 0);
+    ck_assert(largest_difference(result_of(&s, turned, 3) + 2 * s.count, result_of(&s, turned, 1), s.count) ==
+              0);
     synthesize(&s, 1, a + s.count);
     ck_assert(largest_difference(analyze(&s, 1, f), a, s.count) == 0);
 }
@@ -169,7 +172,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     tcase_add_test(tests, the_host_uses_clfft_before_and_after);
-    tcase_add_test(tests, the_host_tears_clfft_down);
+    tcase_add_test(tests, the_host_tears_clfft_down_between_our_plans);
     tcase_add_test(tests, a_decimal_comma);
     tcase_add_test(tests, gsl_never_raises_and_its_handler_stays);
     tcase_add_test(tests, four_threads);

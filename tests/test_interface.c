@@ -12,7 +12,8 @@ START_TEST(devices_are_chosen_by_id_type_and_name) {
         OK(bh_context_create(requests[i], &context));
         OK(bh_context_device(context, &chosen));
         bh_context_destroy(context);
-        ck_assert(chosen.is_gpu == devices[0].is_gpu && (i == 2 || strcmp(chosen.name, devices[0].name) == 0));
+        ck_assert(chosen.is_gpu == devices[0].is_gpu &&
+                  (i == 2 || strcmp(chosen.name, devices[0].name) == 0));
     }
     bh_context *none = NULL;
     REFUSED(bh_context_create("99:0", &none), BH_ERROR_NO_DEVICE, devices[0].name);
@@ -25,7 +26,8 @@ START_TEST(too_little_memory_is_refused_with_the_amount) {
     bh_options options = bh_default_options(1024);
     bh_plan *plan = NULL;
     options.memory_limit = 1 << 30;
-    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_DEVICE_MEMORY, "the limit you set allows 1024 MiB");
+    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_DEVICE_MEMORY,
+            "the limit you set allows 1024 MiB");
     ck_assert_int_gt(strtol(strstr(bh_last_error(), "needs ") + 6, NULL, 10), 8192);
     options = bh_default_options(64);
     options.buffer_limit = 1 << 20;
@@ -44,19 +46,42 @@ START_TEST(null_and_overlapping_arguments) {
     const subject s = make_subject(variant_options(0, 4));
     double data[128] = {0};
     const bh_status statuses[] = {
-        bh_list_devices(1, NULL, NULL), bh_context_create(NULL, NULL), bh_context_from_queue(NULL, NULL),
-        bh_context_device(NULL, NULL), bh_basis_create(NULL, NULL), bh_basis_labels(NULL, NULL, NULL, NULL, NULL, NULL),
-        bh_basis_runs(NULL, NULL, NULL, NULL, NULL), bh_basis_index(NULL, 1, 0, 0, NULL),
-        bh_direct_matrix(NULL, 1, NULL, 1, NULL, data), bh_direct_points(s.basis, 1, NULL, 1, NULL, data),
-        bh_plan_create(NULL, NULL, NULL), bh_plan_prepare(NULL, 1), bh_plan_set_values(NULL, BH_REAL),
-        bh_plan_describe(NULL, NULL), bh_analyze(NULL, 1, data, data), bh_analyze(s.plan, 1, NULL, data),
-        bh_synthesize(s.plan, 1, data, NULL), bh_normal(NULL, 1, data, data), bh_shells(NULL, 1, data, data),
-        bh_shell_radii(NULL, data), bh_expand(NULL, 1, data, data, NULL, NULL), bh_lowpass(NULL, 1, data, data, 1, 0),
-        bh_filter(s.plan, 1, data, data, NULL), bh_transfer(s.plan, 1, NULL, data, data), bh_convert(NULL, 1, data, data, BH_REAL),
-        bh_rotate(s.plan, 1, data, data, 1, NULL), bh_mirror(NULL, 1, data, data), bh_matrix_from_euler(NULL, data),
-        bh_euler_from_matrix(NULL, data), bh_power(NULL, 1, data, data), bh_kam(NULL, 1, data, data),
-        bh_align(s.plan, 1, data, data, NULL, NULL), bh_points_create(NULL, 1, data, NULL),
-        bh_analyze_points(NULL, 1, data, data), bh_synthesize_points(NULL, 1, data, data), bh_profile(NULL, NULL, NULL),
+        bh_list_devices(1, NULL, NULL),
+        bh_context_create(NULL, NULL),
+        bh_context_from_queue(NULL, NULL),
+        bh_context_device(NULL, NULL),
+        bh_basis_create(NULL, NULL),
+        bh_basis_labels(NULL, NULL, NULL, NULL, NULL, NULL),
+        bh_basis_runs(NULL, NULL, NULL, NULL, NULL),
+        bh_basis_index(NULL, 1, 0, 0, NULL),
+        bh_direct_matrix(NULL, 1, NULL, 1, NULL, data),
+        bh_direct_points(s.basis, 1, NULL, 1, NULL, data),
+        bh_plan_create(NULL, NULL, NULL),
+        bh_plan_prepare(NULL, 1),
+        bh_plan_set_values(NULL, BH_REAL),
+        bh_plan_describe(NULL, NULL),
+        bh_analyze(NULL, 1, data, data),
+        bh_analyze(s.plan, 1, NULL, data),
+        bh_synthesize(s.plan, 1, data, NULL),
+        bh_normal(NULL, 1, data, data),
+        bh_shells(NULL, 1, data, data),
+        bh_shell_radii(NULL, data),
+        bh_expand(NULL, 1, data, data, NULL, NULL),
+        bh_lowpass(NULL, 1, data, data, 1, 0),
+        bh_filter(s.plan, 1, data, data, NULL),
+        bh_transfer(s.plan, 1, NULL, data, data),
+        bh_convert(NULL, 1, data, data, BH_REAL),
+        bh_rotate(s.plan, 1, data, data, 1, NULL),
+        bh_mirror(NULL, 1, data, data),
+        bh_matrix_from_euler(NULL, data),
+        bh_euler_from_matrix(NULL, data),
+        bh_power(NULL, 1, data, data),
+        bh_kam(NULL, 1, data, data),
+        bh_align(s.plan, 1, data, data, NULL, NULL),
+        bh_points_create(NULL, 1, data, NULL),
+        bh_analyze_points(NULL, 1, data, data),
+        bh_synthesize_points(NULL, 1, data, data),
+        bh_profile(NULL, NULL, NULL),
     };
     for (int i = 0; i < COUNT(statuses); i++)
         ck_assert_msg(statuses[i] == BH_ERROR_ARGUMENT, "call %d gave %s", i, bh_status_name(statuses[i]));
@@ -77,11 +102,20 @@ END_TEST
 /* The first release's layouts, which compiled callers rely on. */
 START_TEST(released_structs_keep_their_layout) {
     const size_t layout[][2] = {
-        {offsetof(bh_options, size), 8}, {offsetof(bh_options, eps), 16}, {offsetof(bh_options, values), 28},
-        {offsetof(bh_options, radius), 40}, {offsetof(bh_options, max_k), 52}, {offsetof(bh_options, shape), 60},
-        {offsetof(bh_options, prepare), 80}, {offsetof(bh_plan_info, blocks), 64}, {offsetof(bh_expand_options, user), 32},
-        {offsetof(bh_align_options, mirror), 16}, {sizeof(bh_device_info), 688}, {sizeof(bh_expand_report), 16},
-        {sizeof(bh_alignment), 120}, {sizeof(bh_stage_profile), 56},
+        {offsetof(bh_options, size), 8},
+        {offsetof(bh_options, eps), 16},
+        {offsetof(bh_options, values), 28},
+        {offsetof(bh_options, radius), 40},
+        {offsetof(bh_options, max_k), 52},
+        {offsetof(bh_options, shape), 60},
+        {offsetof(bh_options, prepare), 80},
+        {offsetof(bh_plan_info, blocks), 64},
+        {offsetof(bh_expand_options, user), 32},
+        {offsetof(bh_align_options, mirror), 16},
+        {sizeof(bh_device_info), 688},
+        {sizeof(bh_expand_report), 16},
+        {sizeof(bh_alignment), 120},
+        {sizeof(bh_stage_profile), 56},
     };
     for (int i = 0; i < COUNT(layout); i++)
         ck_assert_uint_eq(layout[i][0], layout[i][1]);
@@ -130,7 +164,8 @@ START_TEST(the_profile_names_the_stages) {
     for (int i = 0; i < 2 * BH_STAGE_COUNT; i++) {
         const bh_stage_profile *stage = &stages[i / BH_STAGE_COUNT][i % BH_STAGE_COUNT];
         ck_assert_str_eq(stage->name, names[i % BH_STAGE_COUNT]);
-        ck_assert(stage->flops > 0 && stage->seconds > stage->fft_seconds && (stage->fft_seconds > 0) == (i % BH_STAGE_COUNT < 3));
+        ck_assert(stage->flops > 0 && stage->seconds > stage->fft_seconds &&
+                  (stage->fft_seconds > 0) == (i % BH_STAGE_COUNT < 3));
     }
 }
 END_TEST

@@ -10,7 +10,8 @@ typedef struct {
 } labels;
 
 static labels labels_of(const subject *s) {
-    const labels all = {scratch(s->count, sizeof(int)), scratch(s->count, sizeof(int)), scratch(s->count, sizeof(int)), scratch(s->count, sizeof(double))};
+    const labels all = {scratch(s->count, sizeof(int)), scratch(s->count, sizeof(int)),
+                        scratch(s->count, sizeof(int)), scratch(s->count, sizeof(double))};
     OK(bh_basis_labels(s->basis, all.k, all.l, all.m, all.roots, NULL));
     return all;
 }
@@ -54,8 +55,11 @@ START_TEST(transfer_resamples_a_volume) {
     size_t voxels[512];
     for (size_t j = 0; j < 512; j++)
         voxels[j] = 2 * (j / 64 * 256 + j / 8 % 8 * 16 + j % 8);
-    AT_MOST(relative_difference(times(&fine, direct_matrix(&fine, 512, voxels, fine.count, NULL), 512, result_of(&fine, up, 1)),
-                                times(&coarse, direct_matrix(&coarse, 512, NULL, coarse.count, NULL), 512, a), 512), coarse.rounding / 10);
+    AT_MOST(relative_difference(times(&fine, direct_matrix(&fine, 512, voxels, fine.count, NULL), 512,
+                                      result_of(&fine, up, 1)),
+                                times(&coarse, direct_matrix(&coarse, 512, NULL, coarse.count, NULL), 512, a),
+                                512),
+            coarse.rounding / 10);
     OK(bh_transfer(coarse.plan, 1, fine.plan, up, down));
     AT_MOST(relative_difference(result_of(&coarse, down, 1), a, coarse.count), coarse.rounding / 10);
     OK(bh_plan_set_values(fine.plan, fine.complex_values ? BH_REAL : BH_COMPLEX));
@@ -69,8 +73,10 @@ START_TEST(conversion_matches_the_other_basis) {
     options.basis = options.basis == BH_REAL ? BH_COMPLEX : BH_REAL;
     const subject other = make_subject(options);
     const double complex *f = noise(own.voxels, own.complex_values);
-    const double complex *a = adjoint_times(direct_matrix(&own, own.voxels, NULL, own.count, NULL), own.voxels, own.count, f);
-    const double complex *b = adjoint_times(direct_matrix(&other, own.voxels, NULL, own.count, NULL), own.voxels, own.count, f);
+    const double complex *a =
+        adjoint_times(direct_matrix(&own, own.voxels, NULL, own.count, NULL), own.voxels, own.count, f);
+    const double complex *b =
+        adjoint_times(direct_matrix(&other, own.voxels, NULL, own.count, NULL), own.voxels, own.count, f);
     void *output = native_coefficients(&other, NULL, 1);
     OK(bh_convert(own.plan, 1, native_coefficients(&own, a, 1), output, options.basis));
     AT_MOST(relative_difference(result_of(&other, output, 1), b, own.count), own.rounding / 10);
@@ -80,7 +86,8 @@ END_TEST
 START_TEST(summaries_match_their_sums) {
     const subject s = make_subject(variant_options(_i, 14));
     const labels all = labels_of(&s);
-    const size_t runs = bh_basis_run_count(s.basis), entries = bh_kam_offset(s.basis, bh_basis_max_l(s.basis) + 1);
+    const size_t runs = bh_basis_run_count(s.basis),
+                 entries = bh_kam_offset(s.basis, bh_basis_max_l(s.basis) + 1);
     const double complex *a = noise(2 * s.count, s.complex_coefficients), *second = a + s.count;
     double complex *power = scratch(runs, sizeof *power), *kam = scratch(entries, sizeof *kam);
     for (size_t i = 0, run = 0; i < s.count; i++) {
@@ -89,18 +96,23 @@ START_TEST(summaries_match_their_sums) {
         const size_t side = (size_t)bh_basis_max_k(s.basis, all.l[i]);
         for (size_t j = 0; j < s.count; j++)
             if (all.l[j] == all.l[i] && all.m[j] == all.m[i])
-                kam[bh_kam_offset(s.basis, all.l[i]) + (all.k[i] - 1) * side + all.k[j] - 1] += second[i] * conj(second[j]);
+                kam[bh_kam_offset(s.basis, all.l[i]) + (all.k[i] - 1) * side + all.k[j] - 1] +=
+                    second[i] * conj(second[j]);
     }
     void *output = to_native(&s, NULL, 2 * entries, true);
     OK(bh_power(s.plan, 2, native_coefficients(&s, a, 2), output));
-    AT_MOST(relative_difference(from_native(&s, output, 2 * runs, false) + runs, power, runs), s.rounding / 10);
+    AT_MOST(relative_difference(from_native(&s, output, 2 * runs, false) + runs, power, runs),
+            s.rounding / 10);
     OK(bh_kam(s.plan, 2, native_coefficients(&s, a, 2), output));
-    AT_MOST(relative_difference(from_native(&s, output, 2 * entries, s.complex_coefficients) + entries, kam, entries), s.rounding / 10);
+    AT_MOST(relative_difference(from_native(&s, output, 2 * entries, s.complex_coefficients) + entries, kam,
+                                entries),
+            s.rounding / 10);
 }
 END_TEST
 
 static double complex conjugate_harmonic(bh_field basis, int l, int m, const double x[3], double r) {
-    const double polar = gsl_sf_legendre_sphPlm(l, abs(m), x[2] / r), phi = atan2(x[1], x[0]), sign = m % 2 ? -1 : 1;
+    const double polar = gsl_sf_legendre_sphPlm(l, abs(m), x[2] / r), phi = atan2(x[1], x[0]),
+                 sign = m % 2 ? -1 : 1;
     if (basis == BH_COMPLEX || m == 0)
         return (m < 0 ? sign : 1) * polar * cexp(-I * m * phi);
     return sign * sqrt(2) * polar * (m > 0 ? cos(m * phi) : sin(-m * phi));
@@ -125,14 +137,18 @@ START_TEST(shells_match_their_definition) {
     for (int shell = 0; shell < info.shells; shell++)
         for (int l = 0; l < degrees; l++)
             for (int place = 0; place <= 2 * l; place++)
-                *entry++ = value * gsl_sf_bessel_jl(l, radii[shell] * r) *
-                           conjugate_harmonic(s.options.basis, l, place % 2 ? -(place + 1) / 2 : place / 2, x, r);
-    AT_MOST(largest_difference(from_native(&s, output, count, s.complex_coefficients), exact, count), s.options.eps);
+                *entry++ =
+                    value * gsl_sf_bessel_jl(l, radii[shell] * r) *
+                    conjugate_harmonic(s.options.basis, l, place % 2 ? -(place + 1) / 2 : place / 2, x, r);
+    AT_MOST(largest_difference(from_native(&s, output, count, s.complex_coefficients), exact, count),
+            s.options.eps);
 }
 END_TEST
 
-static double complex *dense_least_squares(const subject *s, const double complex *matrix, const double complex *f) {
-    double complex *gram = scratch(s->count * s->count, sizeof *gram), *x = adjoint_times(matrix, s->voxels, s->count, f);
+static double complex *dense_least_squares(const subject *s, const double complex *matrix,
+                                           const double complex *f) {
+    double complex *gram = scratch(s->count * s->count, sizeof *gram),
+                   *x = adjoint_times(matrix, s->voxels, s->count, f);
     for (size_t j = 0; j < s->voxels; j++)
         for (size_t i = 0; i < s->count * s->count; i++)
             gram[i] += conj(matrix[j * s->count + i / s->count]) * matrix[j * s->count + i % s->count];
@@ -167,7 +183,9 @@ START_TEST(expansion_is_least_squares) {
     ck_assert(reports[0].converged && reports[0].iterations > 2 && reports[0].residual <= options.tolerance);
 
     OK(bh_normal(s.plan, 1, output, output));
-    AT_MOST(relative_difference(result_of(&s, output, 1), adjoint_times(matrix, s.voxels, s.count, f), s.count), s.options.eps);
+    AT_MOST(
+        relative_difference(result_of(&s, output, 1), adjoint_times(matrix, s.voxels, s.count, f), s.count),
+        s.options.eps);
 }
 END_TEST
 
@@ -193,7 +211,8 @@ START_TEST(expansion_that_stops_short_keeps_its_best) {
     bh_expand_report reports[2];
     double misfit = 1;
     for (options.max_iterations = 1; options.max_iterations <= 2; options.max_iterations++) {
-        REFUSED(bh_expand(s.plan, 1, volumes, output, &options, reports), BH_NOT_CONVERGED, "allow more iterations");
+        REFUSED(bh_expand(s.plan, 1, volumes, output, &options, reports), BH_NOT_CONVERGED,
+                "allow more iterations");
         const double now = relative_difference(synthesize(&s, 1, result_of(&s, output, 1)), f, s.voxels);
         ck_assert(now < misfit && reports[0].iterations == options.max_iterations && !reports[0].converged);
         misfit = now;

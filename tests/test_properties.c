@@ -22,7 +22,8 @@ static bh_options random_options(void) {
 }
 
 /* For a linear map from `inputs` elements to `outputs`. */
-static void check_linear(const subject *s, double complex *(*map)(const subject *, size_t, const double complex *),
+static void check_linear(const subject *s,
+                         double complex *(*map)(const subject *, size_t, const double complex *),
                          size_t inputs, size_t outputs, bool is_complex) {
     const double complex weight = s->complex_values ? 0.5 - 2 * I : -2;
     double complex *x = noise(3 * inputs, is_complex);
@@ -47,5 +48,6 @@ END_TEST
 
 void add_tests(TCase *tests) {
     const char *cases = getenv("BALLHARM_PROPERTY_CASES");
-    tcase_add_loop_test(tests, contract_linearity_adjointness_and_batches, 0, cases ? (int)strtol(cases, NULL, 10) : 80);
+    tcase_add_loop_test(tests, contract_linearity_adjointness_and_batches, 0,
+                        cases ? (int)strtol(cases, NULL, 10) : 80);
 }

@@ -2,7 +2,8 @@
 #include "math/rotation.h"
 #include "support.h"
 
-static double complex *rotate(const subject *s, size_t batch, const double complex *a, size_t count, const bh_rotation *q) {
+static double complex *rotate(const subject *s, size_t batch, const double complex *a, size_t count,
+                              const bh_rotation *q) {
     void *data = native_coefficients(s, a, batch);
     OK(bh_rotate(s->plan, batch, data, data, count, (const double *)q));
     return result_of(s, data, batch);
@@ -17,30 +18,39 @@ static double *turned_back(const double *points, size_t count, bh_rotation q) {
     return back;
 }
 
-static double error_at_points(const subject *s, const double complex *a, const double complex *turned, bh_rotation q, size_t count) {
+static double error_at_points(const subject *s, const double complex *a, const double complex *turned,
+                              bh_rotation q, size_t count) {
     const double *points = random_points(count, 1);
     subject whole = *s;
     whole.complex_values = true;
-    return relative_difference(times(&whole, direct_points(s, count, points), count, turned),
-                               times(&whole, direct_points(s, count, turned_back(points, count, q)), count, a), count);
+    return relative_difference(
+        times(&whole, direct_points(s, count, points), count, turned),
+        times(&whole, direct_points(s, count, turned_back(points, count, q)), count, a), count);
 }
 
 START_TEST(rotation_matches_direct_evaluation) {
     const subject s = make_subject(variant_options(_i, 19));
     const bh_rotation q[] = {
-        bh_rotation_from_euler(0.37, 1.21, -2.05), bh_rotation_from_euler(2.9, 0, 0.4), bh_rotation_from_euler(-1, M_PI, 0.3),
-        bh_rotation_from_euler(1, 1e-8, 2), bh_rotation_negated(bh_rotation_from_euler(-2.2, 2.6, 0.9)),
+        bh_rotation_from_euler(0.37, 1.21, -2.05),
+        bh_rotation_from_euler(2.9, 0, 0.4),
+        bh_rotation_from_euler(-1, M_PI, 0.3),
+        bh_rotation_from_euler(1, 1e-8, 2),
+        bh_rotation_negated(bh_rotation_from_euler(-2.2, 2.6, 0.9)),
     };
-    const double complex *a = noise(COUNT(q) * s.count, s.complex_coefficients), *each = rotate(&s, COUNT(q), a, COUNT(q), q);
+    const double complex *a = noise(COUNT(q) * s.count, s.complex_coefficients),
+                         *each = rotate(&s, COUNT(q), a, COUNT(q), q);
     for (int i = 0; i < COUNT(q); i++)
         AT_MOST(error_at_points(&s, a + i * s.count, each + i * s.count, q[i], 20), s.rounding / 5);
     AT_MOST(error_at_points(&s, a + s.count, rotate(&s, 2, a, 1, q) + s.count, q[0], 20), s.rounding / 5);
 
     void *data = native_coefficients(&s, a, 1);
     OK(bh_mirror(s.plan, 1, data, data));
-    AT_MOST(error_at_points(&s, a, result_of(&s, data, 1), (bh_rotation){{1, 0, 0, 0, 1, 0, 0, 0, -1}}, 20), s.rounding / 5);
-    REFUSED(bh_rotate(s.plan, 1, data, data, 1, (double[]){2, 0, 0, 0, 1, 0, 0, 0, 1}), BH_ERROR_ARGUMENT, "not a rotation");
-    REFUSED(bh_rotate(s.plan, 1, data, data, 1, (double[]){NAN, 0, 0, 0, 1, 0, 0, 0, 1}), BH_ERROR_ARGUMENT, "not a rotation");
+    AT_MOST(error_at_points(&s, a, result_of(&s, data, 1), (bh_rotation){{1, 0, 0, 0, 1, 0, 0, 0, -1}}, 20),
+            s.rounding / 5);
+    REFUSED(bh_rotate(s.plan, 1, data, data, 1, (double[]){2, 0, 0, 0, 1, 0, 0, 0, 1}), BH_ERROR_ARGUMENT,
+            "not a rotation");
+    REFUSED(bh_rotate(s.plan, 1, data, data, 1, (double[]){NAN, 0, 0, 0, 1, 0, 0, 0, 1}), BH_ERROR_ARGUMENT,
+            "not a rotation");
     REFUSED(bh_rotate(s.plan, 1, data, data, 2, q[0].at), BH_ERROR_ARGUMENT, "2 matrices");
 }
 END_TEST
@@ -59,7 +69,8 @@ START_TEST(rotation_is_stable_at_the_highest_l) {
     const subject s = make_subject(options);
     ck_assert_int_ge(bh_basis_max_l(s.basis), 780);
     const bh_rotation p = bh_rotation_from_euler(0.3, 2.2, -1.4), q = bh_rotation_from_euler(-2.7, 0.8, 0.1);
-    const bh_rotation both = bh_rotation_product(q, p), pole = bh_rotation_from_euler(0.5, M_PI, 0), twice = bh_rotation_product(pole, pole);
+    const bh_rotation both = bh_rotation_product(q, p), pole = bh_rotation_from_euler(0.5, M_PI, 0),
+                      twice = bh_rotation_product(pole, pole);
     const double complex *a = noise(s.count, false), *b = rotate(&s, 1, a, 1, &p);
     AT_MOST(error_at_points(&s, a, b, p, 3), 1e-11);
     AT_MOST(largest_difference(rotate(&s, 1, b, 1, &q), rotate(&s, 1, a, 1, &both), s.count), 1e-11);
@@ -67,7 +78,9 @@ START_TEST(rotation_is_stable_at_the_highest_l) {
     AT_MOST(largest_difference(rotate(&s, 1, a, 1, &twice), a, s.count), 1e-11);
     AT_MOST(fabs(norm2(b, s.count) / norm2(a, s.count) - 1), 1e-11);
     const size_t entries = bh_kam_offset(s.basis, bh_basis_max_l(s.basis) + 1);
-    AT_MOST(relative_difference(summaries(&s, b, entries), summaries(&s, a, entries), bh_basis_run_count(s.basis) + entries), 1e-11);
+    AT_MOST(relative_difference(summaries(&s, b, entries), summaries(&s, a, entries),
+                                bh_basis_run_count(s.basis) + entries),
+            1e-11);
 }
 END_TEST
 
@@ -83,10 +96,12 @@ START_TEST(alignment_finds_the_rotation) {
     enum { ITEMS = 5 };
     const subject s = make_subject(variant_options(_i, _i == 0 ? 40 : 14));
     const bh_rotation q[ITEMS] = {
-        bh_rotation_from_euler(0, 0, 0), bh_rotation_from_euler(0.7, M_PI, 0), bh_rotation_from_euler(-2.1, 1.3, 0.45),
-        bh_rotation_negated(bh_rotation_from_euler(1, 2, 3)), bh_rotation_from_euler(2.5, 0.4, -1.9),
+        bh_rotation_from_euler(0, 0, 0),         bh_rotation_from_euler(0.7, M_PI, 0),
+        bh_rotation_from_euler(-2.1, 1.3, 0.45), bh_rotation_negated(bh_rotation_from_euler(1, 2, 3)),
+        bh_rotation_from_euler(2.5, 0.4, -1.9),
     };
-    const double complex *reference = noise(s.count, s.complex_coefficients), *extra = noise(s.count, s.complex_coefficients);
+    const double complex *reference = noise(s.count, s.complex_coefficients),
+                         *extra = noise(s.count, s.complex_coefficients);
     double complex *moving = scratch(ITEMS * s.count, sizeof *moving), *last = moving + (ITEMS - 1) * s.count;
     for (int i = 0; i < ITEMS; i++) {
         const double *r = q[i].at;
@@ -107,7 +122,9 @@ START_TEST(alignment_finds_the_rotation) {
     }
     AT_MOST(misalignment(&found[4], q[4]), 0.03);
     const double complex *best = rotate(&s, 1, last, 1, (const bh_rotation *)found[4].matrix);
-    AT_MOST(fabs(found[4].correlation - creal(dot(best, reference, s.count)) / norm2(last, s.count) / norm2(reference, s.count)), 1e-5);
+    AT_MOST(fabs(found[4].correlation -
+                 creal(dot(best, reference, s.count)) / norm2(last, s.count) / norm2(reference, s.count)),
+            1e-5);
 
     OK(bh_align(s.plan, 1, native_coefficients(&s, moving + 3 * s.count, 1), fixed, NULL, found));
     ck_assert(!found[0].mirrored && found[0].correlation < 0.5);

@@ -19,7 +19,8 @@ static size_t reals_in(cl_mem buffer) {
 
 static void put(rig *r, cl_mem buffer, const double complex *values) {
     const size_t count = reals_in(buffer);
-    bh_chain_write(&r->chain, (bh_span){buffer, 0}, values ? to_native(&r->s, values, count, false) : scratch(count, sizeof(double)), count);
+    bh_chain_write(&r->chain, (bh_span){buffer, 0},
+                   values ? to_native(&r->s, values, count, false) : scratch(count, sizeof(double)), count);
 }
 
 static double complex *get(rig *r, cl_mem buffer) {
@@ -36,7 +37,8 @@ static void run(rig *r, int stage, bool forward) {
     const bh_block block = frame->blocks[frame->block_count / 2];
     const bh_span outer = {r->outer, 0};
     if (stage == PLANES)
-        (forward ? bh_planes_forward : bh_planes_adjoint)(&r->chain, &r->p->planes, slab, (bh_voxels){outer, 1});
+        (forward ? bh_planes_forward : bh_planes_adjoint)(&r->chain, &r->p->planes, slab,
+                                                          (bh_voxels){outer, 1});
     else if (stage == RINGS)
         (forward ? bh_rings_forward : bh_rings_adjoint)(&r->chain, &r->p->rings, slab);
     else if (stage == MERIDIANS)
@@ -47,15 +49,16 @@ static void run(rig *r, int stage, bool forward) {
         (forward ? bh_radial_forward : bh_radial_adjoint)(&r->chain, &r->p->radial, block, outer, 0);
 }
 
-static double complex *apply(rig *r, int stage, bool forward, cl_mem from, cl_mem to, const double complex *input) {
+static double complex *apply(rig *r, int stage, bool forward, cl_mem from, cl_mem to,
+                             const double complex *input) {
     put(r, to, NULL);
     put(r, from, input);
     run(r, stage, forward);
     return get(r, to);
 }
 
-/* The planes and the meridians leave stale work beside their result in `even`. The next stage's adjoint writes
- * exactly the places that it reads, which marks the ones that count. */
+/* The planes and the meridians leave stale work beside their result in `even`. The next stage's adjoint
+ * writes exactly the places that it reads, which marks the ones that count. */
 static double complex *noise_where_read(rig *r, int stage, cl_mem beyond) {
     return apply(r, stage + 1, false, beyond, r->p->frame.even, noise(reals_in(beyond), false));
 }
@@ -70,14 +73,18 @@ START_TEST(stage_is_adjoint) {
     rig r = {make_subject(options)};
     r.p = r.s.plan->pipeline;
     r.chain = bh_chain_begin(&r.s.plan->work, 0, NULL);
-    r.outer = device_copy(bh_context_queue(test_context()), NULL, sizeof(double) * (stage == PLANES ? r.s.voxels : r.s.count));
+    r.outer = device_copy(bh_context_queue(test_context()), NULL,
+                          sizeof(double) * (stage == PLANES ? r.s.voxels : r.s.count));
     const bh_frame *frame = &r.p->frame;
-    cl_mem between[STAGES + 1] = {r.outer, frame->even, frame->parts[0].buffer, frame->even, frame->odd, r.outer};
+    cl_mem between[STAGES + 1] = {r.outer,     frame->even, frame->parts[0].buffer,
+                                  frame->even, frame->odd,  r.outer};
     cl_mem in = between[stage], out = between[stage + 1];
 
-    const double complex *y = out == frame->even ? noise_where_read(&r, stage, between[stage + 2]) : noise(reals_in(out), false);
+    const double complex *y =
+        out == frame->even ? noise_where_read(&r, stage, between[stage + 2]) : noise(reals_in(out), false);
     const double complex *x = noise(reals_in(in), false);
-    const double complex *forward = apply(&r, stage, true, in, out, x), *adjoint = apply(&r, stage, false, out, in, y);
+    const double complex *forward = apply(&r, stage, true, in, out, x),
+                         *adjoint = apply(&r, stage, false, out, in, y);
     const double left = creal(dot(forward, y, reals_in(out))), right = creal(dot(x, adjoint, reals_in(in)));
     ck_assert(fabs(left) > 0);
     AT_MOST(fabs(left - right) / norm2(adjoint, reals_in(in)), 1e-12);

@@ -61,7 +61,9 @@ BH_API const char *bh_version(void);
 
 /* Frees what the library keeps for the whole process and tears clFFT down, which also ends any clFFT
  * plans of the host program. Call it last, or never: without it clFFT may print a warning at exit. It
- * is refused while a context or plan is alive. The library may be used again afterwards. */
+ * is refused while a context or plan is alive. The library may be used again afterwards.
+ *
+ * Likewise, a host program may call clfftTeardown only while no ballharm plan is alive. */
 BH_API bh_status bh_shutdown(void);
 
 /* ---- Devices ------------------------------------------------------------------------------------ */

@@ -12,7 +12,19 @@ from .results import Alignment, ExpandReport, euler_from_matrix, matrix_from_eul
 
 __version__ = _version()
 __all__ = [
-    "Alignment", "BallharmError", "Basis", "Device", "DeviceError", "DeviceMemoryError", "ExpandReport",
-    "ForkedError", "NotConvergedError", "Plan", "Points", "devices", "euler_from_matrix", "matrix_from_euler",
+    "Alignment",
+    "BallharmError",
+    "Basis",
+    "Device",
+    "DeviceError",
+    "DeviceMemoryError",
+    "ExpandReport",
+    "ForkedError",
+    "NotConvergedError",
+    "Plan",
+    "Points",
+    "devices",
+    "euler_from_matrix",
+    "matrix_from_euler",
     "set_default_device",
 ]

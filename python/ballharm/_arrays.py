@@ -35,7 +35,11 @@ class Host:
         if not isinstance(out, np.ndarray) or not out.flags.writeable:
             raise TypeError("out must be a writable NumPy array")
         clear = not np.may_share_memory(out, source) or (in_place and out.ctypes.data == source.ctypes.data)
-        return out if out.flags.c_contiguous and out.flags.aligned and clear else self.empty(out.shape, out.dtype)
+        return (
+            out
+            if out.flags.c_contiguous and out.flags.aligned and clear
+            else self.empty(out.shape, out.dtype)
+        )
 
     def address(self, array: Any, offset: int = 0) -> tuple[int, ...]:
         return (array.ctypes.data + offset * array.itemsize,)
@@ -62,8 +66,10 @@ class OnQueue(Host):
 
     def convert(self, name: str, array: Any, dtype: np.dtype[Any]) -> Any:
         if array.dtype != dtype or not array.flags.c_contiguous or array.offset % dtype.itemsize:
-            raise TypeError(f"{name} on the device is never copied, so it must be C-contiguous {dtype}, not {array.dtype}"
-                            f" with strides {array.strides}")
+            raise TypeError(
+                f"{name} on the device is never copied, so it must be C-contiguous {dtype}, not {array.dtype}"
+                f" with strides {array.strides}"
+            )
         if array.size and not hasattr(array.base_data, "int_ptr"):
             raise TypeError(f"{name} must lie in an OpenCL buffer, not in shared virtual memory")
         return array

@@ -53,7 +53,9 @@ class Engine(Basis):
                     context = open_context(self._settings.device if queue is None else queue)
                     options = ctypes.byref(self._settings.options())
                     with context as pointer:
-                        plan = Handle(lambda out: library.bh_plan_create(pointer, options, out), library.bh_plan_destroy)
+                        plan = Handle(
+                            lambda out: library.bh_plan_create(pointer, options, out), library.bh_plan_destroy
+                        )
                     self._built[key] = context, plan
         return self._built[key]
 
@@ -122,8 +124,9 @@ class Engine(Basis):
     def _element(self, is_complex: bool) -> np.dtype[Any]:
         return np.result_type(self.dtype, np.complex64) if is_complex else self.dtype
 
-    def _batch(self, name: str, data: Any, item: tuple[int, ...], as_complex: bool = False,
-               place: Host | None = None) -> Batch:
+    def _batch(
+        self, name: str, data: Any, item: tuple[int, ...], as_complex: bool = False, place: Host | None = None
+    ) -> Batch:
         place = place or place_of(data)
         array = place.accept(name, data)
         if array.shape[-len(item) :] != item:
@@ -132,11 +135,23 @@ class Engine(Basis):
         array = place.convert(name, array, self._element(is_complex))
         return Batch(place, array, array.shape[: -len(item)], math.prod(item), is_complex)
 
-    def _run(self, name: str, group: str, batch: Batch, item: tuple[int, ...], out: Any, *,
-             complex_result: bool | None = None, complex_values: bool | None = None, in_place: bool = False,
-             handle: Handle | None = None, before: Sequence[Any] = (),
-             after: Callable[[int, int], Sequence[Any]] = lambda first, count: (), others: Sequence[Any] = (),
-             judge: Callable[[int], None] = check) -> Any:
+    def _run(
+        self,
+        name: str,
+        group: str,
+        batch: Batch,
+        item: tuple[int, ...],
+        out: Any,
+        *,
+        complex_result: bool | None = None,
+        complex_values: bool | None = None,
+        in_place: bool = False,
+        handle: Handle | None = None,
+        before: Sequence[Any] = (),
+        after: Callable[[int, int], Sequence[Any]] = lambda first, count: (),
+        others: Sequence[Any] = (),
+        judge: Callable[[int], None] = check,
+    ) -> Any:
         """Runs bh_<name> on each piece of the batch, and returns items of shape ``item``.
 
         The C arguments are the handle, the count, ``before``, the input, the output and ``after(first, count)``.
@@ -147,12 +162,26 @@ class Engine(Basis):
         dtype = self._element(is_complex)
         result = place.empty(shape, dtype) if out is None else place.output(out, batch.array, in_place)
         if result.shape != shape or result.dtype != dtype:
-            raise ValueError(f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}")
+            raise ValueError(
+                f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}"
+            )
         values = batch.is_complex if complex_values is None else complex_values
         for first, count in batch.pieces(max(batch.item_size, item_size)):
-            with self._locked(group, place.queue, values) as plan, handle or contextlib.nullcontext(plan) as target:
-                arrays = *place.address(batch.array, first * batch.item_size), *place.address(result, first * item_size)
-                judge(place.call(name, [target, count, *before, *arrays, *after(first, count)], [batch.array, result, *others]))
+            with (
+                self._locked(group, place.queue, values) as plan,
+                handle or contextlib.nullcontext(plan) as target,
+            ):
+                arrays = (
+                    *place.address(batch.array, first * batch.item_size),
+                    *place.address(result, first * item_size),
+                )
+                judge(
+                    place.call(
+                        name,
+                        [target, count, *before, *arrays, *after(first, count)],
+                        [batch.array, result, *others],
+                    )
+                )
         if out is not None and result is not out:
             out[...] = result
         return result if out is None else out

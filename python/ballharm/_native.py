@@ -36,33 +36,66 @@ class NotConvergedError(BallharmError):
 
 
 _ERRORS: dict[int, type[Exception]] = {
-    1: ValueError, 2: DeviceError, 3: DeviceError, 4: MemoryError, 5: DeviceMemoryError, 6: DeviceError,
-    8: ForkedError, NOT_CONVERGED: NotConvergedError,
+    1: ValueError,
+    2: DeviceError,
+    3: DeviceError,
+    4: MemoryError,
+    5: DeviceMemoryError,
+    6: DeviceError,
+    8: ForkedError,
+    NOT_CONVERGED: NotConvergedError,
 }
 
 
 class Options(ctypes.Structure):
     _fields_ = (
-        ("struct_size", c_size_t), ("size", c_int), ("precision", c_int), ("eps", c_double), ("basis", c_int),
-        ("values", c_int), ("bandlimit", c_double), ("radius", c_double), ("max_l", c_int), ("max_k", c_int),
-        ("axes", c_int), ("shape", c_int), ("memory_limit", c_uint64), ("buffer_limit", c_uint64),
+        ("struct_size", c_size_t),
+        ("size", c_int),
+        ("precision", c_int),
+        ("eps", c_double),
+        ("basis", c_int),
+        ("values", c_int),
+        ("bandlimit", c_double),
+        ("radius", c_double),
+        ("max_l", c_int),
+        ("max_k", c_int),
+        ("axes", c_int),
+        ("shape", c_int),
+        ("memory_limit", c_uint64),
+        ("buffer_limit", c_uint64),
         ("prepare", c_uint64),
     )
 
 
 class DeviceInfo(ctypes.Structure):
     _fields_ = (
-        ("id", c_char * 16), ("name", c_char * 256), ("platform", c_char * 256), ("driver", c_char * 128),
-        ("memory", c_uint64), ("largest_buffer", c_uint64), ("compute_units", c_int), ("is_gpu", c_int),
+        ("id", c_char * 16),
+        ("name", c_char * 256),
+        ("platform", c_char * 256),
+        ("driver", c_char * 128),
+        ("memory", c_uint64),
+        ("largest_buffer", c_uint64),
+        ("compute_units", c_int),
+        ("is_gpu", c_int),
         ("has_double", c_int),
     )
 
 
 class PlanInfo(ctypes.Structure):
     _fields_ = (
-        ("struct_size", c_size_t), ("eps", c_double), ("device_bytes", c_uint64), ("largest_buffer", c_uint64),
-        ("shape", c_int), ("fft_length", c_int), ("window_width", c_int), ("rings", c_int),
-        ("ring_points", c_int), ("shells", c_int), ("latitudes", c_int), ("slabs", c_int), ("blocks", c_int),
+        ("struct_size", c_size_t),
+        ("eps", c_double),
+        ("device_bytes", c_uint64),
+        ("largest_buffer", c_uint64),
+        ("shape", c_int),
+        ("fft_length", c_int),
+        ("window_width", c_int),
+        ("rings", c_int),
+        ("ring_points", c_int),
+        ("shells", c_int),
+        ("latitudes", c_int),
+        ("slabs", c_int),
+        ("blocks", c_int),
         ("reserved", c_int),
     )
 
@@ -72,13 +105,23 @@ Progress = ctypes.CFUNCTYPE(c_int, c_void_p, c_size_t, c_int, c_double)
 
 class ExpandOptions(ctypes.Structure):
     _fields_ = (
-        ("struct_size", c_size_t), ("tolerance", c_double), ("max_iterations", c_int), ("reserved", c_int),
-        ("progress", Progress), ("user", c_void_p),
+        ("struct_size", c_size_t),
+        ("tolerance", c_double),
+        ("max_iterations", c_int),
+        ("reserved", c_int),
+        ("progress", Progress),
+        ("user", c_void_p),
     )
 
 
 class AlignOptions(ctypes.Structure):
-    _fields_ = (("struct_size", c_size_t), ("max_l", c_int), ("peaks", c_int), ("mirror", c_int), ("reserved", c_int))
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("max_l", c_int),
+        ("peaks", c_int),
+        ("mirror", c_int),
+        ("reserved", c_int),
+    )
 
 
 class StageProfile(ctypes.Structure):
@@ -97,28 +140,72 @@ def fields(structure: ctypes.Structure) -> dict[str, Any]:
 
 # A letter for each type: pointer, size, int, unsigned, 64-bit flags, double, text, and void.
 _TYPES: dict[str, Any] = {
-    "p": c_void_p, "z": c_size_t, "i": c_int, "u": c_uint, "q": c_uint64, "d": c_double, "s": c_char_p, "v": None,
+    "p": c_void_p,
+    "z": c_size_t,
+    "i": c_int,
+    "u": c_uint,
+    "q": c_uint64,
+    "d": c_double,
+    "s": c_char_p,
+    "v": None,
 }
 
 # "result:arguments". A result of "i" is a status, except for the basis's two highest labels.
 _FUNCTIONS = {
-    "last_error": "s:", "version": "s:", "shutdown": "i:", "list_devices": "i:zpp",
-    "context_create": "i:sp", "context_from_queue": "i:pp", "context_device": "i:pp", "context_destroy": "v:p",
-    "basis_create": "i:pp", "basis_destroy": "v:p", "basis_count": "z:p", "basis_run_count": "z:p",
-    "basis_max_l": "i:p", "basis_max_k": "i:pi", "basis_bandlimit": "d:p", "basis_radius": "d:p",
-    "basis_labels": "i:pppppp", "basis_runs": "i:ppppp", "basis_index": "i:piiip", "kam_offset": "z:pi",
-    "direct_matrix": "i:pzpzpp", "direct_points": "i:pzpzpp",
-    "plan_create": "i:ppp", "plan_destroy": "v:p", "plan_prepare": "i:pq", "plan_set_values": "i:pi",
-    "plan_describe": "i:pp", "shell_radii": "i:pp", "profile": "i:ppp",
-    "matrix_from_euler": "i:pp", "euler_from_matrix": "i:pp", "points_create": "i:pzpp", "points_destroy": "v:p",
+    "last_error": "s:",
+    "version": "s:",
+    "shutdown": "i:",
+    "list_devices": "i:zpp",
+    "context_create": "i:sp",
+    "context_from_queue": "i:pp",
+    "context_device": "i:pp",
+    "context_destroy": "v:p",
+    "basis_create": "i:pp",
+    "basis_destroy": "v:p",
+    "basis_count": "z:p",
+    "basis_run_count": "z:p",
+    "basis_max_l": "i:p",
+    "basis_max_k": "i:pi",
+    "basis_bandlimit": "d:p",
+    "basis_radius": "d:p",
+    "basis_labels": "i:pppppp",
+    "basis_runs": "i:ppppp",
+    "basis_index": "i:piiip",
+    "kam_offset": "z:pi",
+    "direct_matrix": "i:pzpzpp",
+    "direct_points": "i:pzpzpp",
+    "plan_create": "i:ppp",
+    "plan_destroy": "v:p",
+    "plan_prepare": "i:pq",
+    "plan_set_values": "i:pi",
+    "plan_describe": "i:pp",
+    "shell_radii": "i:pp",
+    "profile": "i:ppp",
+    "matrix_from_euler": "i:pp",
+    "euler_from_matrix": "i:pp",
+    "points_create": "i:pzpp",
+    "points_destroy": "v:p",
 }
 
 # The arguments of each operation after its handle and batch. "a" is an array: a pointer in the host-memory
 # call, and a buffer and an offset in the one on the device.
 _OPERATIONS = {
-    "analyze": "aa", "synthesize": "aa", "normal": "aa", "shells": "aa", "lowpass": "aadd", "filter": "aaa",
-    "transfer": "paa", "convert": "aai", "rotate": "aazp", "mirror": "aa", "power": "aa", "kam": "aa",
-    "analyze_points": "aa", "synthesize_points": "aa", "expand": "aapp", "align": "aapp",
+    "analyze": "aa",
+    "synthesize": "aa",
+    "normal": "aa",
+    "shells": "aa",
+    "lowpass": "aadd",
+    "filter": "aaa",
+    "transfer": "paa",
+    "convert": "aai",
+    "rotate": "aazp",
+    "mirror": "aa",
+    "power": "aa",
+    "kam": "aa",
+    "analyze_points": "aa",
+    "synthesize_points": "aa",
+    "expand": "aapp",
+    "align": "aapp",
 }
 BLOCKING = ("expand", "align")
 
@@ -138,7 +225,9 @@ def _load() -> ctypes.CDLL:
     for name, arguments in _OPERATIONS.items():
         signatures[name] = "i:pz" + arguments.replace("a", "p")
         on_device = "i:pz" + arguments.replace("a", "pz") + "up"
-        signatures |= {f"{name}_buffers": on_device} if name in BLOCKING else {f"enqueue_{name}": on_device + "p"}
+        signatures |= (
+            {f"{name}_buffers": on_device} if name in BLOCKING else {f"enqueue_{name}": on_device + "p"}
+        )
     for name, signature in signatures.items():
         function = getattr(loaded, f"bh_{name}")
         function.restype = _TYPES[signature[0]]

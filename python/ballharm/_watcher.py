@@ -34,7 +34,9 @@ class Watcher:
     def _report(self, _user: Any, item: int, iteration: int, residual: float) -> bool:
         if self._progress and not self.cancelled:
             progress = self._progress
-            self.cancelled = bool(self._guarded(lambda: bool(progress(self.first_item + item, iteration, residual))))
+            self.cancelled = bool(
+                self._guarded(lambda: bool(progress(self.first_item + item, iteration, residual)))
+            )
         return self.cancelled or self._raised is not None
 
     def judge(self, status: int) -> None:
@@ -48,7 +50,9 @@ class Watcher:
             check(status)
 
     def __enter__(self) -> "Watcher":
-        if threading.current_thread() is threading.main_thread() and callable(signal.getsignal(signal.SIGINT)):
+        if threading.current_thread() is threading.main_thread() and callable(
+            signal.getsignal(signal.SIGINT)
+        ):
             self._handler = signal.signal(signal.SIGINT, lambda *given: self._guarded(self._handler, *given))
         return self
 

@@ -43,8 +43,16 @@ class Basis:
     largest root (default Nyquist), ``max_l`` and ``max_k`` are inclusive, and ``radius`` is in voxels.
     """
 
-    def __init__(self, size: int, basis: str = "real", axes: str = "xyz", bandlimit: float | None = None,
-                 max_l: int | None = None, max_k: int | None = None, radius: float | None = None) -> None:
+    def __init__(
+        self,
+        size: int,
+        basis: str = "real",
+        axes: str = "xyz",
+        bandlimit: float | None = None,
+        max_l: int | None = None,
+        max_k: int | None = None,
+        radius: float | None = None,
+    ) -> None:
         self._set_up(Settings(size, basis, axes, bandlimit, max_l, max_k, radius))
 
     def _set_up(self, settings: Settings) -> None:
@@ -63,8 +71,10 @@ class Basis:
         return int(library.bh_basis_count(self._basis))
 
     def __repr__(self) -> str:
-        return (f"<{type(self).__name__} of size {self.size}: {len(self)} {self.basis} ball harmonics with roots "
-                f"up to {self.bandlimit:.6g} and l up to {self.max_l}>")
+        return (
+            f"<{type(self).__name__} of size {self.size}: {len(self)} {self.basis} ball harmonics with roots "
+            f"up to {self.bandlimit:.6g} and l up to {self.max_l}>"
+        )
 
     @property
     def size(self) -> int:
@@ -98,7 +108,11 @@ class Basis:
 
     def _label(self, which: int, dtype: Any) -> NDArray[Any]:
         values = np.empty(len(self), dtype)
-        check(library.bh_basis_labels(self._basis, *(values.ctypes.data if i == which else None for i in range(5))))
+        check(
+            library.bh_basis_labels(
+                self._basis, *(values.ctypes.data if i == which else None for i in range(5))
+            )
+        )
         values.flags.writeable = False
         return values
 
@@ -126,7 +140,9 @@ class Basis:
     @cached_property
     def runs(self) -> Runs:
         count = library.bh_basis_run_count(self._basis)
-        runs = Runs(np.empty(count, np.intc), np.empty(count, np.intc), np.empty(count), np.empty(count, np.intp))
+        runs = Runs(
+            np.empty(count, np.intc), np.empty(count, np.intc), np.empty(count), np.empty(count, np.intp)
+        )
         check(library.bh_basis_runs(self._basis, *(array.ctypes.data for array in runs)))
         for array in runs:
             array.flags.writeable = False
@@ -135,7 +151,11 @@ class Basis:
     def index(self, k: int, l: int, m: int) -> int:
         """The position of one function among the coefficients."""
         found = ctypes.c_size_t()
-        check(library.bh_basis_index(self._basis, as_int("k", k), as_int("l", l), as_int("m", m), ctypes.byref(found)))
+        check(
+            library.bh_basis_index(
+                self._basis, as_int("k", k), as_int("l", l), as_int("m", m), ctypes.byref(found)
+            )
+        )
         return found.value
 
     @property
@@ -158,16 +178,29 @@ class Basis:
         """The inverse of ``to_padded``."""
         values = np.asarray(padded)
         if values.shape[-3:] != self._padded_shape:
-            raise ValueError(f"the padded array has shape {values.shape}: expected it to end in {self._padded_shape}")
+            raise ValueError(
+                f"the padded array has shape {values.shape}: expected it to end in {self._padded_shape}"
+            )
         return values[..., self.k - 1, self.l, self.m]
 
     def _direct(self, function: Any, rows: NDArray[Any], indices: ArrayLike | None) -> NDArray[Any]:
         columns = _as_indices("indices", indices, len(self))
         entries = np.empty((len(rows), len(columns)), complex if self.basis == "complex" else float)
-        check(function(self._basis, len(rows), rows.ctypes.data, len(columns), columns.ctypes.data, entries.ctypes.data))
+        check(
+            function(
+                self._basis,
+                len(rows),
+                rows.ctypes.data,
+                len(columns),
+                columns.ctypes.data,
+                entries.ctypes.data,
+            )
+        )
         return entries
 
-    def direct_matrix(self, voxels: ArrayLike | None = None, indices: ArrayLike | None = None) -> NDArray[Any]:
+    def direct_matrix(
+        self, voxels: ArrayLike | None = None, indices: ArrayLike | None = None
+    ) -> NDArray[Any]:
         """Entries of B by the definition: a row for each flat voxel index and a column for each function."""
         return self._direct(library.bh_direct_matrix, _as_indices("voxels", voxels, self.size**3), indices)
 

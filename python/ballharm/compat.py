@@ -33,10 +33,22 @@ def _leading_functions(count: int, bandlimit: float | None, max_l: int | None) -
 class FLEBasis3D:
     """Ball harmonics with fle_3d's arguments, names and count of functions, computed by ballharm."""
 
-    def __init__(self, N: int, bandlimit: float | None, eps: float, expand_eps: float = 1e-4,
-                 expand_alpha: float = 0.5, expand_rel_tol: float = 1e-2, maxitr: int | None = None,
-                 maxfun: int | None = None, max_l: int | None = None, mode: str = "complex",
-                 force_real: bool = False, sph_harm_solver: str = "nvidia_torch", reduce_memory: bool = True) -> None:
+    def __init__(
+        self,
+        N: int,
+        bandlimit: float | None,
+        eps: float,
+        expand_eps: float = 1e-4,
+        expand_alpha: float = 0.5,
+        expand_rel_tol: float = 1e-2,
+        maxitr: int | None = None,
+        maxfun: int | None = None,
+        max_l: int | None = None,
+        mode: str = "complex",
+        force_real: bool = False,
+        sph_harm_solver: str = "nvidia_torch",
+        reduce_memory: bool = True,
+    ) -> None:
         self.N, self.bandlimit, self.eps, self.mode, self.force_real = N, bandlimit, eps, mode, force_real
         self.expand_eps, self.expand_alpha, self.expand_rel_tol = expand_eps, expand_alpha, expand_rel_tol
         self.maxitr = maxitr or 100
@@ -51,7 +63,9 @@ class FLEBasis3D:
         if count > 0 and ours.m[count - 1] < 0:
             count -= 1
         self.ne = max(count, 1)
-        self.ks, self.ls, self.ms = (labels[: self.ne].astype(np.int64) for labels in (ours.k, ours.l, ours.m))
+        self.ks, self.ls, self.ms = (
+            labels[: self.ne].astype(np.int64) for labels in (ours.k, ours.l, ours.m)
+        )
         self.lmds, self.cs = ours.roots[: self.ne].copy(), ours.norms[: self.ne].copy()
         self.mds = 2 * np.abs(self.ms) - (self.ms < 0)
         self.kmax, self.lmax, self.mmax = int(self.ks.max()), int(self.ls.max()), int(np.abs(self.ms).max())
@@ -61,14 +75,22 @@ class FLEBasis3D:
         size = N if self._step == 1 else 2 * self.R * self._step
         first = size // 2 - N // 2 * self._step
         self._voxels = (slice(first, first + N * self._step, self._step),) * 3
-        self._plan = Plan(size, min(max(eps / self._step**1.5, 1e-14), 0.1), basis=mode, bandlimit=self.lmds[-1],
-                          max_l=top_l, prepare=())
+        self._plan = Plan(
+            size,
+            min(max(eps / self._step**1.5, 1e-14), 0.1),
+            basis=mode,
+            bandlimit=self.lmds[-1],
+            max_l=top_l,
+            prepare=(),
+        )
 
     @cached_property
     def idlm_list(self) -> list[list[NDArray[np.int64]]]:
         """``idlm_list[l][md]``: the indices with that l and m, by increasing k."""
         place = self.ls**2 + self.mds
-        groups = np.split(np.argsort(place, kind="stable"), np.cumsum(np.bincount(place, minlength=(self.lmax + 1) ** 2)))
+        groups = np.split(
+            np.argsort(place, kind="stable"), np.cumsum(np.bincount(place, minlength=(self.lmax + 1) ** 2))
+        )
         return [groups[l * l : (l + 1) ** 2] for l in range(self.lmax + 1)]
 
     def _whole_runs(self, a: ArrayLike) -> NDArray[Any]:

@@ -54,7 +54,9 @@ def _destroy(destroy: Callable[[Any], None], pointer: ctypes.c_void_p, lock: Any
 class Handle:
     """A C handle, destroyed with this object or at exit. ``with handle as pointer`` locks it for one thread."""
 
-    def __init__(self, create: Callable[[Any], int], destroy: Callable[[Any], None], parent: "Handle | None" = None):
+    def __init__(
+        self, create: Callable[[Any], int], destroy: Callable[[Any], None], parent: "Handle | None" = None
+    ):
         self._pointer = ctypes.c_void_p()
         self._lock: Any = parent._lock if parent else threading.RLock()
         self._process = os.getpid()
@@ -82,7 +84,9 @@ _handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
 def open_context(device: Any) -> Handle:
     """A context on a device as bh_context_create names it, or on a PyOpenCL queue."""
     if hasattr(device, "int_ptr"):
-        return Handle(lambda out: library.bh_context_from_queue(device.int_ptr, out), library.bh_context_destroy)
+        return Handle(
+            lambda out: library.bh_context_from_queue(device.int_ptr, out), library.bh_context_destroy
+        )
     name = None if device is None else device.encode()
     return Handle(lambda out: library.bh_context_create(name, out), library.bh_context_destroy)
 

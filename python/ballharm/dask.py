@@ -18,7 +18,9 @@ def _apply(block: Any, plan: Plan, method: str, options: dict[str, Any]) -> Any:
     return getattr(plan, method)(block, **options)
 
 
-def _map_items(plan: Plan, method: str, data: Any, item: tuple[int, ...], result: tuple[int, ...], **options: Any) -> Any:
+def _map_items(
+    plan: Plan, method: str, data: Any, item: tuple[int, ...], result: tuple[int, ...], **options: Any
+) -> Any:
     import dask.array
 
     data = dask.array.asarray(data)
@@ -28,9 +30,15 @@ def _map_items(plan: Plan, method: str, data: Any, item: tuple[int, ...], result
     whole = data.rechunk(dict.fromkeys(range(batch, data.ndim), -1))
     dtype = plan._element(data.dtype.kind == "c" or plan.basis == "complex")
     return whole.map_blocks(
-        _apply, plan, method, options, dtype=dtype, meta=np.empty((0,) * (batch + len(result)), dtype),
+        _apply,
+        plan,
+        method,
+        options,
+        dtype=dtype,
+        meta=np.empty((0,) * (batch + len(result)), dtype),
         chunks=whole.chunks[:batch] + tuple((side,) for side in result),
-        drop_axis=range(batch + len(result), data.ndim), new_axis=range(data.ndim, batch + len(result)) or None,
+        drop_axis=range(batch + len(result), data.ndim),
+        new_axis=range(data.ndim, batch + len(result)) or None,
     )
 
 
@@ -41,7 +49,9 @@ def analyze(plan: Plan, volumes: Any) -> Any:
 
 def expand(plan: Plan, volumes: Any, tol: float = 1e-6, max_iterations: int = 100) -> Any:
     """``Plan.expand``, likewise."""
-    return _map_items(plan, "expand", volumes, (plan.size,) * 3, (len(plan),), tol=tol, max_iterations=max_iterations)
+    return _map_items(
+        plan, "expand", volumes, (plan.size,) * 3, (len(plan),), tol=tol, max_iterations=max_iterations
+    )
 
 
 def synthesize(plan: Plan, coefficients: Any) -> Any:

@@ -42,7 +42,9 @@ class Points:
         owner = self._plan._handles(queue)[1]
         with owner as plan:
             if owner not in self._placed:
-                create = functools.partial(library.bh_points_create, plan, len(self), self._coordinates.ctypes.data)
+                create = functools.partial(
+                    library.bh_points_create, plan, len(self), self._coordinates.ctypes.data
+                )
                 self._placed[owner] = Handle(create, library.bh_points_destroy, owner)
             return self._placed[owner]
 
@@ -59,17 +61,45 @@ class Plan(Engine):
     real. ``out`` must have the result's shape and type. Threads may share a plan, and take turns on it.
     """
 
-    def __init__(self, size: int, eps: float | None = None, dtype: DTypeLike = "float64", basis: str = "real",
-                 axes: str = "xyz", bandlimit: float | None = None, max_l: int | None = None,
-                 max_k: int | None = None, radius: float | None = None, device: Any = None, *,
-                 memory_limit: int | None = None, buffer_limit: int | None = None, shape: str = "auto",
-                 prepare: tuple[str, ...] = ("transform",)) -> None:
+    def __init__(
+        self,
+        size: int,
+        eps: float | None = None,
+        dtype: DTypeLike = "float64",
+        basis: str = "real",
+        axes: str = "xyz",
+        bandlimit: float | None = None,
+        max_l: int | None = None,
+        max_k: int | None = None,
+        radius: float | None = None,
+        device: Any = None,
+        *,
+        memory_limit: int | None = None,
+        buffer_limit: int | None = None,
+        shape: str = "auto",
+        prepare: tuple[str, ...] = ("transform",),
+    ) -> None:
         is_queue = hasattr(device, "flush") and hasattr(device, "int_ptr")
         if not (is_queue or device is None or isinstance(device, str | Device)):
             raise TypeError(f"device is {device!r}: give a name or id, a ballharm.Device or a PyOpenCL queue")
         name = None if is_queue else device.id if isinstance(device, Device) else device
-        self._set_up(Settings(size, basis, axes, bandlimit, max_l, max_k, radius, eps, np.dtype(dtype).name, name,
-                              memory_limit, buffer_limit, shape))
+        self._set_up(
+            Settings(
+                size,
+                basis,
+                axes,
+                bandlimit,
+                max_l,
+                max_k,
+                radius,
+                eps,
+                np.dtype(dtype).name,
+                name,
+                memory_limit,
+                buffer_limit,
+                shape,
+            )
+        )
         self._own_queue = device if is_queue else None
         self.prepare(*prepare)
 
@@ -102,9 +132,15 @@ class Plan(Engine):
         """B*B, with the volume never leaving the device."""
         return self._map("normal", "expand", self._coefficients(coefficients), out)
 
-    def expand(self, volume: Array, tol: float = 1e-6, max_iterations: int = 100,
-               progress: Callable[[int, int, float], Any] | None = None, report: bool = False,
-               out: Array = None) -> Array:
+    def expand(
+        self,
+        volume: Array,
+        tol: float = 1e-6,
+        max_iterations: int = 100,
+        progress: Callable[[int, int, float], Any] | None = None,
+        report: bool = False,
+        out: Array = None,
+    ) -> Array:
         """The coefficients a that minimise ``|Ba - volume|``; with ``report``, a pair of those and an ExpandReport.
 
         ``progress(item, iteration, residual)`` is called after each iteration, and cancels by returning True.
@@ -122,7 +158,9 @@ class Plan(Engine):
                 return ctypes.byref(options), reports.ctypes.data + first * REPORT.itemsize
 
             result = self._run("expand", "expand", batch, (len(self),), out, after=after, judge=watcher.judge)
-        summary = ExpandReport(reports["residual"][()], reports["iterations"][()], (reports["converged"] != 0)[()])
+        summary = ExpandReport(
+            reports["residual"][()], reports["iterations"][()], (reports["converged"] != 0)[()]
+        )
         if watcher.failure:
             watcher.failure.coefficients, watcher.failure.report = result, summary
             raise watcher.failure
@@ -152,8 +190,14 @@ class Plan(Engine):
         def adjoint(columns: NDArray[Any]) -> NDArray[Any]:
             return np.asarray(self.analyze(columns.T.reshape(-1, self.size, self.size, self.size)).T)
 
-        return LinearOperator((self.size**3, len(self)), matvec=forward, rmatvec=adjoint, matmat=forward,
-                              rmatmat=adjoint, dtype=self._element(self.basis == "complex"))
+        return LinearOperator(
+            (self.size**3, len(self)),
+            matvec=forward,
+            rmatvec=adjoint,
+            matmat=forward,
+            rmatmat=adjoint,
+            dtype=self._element(self.basis == "complex"),
+        )
 
     # Scattered points
 
@@ -167,20 +211,35 @@ class Plan(Engine):
         """The sums of ``analyze`` over points, without h**1.5: (..., count) to (..., n)."""
         held = self.points(points)
         batch = self._batch("the array of values", values, (len(held),))
-        return self._run("analyze_points", "points", batch, (len(self),), out, handle=held._handle(batch.place.queue))
+        return self._run(
+            "analyze_points", "points", batch, (len(self),), out, handle=held._handle(batch.place.queue)
+        )
 
     def synthesize_points(self, coefficients: Array, points: ArrayLike | Points, out: Array = None) -> Array:
         """The function's values at points: (..., n) to (..., count). Points outside the ball get 0."""
         held, batch = self.points(points), self._coefficients(coefficients)
-        return self._run("synthesize_points", "points", batch, (len(held),), out, handle=held._handle(batch.place.queue))
+        return self._run(
+            "synthesize_points", "points", batch, (len(held),), out, handle=held._handle(batch.place.queue)
+        )
 
     # Operations on coefficients
 
     def lowpass(self, coefficients: Array, bandlimit: float, edge: float = 0, out: Array = None) -> Array:
         """Keeps roots up to ``bandlimit``, falling along half a cosine of total width ``edge`` around it."""
-        return self._map("lowpass", "coefficients", self._coefficients(coefficients), out, after=lambda *_: (bandlimit, edge))
+        return self._map(
+            "lowpass",
+            "coefficients",
+            self._coefficients(coefficients),
+            out,
+            after=lambda *_: (bandlimit, edge),
+        )
 
-    def filter(self, coefficients: Array, gains: Array | Callable[[NDArray[np.float64]], ArrayLike], out: Array = None) -> Array:
+    def filter(
+        self,
+        coefficients: Array,
+        gains: Array | Callable[[NDArray[np.float64]], ArrayLike],
+        out: Array = None,
+    ) -> Array:
         """Multiplies each (k, l) by a real gain: one for each of ``runs``, or a function of their roots."""
         batch = self._coefficients(coefficients)
         table = gains(self.runs.roots) if callable(gains) else gains
@@ -192,7 +251,14 @@ class Plan(Engine):
         held = self._batch("the array of gains", table, self.runs.roots.shape, place=batch.place)
         if held.is_complex or held.leading:
             raise ValueError(f"gains must be {len(self.runs.roots)} real numbers, one for each run")
-        return self._map("filter", "coefficients", batch, out, others=[held.array], after=lambda *_: batch.place.address(held.array))
+        return self._map(
+            "filter",
+            "coefficients",
+            batch,
+            out,
+            others=[held.array],
+            after=lambda *_: batch.place.address(held.array),
+        )
 
     def transfer(self, coefficients: Array, source: "Plan", out: Array = None) -> Array:
         """Coefficients of ``source`` in this plan's basis. Synthesizing them resamples the volume."""
@@ -200,7 +266,11 @@ class Plan(Engine):
         queue = batch.place.queue if batch.place.queue is not None else self._own_queue
         # Two locks are always taken in the same order, so that opposite transfers cannot deadlock.
         first, second = sorted((self, source), key=id)
-        with first._locked(None, queue), second._locked(None, queue), source._locked(None, queue, batch.is_complex) as origin:
+        with (
+            first._locked(None, queue),
+            second._locked(None, queue),
+            source._locked(None, queue, batch.is_complex) as origin,
+        ):
             return self._run("transfer", "coefficients", batch, (len(self),), out, before=[origin])
 
     def convert(self, coefficients: Array, to: str, out: Array = None) -> Array:
@@ -211,7 +281,15 @@ class Plan(Engine):
         if to not in ("real", "complex"):
             raise ValueError(f"to is {to!r}: use 'real' or 'complex'")
         batch = self._batch("the array of coefficients", coefficients, (len(self),), to == "real")
-        return self._run("convert", "coefficients", batch, (len(self),), out, complex_result=True, after=lambda *_: [to == "complex"])
+        return self._run(
+            "convert",
+            "coefficients",
+            batch,
+            (len(self),),
+            out,
+            complex_result=True,
+            after=lambda *_: [to == "complex"],
+        )
 
     def rotate(self, coefficients: Array, matrix: Any, out: Array = None) -> Array:
         """The coefficients of x -> f(Q^-1 x), for a 3 x 3 matrix or SciPy Rotation Q that acts on (x, y, z).
@@ -222,10 +300,14 @@ class Plan(Engine):
         leading = np.broadcast_shapes(batch.leading, matrices.shape[:-2])
         if leading != batch.leading:
             if batch.place.queue is not None:
-                raise ValueError(f"there are {matrices.shape[:-2]} rotations for a batch of {batch.leading} on the device")
+                raise ValueError(
+                    f"there are {matrices.shape[:-2]} rotations for a batch of {batch.leading} on the device"
+                )
             batch = self._coefficients(np.broadcast_to(batch.array, (*leading, len(self))))
         each = np.ascontiguousarray(np.broadcast_to(matrices, (*leading, 3, 3))).reshape(-1, 9)
-        return self._map("rotate", "rotate", batch, out, after=lambda first, count: (count, each[first:].ctypes.data))
+        return self._map(
+            "rotate", "rotate", batch, out, after=lambda first, count: (count, each[first:].ctypes.data)
+        )
 
     def mirror(self, coefficients: Array, out: Array = None) -> Array:
         """The coefficients of f(x, y, -z), for a map of the wrong hand."""
@@ -233,7 +315,14 @@ class Plan(Engine):
 
     def power(self, coefficients: Array, out: Array = None) -> Array:
         """The sum over m of ``|a_klm|**2``, for each of ``runs``. Rotation leaves it unchanged."""
-        return self._run("power", "coefficients", self._coefficients(coefficients), self.runs.roots.shape, out, complex_result=False)
+        return self._run(
+            "power",
+            "coefficients",
+            self._coefficients(coefficients),
+            self.runs.roots.shape,
+            out,
+            complex_result=False,
+        )
 
     def kam(self, coefficients: Array) -> list[Array]:
         """For each l, Kam's C_l[..., k - 1, k' - 1], the sum over m of ``a_klm conj(a_k'lm)``.
@@ -249,8 +338,14 @@ class Plan(Engine):
             return flat
         return [matrix.reshape(*batch.leading, side, side) for matrix, side in zip(flat, sides, strict=True)]
 
-    def align(self, moving: Array, reference: Array, mirror: bool = False, max_l: int | None = None,
-              peaks: int | None = None) -> Alignment:
+    def align(
+        self,
+        moving: Array,
+        reference: Array,
+        mirror: bool = False,
+        max_l: int | None = None,
+        peaks: int | None = None,
+    ) -> Alignment:
         """The rotation that best takes each of the ``moving`` coefficients onto the one ``reference``.
 
         ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and ``peaks``
@@ -259,17 +354,36 @@ class Plan(Engine):
         place = place_of(moving)
         pair = {"moving": place.accept("moving", moving), "reference": place.accept("reference", reference)}
         is_complex = self.basis == "complex" or any(array.dtype.kind == "c" for array in pair.values())
-        batch, fixed = (self._batch(name, array, (len(self),), is_complex, place) for name, array in pair.items())
+        batch, fixed = (
+            self._batch(name, array, (len(self),), is_complex, place) for name, array in pair.items()
+        )
         if len(fixed) != 1 or max_l == 0 or peaks == 0:
             raise ValueError("align takes one reference, and max_l and peaks must be positive")
-        options = AlignOptions(ctypes.sizeof(AlignOptions), as_int("max_l", max_l or 0), as_int("peaks", peaks or 0), bool(mirror))
+        options = AlignOptions(
+            ctypes.sizeof(AlignOptions),
+            as_int("max_l", max_l or 0),
+            as_int("peaks", peaks or 0),
+            bool(mirror),
+        )
         found = np.zeros(batch.leading, ALIGNMENT)
         for first, count in batch.pieces(2**19):
             with self._locked("align", place.queue, is_complex) as plan:
                 arrays = *place.address(batch.array, first * len(self)), *place.address(fixed.array)
                 results = found.ctypes.data + first * ALIGNMENT.itemsize
-                check(place.call("align", [plan, count, *arrays, ctypes.byref(options), results], [batch.array, fixed.array]))
-        return Alignment(found["matrix"], found["euler"], found["correlation"][()], found["rival"][()], (found["mirrored"] != 0)[()])
+                check(
+                    place.call(
+                        "align",
+                        [plan, count, *arrays, ctypes.byref(options), results],
+                        [batch.array, fixed.array],
+                    )
+                )
+        return Alignment(
+            found["matrix"],
+            found["euler"],
+            found["correlation"][()],
+            found["rival"][()],
+            (found["mirrored"] != 0)[()],
+        )
 
 
 @functools.lru_cache(maxsize=4)

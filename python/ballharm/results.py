@@ -10,8 +10,16 @@ from ._native import check, library
 
 # bh_expand_report and bh_alignment
 REPORT = np.dtype([("residual", "f8"), ("iterations", "i4"), ("converged", "i4")])
-ALIGNMENT = np.dtype([("matrix", "f8", (3, 3)), ("euler", "f8", 3), ("correlation", "f8"), ("rival", "f8"),
-                      ("mirrored", "i4"), ("reserved", "i4")])
+ALIGNMENT = np.dtype(
+    [
+        ("matrix", "f8", (3, 3)),
+        ("euler", "f8", 3),
+        ("correlation", "f8"),
+        ("rival", "f8"),
+        ("mirrored", "i4"),
+        ("reserved", "i4"),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -40,9 +48,13 @@ class Alignment:
 
 def as_matrices(rotation: Any) -> NDArray[np.float64]:
     """Matrices, (..., 3, 3), from an array or a SciPy Rotation."""
-    matrices = np.require(rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, np.float64, "CA")
+    matrices = np.require(
+        rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, np.float64, "CA"
+    )
     if matrices.shape[-2:] != (3, 3):
-        raise ValueError(f"the rotation has shape {matrices.shape}: expected (..., 3, 3), or a SciPy Rotation")
+        raise ValueError(
+            f"the rotation has shape {matrices.shape}: expected (..., 3, 3), or a SciPy Rotation"
+        )
     return matrices
 
 

@@ -19,9 +19,17 @@ const char *bh_last_error(void) {
 
 const char *bh_status_name(bh_status status) {
     static const char *const names[] = {
-        "BH_OK", "BH_ERROR_ARGUMENT", "BH_ERROR_NO_DEVICE", "BH_ERROR_UNSUPPORTED", "BH_ERROR_HOST_MEMORY",
-        "BH_ERROR_DEVICE_MEMORY", "BH_ERROR_DEVICE", "BH_ERROR_NOT_PREPARED", "BH_ERROR_FORKED",
-        "BH_NOT_CONVERGED", "BH_CANCELLED",
+        "BH_OK",
+        "BH_ERROR_ARGUMENT",
+        "BH_ERROR_NO_DEVICE",
+        "BH_ERROR_UNSUPPORTED",
+        "BH_ERROR_HOST_MEMORY",
+        "BH_ERROR_DEVICE_MEMORY",
+        "BH_ERROR_DEVICE",
+        "BH_ERROR_NOT_PREPARED",
+        "BH_ERROR_FORKED",
+        "BH_NOT_CONVERGED",
+        "BH_CANCELLED",
     };
     return (size_t)status < sizeof names / sizeof *names ? names[status] : "unknown status";
 }
@@ -35,7 +43,8 @@ bh_status bh_read_struct(const char *type, const void *theirs, size_t least, voi
     size_t size = 0;
     memcpy(&size, theirs, sizeof size);
     if (size < least || size > LONGEST || size % sizeof(int) != 0)
-        return BH_BAD_ARGUMENT("bh_%s has a struct_size of %zu: start from bh_default_%s()", type, size, type);
+        return BH_BAD_ARGUMENT("bh_%s has a struct_size of %zu: start from bh_default_%s()", type, size,
+                               type);
     for (size_t i = our_size; i < size; i++)
         if (((const char *)theirs)[i] != 0)
             return BH_BAD_ARGUMENT("bh_%s sets a field that ballharm %s lacks: upgrade the library", type,

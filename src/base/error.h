@@ -9,15 +9,15 @@ __attribute__((format(printf, 1, 2))) void bh_set_message(const char *format, ..
 #define BH_FAIL(status, ...) (bh_set_message(__VA_ARGS__), (status))
 #define BH_BAD_ARGUMENT(...) BH_FAIL(BH_ERROR_ARGUMENT, __VA_ARGS__)
 #define BH_NULL_ARGUMENT(names) BH_BAD_ARGUMENT("%s: %s must not be NULL", __func__, names)
-#define BH_OUT_OF_MEMORY() \
+#define BH_OUT_OF_MEMORY()                                                                                   \
     BH_FAIL(BH_ERROR_HOST_MEMORY, "out of host memory: free some, or use a smaller size or bandlimit")
 
 /* Returns a failure from a function that has nothing to clean up. */
-#define BH_TRY(call) \
-    do { \
-        const bh_status tried = (call); \
-        if (tried != BH_OK) \
-            return tried; \
+#define BH_TRY(call)                                                                                         \
+    do {                                                                                                     \
+        const bh_status tried = (call);                                                                      \
+        if (tried != BH_OK)                                                                                  \
+            return tried;                                                                                    \
     } while (0)
 
 /* Copies a caller's struct that opens with its own size over the defaults in `ours`. It may be as short as

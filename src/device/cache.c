@@ -44,7 +44,8 @@ bool bh_cache_locate(const bh_device_info *device, const char *source, const cha
     cache->key = 0xcbf29ce484222325U;
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
         cache->key = hash(cache->key, parts[i], strlen(parts[i]) + 1);
-    const int length = snprintf(cache->path, sizeof cache->path, "%s%s/%016" PRIx64, folder, below, cache->key);
+    const int length =
+        snprintf(cache->path, sizeof cache->path, "%s%s/%016" PRIx64, folder, below, cache->key);
     return length > 0 && (size_t)length < sizeof cache->path;
 }
 
@@ -56,7 +57,8 @@ unsigned char *bh_cache_read(const bh_cache *cache, size_t *size) {
     unsigned char *binary = NULL;
     if (fread(&head, sizeof head, 1, file) == 1 && head.size > 0 && head.size < LARGEST_ENTRY)
         binary = calloc(head.size, 1);
-    if (binary && (fread(binary, head.size, 1, file) != 1 || hash(cache->key, binary, head.size) != head.checksum)) {
+    if (binary &&
+        (fread(binary, head.size, 1, file) != 1 || hash(cache->key, binary, head.size) != head.checksum)) {
         free(binary);
         binary = NULL;
     }
@@ -77,7 +79,8 @@ void bh_cache_write(const bh_cache *cache, const unsigned char *binary, size_t s
     if (file < 0)
         return;
     const header head = {size, hash(cache->key, binary, size)};
-    const bool whole = write(file, &head, sizeof head) == sizeof head && write(file, binary, size) == (ssize_t)size;
+    const bool whole =
+        write(file, &head, sizeof head) == sizeof head && write(file, binary, size) == (ssize_t)size;
     if (close(file) != 0 || !whole || rename(temporary, cache->path) != 0)
         unlink(temporary);
 }

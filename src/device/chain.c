@@ -16,9 +16,10 @@ static void add_time(bh_chain *chain, cl_event event) {
         code = clGetEventProfilingInfo(event, CL_PROFILING_COMMAND_START, sizeof start, &start, NULL);
     if (code == CL_SUCCESS)
         code = clGetEventProfilingInfo(event, CL_PROFILING_COMMAND_END, sizeof end, &end, NULL);
-    chain->status = code == CL_PROFILING_INFO_NOT_AVAILABLE
-                        ? BH_BAD_ARGUMENT("the queue records no times: create it with CL_QUEUE_PROFILING_ENABLE")
-                        : bh_opencl_status(code, "timing a kernel");
+    chain->status =
+        code == CL_PROFILING_INFO_NOT_AVAILABLE
+            ? BH_BAD_ARGUMENT("the queue records no times: create it with CL_QUEUE_PROFILING_ENABLE")
+            : bh_opencl_status(code, "timing a kernel");
     chain->timing->seconds += 1e-9 * (double)(end - start);
 }
 
@@ -104,8 +105,8 @@ void bh_chain_read(bh_chain *chain, bh_span from, void *reals, size_t count) {
         return;
     const size_t size = chain->work->real_size;
     cl_event event = NULL;
-    const cl_int code = clEnqueueReadBuffer(chain->work->device.queue, from.buffer, CL_FALSE, from.offset * size,
-                                            count * size, reals, BH_AFTER(chain), &event);
+    const cl_int code = clEnqueueReadBuffer(chain->work->device.queue, from.buffer, CL_FALSE,
+                                            from.offset * size, count * size, reals, BH_AFTER(chain), &event);
     bh_chain_append(chain, code, event, "copying from the device");
 }
 
@@ -114,8 +115,9 @@ void bh_chain_copy(bh_chain *chain, bh_span from, bh_span to, size_t count) {
         return;
     const size_t size = chain->work->real_size;
     cl_event event = NULL;
-    const cl_int code = clEnqueueCopyBuffer(chain->work->device.queue, from.buffer, to.buffer, from.offset * size,
-                                            to.offset * size, count * size, BH_AFTER(chain), &event);
+    const cl_int code =
+        clEnqueueCopyBuffer(chain->work->device.queue, from.buffer, to.buffer, from.offset * size,
+                            to.offset * size, count * size, BH_AFTER(chain), &event);
     bh_chain_append(chain, code, event, "copying on the device");
 }
 
@@ -149,7 +151,8 @@ static cl_int set_argument(const bh_workspace *work, cl_kernel kernel, cl_uint i
                           work->real_size == sizeof narrow ? (const void *)&narrow : &argument.value.real);
 }
 
-void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count, const bh_argument *arguments) {
+void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count,
+               const bh_argument *arguments) {
     if (chain->rehearsal)
         grid = BH_GRID(0, 1, 1);
     else if (grid.x <= 0 || grid.y <= 0 || grid.z <= 0)
@@ -166,6 +169,7 @@ void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count, 
     const size_t local[3] = {(size_t)work->shape.group, 1, 1};
     cl_event event = NULL;
     if (code == CL_SUCCESS)
-        code = clEnqueueNDRangeKernel(work->device.queue, found, 3, NULL, global, local, BH_AFTER(chain), &event);
+        code = clEnqueueNDRangeKernel(work->device.queue, found, 3, NULL, global, local, BH_AFTER(chain),
+                                      &event);
     bh_chain_append(chain, code, event, "launching a kernel");
 }

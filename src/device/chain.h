@@ -61,8 +61,8 @@ typedef struct {
 void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count, const bh_argument *arguments);
 
 /* An int becomes an int, a size_t a ulong, a double a real, and a cl_mem a pointer. */
-#define BH_LAUNCH(chain, kernel, grid, ...) \
-    bh_launch(chain, kernel, grid, BH_COUNT(__VA_ARGS__), \
+#define BH_LAUNCH(chain, kernel, grid, ...)                                                                  \
+    bh_launch(chain, kernel, grid, BH_COUNT(__VA_ARGS__),                                                    \
               (const bh_argument[]){BH_JOIN(BH_MAP_, BH_COUNT(__VA_ARGS__))(__VA_ARGS__)})
 
 static inline bh_argument bh_int_argument(int value) {

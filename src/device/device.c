@@ -36,16 +36,20 @@ bh_status bh_opencl_status(cl_int code, const char *doing) {
     case CL_OUT_OF_RESOURCES:
         return BH_FAIL(BH_ERROR_DEVICE_MEMORY,
                        "the device ran out of memory or resources while %s: free some, set a lower memory "
-                       "limit, or use single precision or a lower bandlimit", doing);
+                       "limit, or use single precision or a lower bandlimit",
+                       doing);
     case CL_INVALID_EVENT_WAIT_LIST:
     case CL_INVALID_COMMAND_QUEUE:
     case CL_INVALID_CONTEXT:
     case CL_INVALID_MEM_OBJECT:
         return BH_BAD_ARGUMENT("OpenCL error %d while %s: a queue, buffer or event is not valid, or belongs "
-                               "to another context", code, doing);
+                               "to another context",
+                               code, doing);
     default:
-        return BH_FAIL(BH_ERROR_DEVICE, "OpenCL error %d while %s: try another device or a newer driver, and "
-                       "run `ballharm selftest`", code, doing);
+        return BH_FAIL(BH_ERROR_DEVICE,
+                       "OpenCL error %d while %s: try another device or a newer driver, and "
+                       "run `ballharm selftest`",
+                       code, doing);
     }
 }
 
@@ -55,7 +59,8 @@ bool bh_is_forked(void) {
 
 bh_status bh_check_process(void) {
     if (bh_is_forked())
-        return BH_FAIL(BH_ERROR_FORKED, "OpenCL does not survive fork, and this process was forked after its "
+        return BH_FAIL(BH_ERROR_FORKED,
+                       "OpenCL does not survive fork, and this process was forked after its "
                        "parent used it: start workers with exec (\"spawn\" in Python), or fork earlier");
     started_in = getpid();
     return BH_OK;

@@ -11,7 +11,6 @@
 
 struct bh_fft {
     clfftPlanHandle handle; /* 0 until it is made */
-    cl_context context;
     cl_mem scratch;
     size_t length, lines;
 };
@@ -23,7 +22,7 @@ static bool is_set_up;
 /* Each length takes seconds to compile, so there are few. Those with both 3 and 5 as factors are left out
  * as much the slowest, to compile and to run. */
 int bh_fft_length(int least) {
-    static const int lengths[] = {32,  64,  96,  128, 144, 160,  192,  256,  288,
+    static const int lengths[] = {32,  64,  96,  128, 144, 160, 192,  256,  288,
                                   320, 384, 512, 576, 640, 768, 1024, 1280, 1536};
     for (size_t i = 0; i < BH_LENGTH(lengths); i++)
         if (lengths[i] >= least)
@@ -41,19 +40,10 @@ double bh_fft_cost(int length) {
     return (length % 5 == 0 ? 1.4 : 1.1) * (length > 256 ? 1.2 : 1);
 }
 
-/* A host program's clfftTeardown ends our plans and hands their numbers out again. */
-static bool is_ours(const bh_fft *fft) {
-    cl_context context = NULL;
-    size_t length = 0, lines = 0;
-    return clfftGetPlanContext(fft->handle, &context) == CLFFT_SUCCESS && context == fft->context &&
-           clfftGetPlanLength(fft->handle, CLFFT_1D, &length) == CLFFT_SUCCESS && length == fft->length &&
-           clfftGetPlanBatchSize(fft->handle, &lines) == CLFFT_SUCCESS && lines == fft->lines;
-}
-
 static void release(void *thing) {
     bh_fft *fft = thing;
     pthread_mutex_lock(&lock);
-    if (fft->handle && is_ours(fft))
+    if (fft->handle)
         clfftDestroyPlan(&fft->handle);
     pthread_mutex_unlock(&lock);
     free(fft);
@@ -64,10 +54,12 @@ static clfftStatus bake(bh_workspace *work, bh_fft *fft, size_t *scratch_bytes) 
     clfftPlanHandle plan = 0;
     clfftStatus code = clfftSetup(NULL);
     if (code == CLFFT_SUCCESS)
-        code = clfftCreateDefaultPlan(&plan, fft->context, CLFFT_1D, &fft->length);
+        code = clfftCreateDefaultPlan(&plan, work->device.context, CLFFT_1D, &fft->length);
     if (code != CLFFT_SUCCESS)
         return code;
     code = clfftSetPlanPrecision(plan, work->real_size == sizeof(double) ? CLFFT_DOUBLE : CLFFT_SINGLE);
+    if (code == CLFFT_SUCCESS)
+        code = clfftSetResultLocation(plan, CLFFT_OUTOFPLACE);
     if (code == CLFFT_SUCCESS)
         code = clfftSetPlanBatchSize(plan, fft->lines);
     if (code == CLFFT_SUCCESS)
@@ -98,7 +90,7 @@ static bh_status bake_alone(bh_workspace *work, bh_fft *fft, size_t *scratch_byt
 }
 
 /* An impulse at 3 in the last line must come out as exp(-2 pi i 3 k / length). */
-static void check(bh_workspace *work, const bh_fft *fft, cl_mem buffer) {
+static void check(bh_workspace *work, const bh_fft *fft, cl_mem from, cl_mem to) {
     const size_t count = 2 * fft->length;
     double *line = bh_temporary_array(work, 2 * count, sizeof *line);
     if (!line)
@@ -106,11 +98,11 @@ static void check(bh_workspace *work, const bh_fft *fft, cl_mem buffer) {
     double *result = line + count, error = 0;
     line[6] = 1;
     bh_narrow_reals(work, line, count);
-    const bh_span last = {buffer, (fft->lines - 1) * count};
+    const size_t last = (fft->lines - 1) * count;
     bh_chain chain = bh_chain_begin(work, 0, NULL);
-    bh_chain_write(&chain, last, line, count);
-    bh_fft_run(&chain, fft, buffer);
-    bh_chain_read(&chain, last, line, count);
+    bh_chain_write(&chain, (bh_span){from, last}, line, count);
+    bh_fft_run(&chain, fft, from, to);
+    bh_chain_read(&chain, (bh_span){to, last}, line, count);
     if (bh_workspace_note(work, bh_chain_finish(&chain))) {
         bh_widen_reals(work, line, count, result);
         for (size_t k = 0; k < fft->length; k++) {
@@ -118,39 +110,34 @@ static void check(bh_workspace *work, const bh_fft *fft, cl_mem buffer) {
             error += hypot(result[2 * k] - cos(angle), result[2 * k + 1] + sin(angle)) / (double)fft->length;
         }
         if (!(error < (work->real_size == sizeof(double) ? 1e-14 : 1e-6)))
-            work->status = BH_FAIL(BH_ERROR_DEVICE, "clFFT gives wrong answers for length %zu on %s: try another "
-                                   "device or driver, and please report it", fft->length, work->device.info.name);
+            work->status = BH_FAIL(BH_ERROR_DEVICE,
+                                   "clFFT gives wrong answers for length %zu on %s: try another "
+                                   "device or driver, and please report it",
+                                   fft->length, work->device.info.name);
     }
     free(line);
 }
 
-const bh_fft *bh_fft_create(bh_workspace *work, int length, size_t lines, cl_mem buffer) {
+const bh_fft *bh_fft_create(bh_workspace *work, int length, size_t lines, cl_mem from, cl_mem to) {
     bh_fft *fft = bh_temporary_array(work, 1, sizeof *fft);
     if (!fft || !bh_workspace_hold(work, fft, release))
         return NULL;
-    *fft = (bh_fft){.context = work->device.context, .length = (size_t)length, .lines = lines};
+    *fft = (bh_fft){.length = (size_t)length, .lines = lines};
     size_t scratch_bytes = 0;
     if (bh_workspace_note(work, bake_alone(work, fft, &scratch_bytes)) && scratch_bytes > 0)
         fft->scratch = bh_scratch_buffer(work, scratch_bytes / work->real_size);
-    check(work, fft, buffer);
+    check(work, fft, from, to);
     return fft;
 }
 
-void bh_fft_run(bh_chain *chain, const bh_fft *fft, cl_mem buffer) {
+void bh_fft_run(bh_chain *chain, const bh_fft *fft, cl_mem from, cl_mem to) {
     if (chain->status != BH_OK || chain->rehearsal)
         return;
     cl_event event = NULL;
-    clfftStatus code = CLFFT_INVALID_PLAN;
     pthread_mutex_lock(&lock);
-    if (is_ours(fft))
-        code = clfftEnqueueTransform(fft->handle, CLFFT_FORWARD, 1, &chain->work->device.queue, BH_AFTER(chain),
-                                     &event, &buffer, NULL, fft->scratch);
+    const clfftStatus code = clfftEnqueueTransform(fft->handle, CLFFT_FORWARD, 1, &chain->work->device.queue,
+                                                   BH_AFTER(chain), &event, &from, &to, fft->scratch);
     pthread_mutex_unlock(&lock);
-    if (code == CLFFT_INVALID_PLAN) {
-        chain->status = BH_FAIL(BH_ERROR_DEVICE, "clfftTeardown was called while this plan was alive: make the "
-                                "plan again, and tear clFFT down only after destroying all plans");
-        return;
-    }
     const double before = chain->timing ? chain->timing->seconds : 0;
     bh_chain_append(chain, code, event, "running an FFT with clFFT");
     if (chain->timing) {

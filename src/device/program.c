@@ -14,7 +14,8 @@ static cl_program build_cached(const bh_device *device, const char *options, con
     if (!binary)
         return NULL;
     const unsigned char *binaries[] = {binary};
-    cl_program program = clCreateProgramWithBinary(device->context, 1, &device->id, &size, binaries, NULL, NULL);
+    cl_program program =
+        clCreateProgramWithBinary(device->context, 1, &device->id, &size, binaries, NULL, NULL);
     if (program && clBuildProgram(program, 1, &device->id, options, NULL, NULL) != CL_SUCCESS) {
         clReleaseProgram(program);
         program = NULL;
@@ -58,8 +59,9 @@ bh_status bh_program_build(const bh_device *device, const char *options, cl_prog
     BH_TRY(bh_opencl_status(code, "loading the kernels"));
     code = clBuildProgram(built, 1, &device->id, options, NULL, NULL);
     if (code != CL_SUCCESS) {
-        const bh_status status = code == CL_BUILD_PROGRAM_FAILURE ? explain_failure(device, built)
-                                                                  : bh_opencl_status(code, "compiling the kernels");
+        const bh_status status = code == CL_BUILD_PROGRAM_FAILURE
+                                     ? explain_failure(device, built)
+                                     : bh_opencl_status(code, "compiling the kernels");
         clReleaseProgram(built);
         return status;
     }

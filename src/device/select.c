@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define INSTALL_A_DRIVER \
+#define INSTALL_A_DRIVER                                                                                     \
     "install your GPU's OpenCL driver, or the CPU one (Debian and Ubuntu: apt install pocl-opencl-icd)"
 
 enum { MOST_PLATFORMS = 32, MOST_DEVICES = 64, PLATFORM_NOT_FOUND = -1001 };
@@ -114,7 +114,8 @@ static bool matches(const bh_device_info *info, const char *request) {
     return strcasestr(info->name, request) || strcasestr(info->platform, request);
 }
 
-/* GPUs first. Then double precision, which integrated GPUs and software rasterisers tend to lack, and size. */
+/* GPUs first. Then double precision, which integrated GPUs and software rasterisers tend to lack, and size.
+ */
 static double merit(const bh_device_info *info) {
     return 1e12 * info->is_gpu + 1e9 * info->has_double + info->compute_units * ((double)info->memory / 1e9);
 }

@@ -25,7 +25,8 @@ static bh_status choose_shape(bh_workspace *work, bh_shape kind) {
     }
     cl_uint floats = 0;
     cl_device_type type = 0;
-    cl_int code = clGetDeviceInfo(work->device.id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof floats, &floats, NULL);
+    cl_int code =
+        clGetDeviceInfo(work->device.id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof floats, &floats, NULL);
     if (code == CL_SUCCESS)
         code = clGetDeviceInfo(work->device.id, CL_DEVICE_TYPE, sizeof type, &type, NULL);
     BH_TRY(bh_opencl_status(code, "querying the device"));
@@ -33,8 +34,11 @@ static bh_status choose_shape(bh_workspace *work, bh_shape kind) {
     if (kind == BH_SHAPE_AUTO)
         kind = vector_cpu ? BH_SHAPE_CPU : BH_SHAPE_GPU;
     /* A CPU gets one register to a strip. A GPU gets half a warp, which reads whole 64-byte segments. */
-    const int fit = (int)(floats * sizeof(float) / work->real_size), width = fit >= 16 ? 16 : fit >= 8 ? 8 : 4;
-    work->shape = kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 4} : (bh_kernel_shape){kind, 16, 16, 64};
+    const int fit = (int)(floats * sizeof(float) / work->real_size), width = fit >= 16  ? 16
+                                                                             : fit >= 8 ? 8
+                                                                                        : 4;
+    work->shape =
+        kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 4} : (bh_kernel_shape){kind, 16, 16, 64};
     work->shares_host_memory = vector_cpu && kind == BH_SHAPE_CPU;
     return BH_OK;
 }
@@ -50,8 +54,10 @@ bh_status bh_workspace_open(const bh_device *device, const bh_options *options, 
         .buffer_limit = lower_limit(options->buffer_limit, device->info.largest_buffer),
     };
     if (options->precision == BH_DOUBLE && !device->info.has_double)
-        return BH_FAIL(BH_ERROR_UNSUPPORTED, "%s has no double precision: use single precision with an eps of "
-                       "1e-6 or more, or another device", device->info.name);
+        return BH_FAIL(BH_ERROR_UNSUPPORTED,
+                       "%s has no double precision: use single precision with an eps of "
+                       "1e-6 or more, or another device",
+                       device->info.name);
     BH_TRY(bh_device_adopt(device->queue, &work->device));
     return choose_shape(work, options->shape);
 }
@@ -94,7 +100,8 @@ bh_status bh_workspace_admit(const bh_workspace *work, const char *what, uint64_
         return BH_OK;
     const uint64_t limit = total ? work->memory_limit : work->buffer_limit;
     const bool callers = limit < (total ? work->device.info.memory : work->device.info.largest_buffer);
-    return BH_FAIL(BH_ERROR_DEVICE_MEMORY, "%s needs %.0f MiB of device memory%s, and %s allows %.0f MiB: %s, or use "
+    return BH_FAIL(BH_ERROR_DEVICE_MEMORY,
+                   "%s needs %.0f MiB of device memory%s, and %s allows %.0f MiB: %s, or use "
                    "%sa smaller size, radius, bandlimit or max_l",
                    what, mib_up(total ? work->bytes + bytes : largest), total ? "" : " in one buffer",
                    callers ? "the limit you set" : work->device.info.name, floor((double)limit / BH_MIB),
@@ -135,25 +142,39 @@ static void release_kernel(void *kernel) {
     clReleaseKernel(kernel);
 }
 
-static bh_status create_kernel(bh_workspace *work, const char *name) {
-    if (!work->program) {
-        char options[128];
-        snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d",
-                 work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group);
-        BH_TRY(bh_device_program(&work->device, options, &work->program));
-    }
+/* Sets `largest` to the most work-items that the kernel can have in a group. */
+static bh_status create_kernel(bh_workspace *work, const char *name, size_t *largest) {
+    char options[128];
+    cl_program program = NULL;
+    snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d",
+             work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group);
+    BH_TRY(bh_device_program(&work->device, options, &program));
     cl_int code = CL_SUCCESS;
-    cl_kernel kernel = clCreateKernel(work->program, name, &code);
+    cl_kernel kernel = clCreateKernel(program, name, &code);
     BH_TRY(bh_opencl_status(code, "creating a kernel"));
     if (!bh_workspace_hold(work, kernel, release_kernel))
         return work->status;
-    work->holdings->kernel_name = name;
+    code = clGetKernelWorkGroupInfo(kernel, work->device.id, CL_KERNEL_WORK_GROUP_SIZE, sizeof *largest,
+                                    largest, NULL);
+    return bh_opencl_status(code, "querying a kernel");
+}
+
+/* The first kernel settles the size of a group. Rusticl allows only 32, and says so only of a built kernel.
+ */
+static bh_status add_kernel(bh_workspace *work, const char *name) {
     size_t largest = 0;
-    code = clGetKernelWorkGroupInfo(kernel, work->device.id, CL_KERNEL_WORK_GROUP_SIZE, sizeof largest, &largest, NULL);
-    BH_TRY(bh_opencl_status(code, "querying a kernel"));
-    if (largest < (size_t)work->shape.group)
-        return BH_FAIL(BH_ERROR_UNSUPPORTED, "%s allows only %zu work-items in a group of kernel %s: set "
-                       "BALLHARM_SHAPE=cpu, or use another device", work->device.info.name, largest, name);
+    BH_TRY(create_kernel(work, name, &largest));
+    while (largest < (size_t)work->shape.group) {
+        if (work->group_settled || work->shape.group == work->shape.items)
+            return BH_FAIL(BH_ERROR_UNSUPPORTED,
+                           "%s allows only %zu work-items in a group of kernel %s: set "
+                           "BALLHARM_SHAPE=cpu, or use another device",
+                           work->device.info.name, largest, name);
+        work->shape.group /= 2;
+        BH_TRY(create_kernel(work, name, &largest));
+    }
+    work->group_settled = true;
+    work->holdings->kernel_name = name;
     return BH_OK;
 }
 
@@ -161,7 +182,7 @@ cl_kernel bh_workspace_kernel(bh_workspace *work, const char *name, bh_status *s
     for (const bh_holding *holding = work->holdings; holding; holding = holding->older)
         if (holding->kernel_name && strcmp(holding->kernel_name, name) == 0)
             return holding->thing;
-    *status = create_kernel(work, name);
+    *status = add_kernel(work, name);
     return *status == BH_OK ? work->holdings->thing : NULL;
 }
 
@@ -170,7 +191,8 @@ static void release_buffer(void *buffer) {
 }
 
 static cl_mem create_buffer(bh_workspace *work, size_t bytes, const void *contents) {
-    if (work->status != BH_OK || !bh_workspace_note(work, bh_workspace_admit(work, "this plan", bytes, bytes)))
+    if (work->status != BH_OK ||
+        !bh_workspace_note(work, bh_workspace_admit(work, "this plan", bytes, bytes)))
         return NULL;
     cl_int code = CL_SUCCESS;
     const cl_mem_flags flags = contents ? CL_MEM_READ_ONLY | CL_MEM_COPY_HOST_PTR : CL_MEM_READ_WRITE;
@@ -191,7 +213,8 @@ cl_mem bh_scratch_buffer(bh_workspace *work, size_t count) {
     if (!buffer)
         return NULL;
     cl_event filled = NULL;
-    cl_int code = clEnqueueFillBuffer(work->device.queue, buffer, zeros, sizeof zeros, 0, bytes, 0, NULL, &filled);
+    cl_int code =
+        clEnqueueFillBuffer(work->device.queue, buffer, zeros, sizeof zeros, 0, bytes, 0, NULL, &filled);
     if (code == CL_SUCCESS) {
         code = clWaitForEvents(1, &filled);
         clReleaseEvent(filled);

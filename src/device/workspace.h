@@ -20,7 +20,7 @@ typedef struct {
     bh_kernel_shape shape;
     size_t real_size;
     bool shares_host_memory; /* kernels can work on the caller's arrays where they are */
-    cl_program program;
+    bool group_settled;
     bh_holding *holdings; /* newest first */
     uint64_t bytes, largest, memory_limit, buffer_limit;
     cl_event last; /* the end of the latest work, which the next must follow */

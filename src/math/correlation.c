@@ -15,7 +15,8 @@
 static void offer(bh_peaks *list, bh_peak peak, double apart) {
     int at = 0;
     for (; at < list->count; at++)
-        if (list->peaks[at].inverted == peak.inverted && bh_rotation_distance(list->peaks[at].rotation, peak.rotation) < apart)
+        if (list->peaks[at].inverted == peak.inverted &&
+            bh_rotation_distance(list->peaks[at].rotation, peak.rotation) < apart)
             break;
     if (at == list->count && list->count < list->capacity) {
         list->count++;
@@ -34,7 +35,8 @@ double bh_search_beta(int plane, int length) {
 }
 
 static double sample(const double *surface, int length, int beta, int gamma, int alpha) {
-    return surface[2 * (((size_t)beta * length + (gamma + length) % length) * length + (alpha + length) % length)];
+    return surface[2 * (((size_t)beta * length + (gamma + length) % length) * length +
+                        (alpha + length) % length)];
 }
 
 static bool is_local_maximum(const double *surface, int length, int beta, int gamma, int alpha) {
@@ -54,8 +56,11 @@ void bh_peaks_collect(bh_peaks *list, const double *surface, int length, bool in
             for (int alpha = 0; alpha < length; alpha++, value += 2) {
                 const bool high = list->count < list->capacity || *value > list->peaks[list->count - 1].value;
                 if (high && is_local_maximum(surface, length, beta, gamma, alpha))
-                    offer(list, (bh_peak){bh_rotation_from_euler(alpha * step, bh_search_beta(beta, length), gamma * step),
-                                          inverted, *value}, 1.5 * step);
+                    offer(list,
+                          (bh_peak){bh_rotation_from_euler(alpha * step, bh_search_beta(beta, length),
+                                                           gamma * step),
+                                    inverted, *value},
+                          1.5 * step);
             }
 }
 
@@ -88,7 +93,8 @@ static void sum_over_m(const bh_wigner *wigner, const double *cross, const doubl
     for (int row = 0; row < 10; row++)
         memset(band[row / 2][row % 2], 0, count * sizeof(double));
     for (int m = 0; m <= l; m++, cross += 2 * (size_t)count) {
-        const double c = creal(alpha_phases[m]), s = cimag(alpha_phases[m]), *d = bh_wigner_row(wigner, m) - l;
+        const double c = creal(alpha_phases[m]), s = cimag(alpha_phases[m]),
+                     *d = bh_wigner_row(wigner, m) - l;
         for (size_t i = 0; i < (size_t)count; i++) {
             turned[0][i] = c * cross[2 * i] - s * cross[2 * i + 1];
             turned[1][i] = s * cross[2 * i] + c * cross[2 * i + 1];
@@ -101,7 +107,8 @@ static void sum_over_m(const bh_wigner *wigner, const double *cross, const doubl
     }
 }
 
-static void add_traces(int l, double band[5][2][WIDEST], const double complex *gamma_phases, int sign, traces *sums) {
+static void add_traces(int l, double band[5][2][WIDEST], const double complex *gamma_phases, int sign,
+                       traces *sums) {
     for (int n = -l; n <= l; n++) {
         const double complex phase = sign * (n < 0 ? conj(gamma_phases[-n]) : gamma_phases[n]);
         double complex entry[5];
@@ -140,14 +147,16 @@ static expansion expand_at(bh_wigner *wigner, const double *cross, int max_l, bh
             e.gradient[i] += cimag(axes[i][a] * sums.single[a]);
             for (int j = 0; j < 3; j++)
                 for (int b = 0; b < 3; b++)
-                    e.hessian[i][j] -= creal(axes[i][a] * axes[j][b] * (sums.twice[a][b] + sums.twice[b][a])) / 2;
+                    e.hessian[i][j] -=
+                        creal(axes[i][a] * axes[j][b] * (sums.twice[a][b] + sums.twice[b][a])) / 2;
         }
     return e;
 }
 
 /* ---- Newton's method ---- */
 
-/* Solves (damping - hessian) step = gradient by elimination. False unless that matrix is positive definite. */
+/* Solves (damping - hessian) step = gradient by elimination. False unless that matrix is positive definite.
+ */
 static bool solve_step(const expansion *e, double damping, double step[3]) {
     double a[3][3];
     for (int i = 0; i < 3; i++) {
@@ -176,15 +185,17 @@ static double choose_step(const expansion *e, double radius, double step[3]) {
     for (int i = 0; i < 3; i++)
         size += fabs(e->hessian[i][i]) + fabs(e->gradient[i]) / radius;
     for (int attempt = 0; attempt < 40; attempt++)
-        if (solve_step(e, ldexp(size, attempt - 30), step) && hypot(hypot(step[0], step[1]), step[2]) <= radius)
+        if (solve_step(e, ldexp(size, attempt - 30), step) &&
+            hypot(hypot(step[0], step[1]), step[2]) <= radius)
             return hypot(hypot(step[0], step[1]), step[2]);
     step[0] = step[1] = step[2] = 0;
     return 0;
 }
 
 static bh_rotation stepped(const expansion *e, const double step[3]) {
-    return bh_rotation_product(bh_rotation_from_euler(e->euler[0], e->euler[1], 0),
-                               bh_rotation_product(bh_rotation_from_vector(step), bh_rotation_from_euler(0, 0, e->euler[2])));
+    return bh_rotation_product(
+        bh_rotation_from_euler(e->euler[0], e->euler[1], 0),
+        bh_rotation_product(bh_rotation_from_vector(step), bh_rotation_from_euler(0, 0, e->euler[2])));
 }
 
 /* The last step is not evaluated: once it is under `settled`, the series predicts it well. */
@@ -220,7 +231,8 @@ bh_status bh_peaks_refine(bh_peaks *list, const double *cross, int first_l, int 
         const int count = l == first_l ? list->count : BH_MIN(list->count, BH_MAX(list->count / 2, 4));
         list->count = 0;
         for (int i = 0; i < count; i++)
-            offer(list, climb(&wigner, cross, l, list->peaks[i], (l == max_l ? 0.005 : 0.1) / (l + 4)), 0.5 / (l + 4));
+            offer(list, climb(&wigner, cross, l, list->peaks[i], (l == max_l ? 0.005 : 0.1) / (l + 4)),
+                  0.5 / (l + 4));
         if (l == max_l)
             break;
     }

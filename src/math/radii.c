@@ -58,7 +58,8 @@ static double worst_error(const bh_radii *radii, long double *wave) {
 bh_status bh_radii_create(double top, double tolerance, bh_radii *radii) {
     int too_few = (int)(top / BH_PI / 2), enough = too_few + 60; /* in pairs */
     const size_t capacity = 2 * (size_t)enough;
-    *radii = (bh_radii){.top = top, .radius = calloc(capacity, sizeof(double)),
+    *radii = (bh_radii){.top = top,
+                        .radius = calloc(capacity, sizeof(double)),
                         .sine = calloc(capacity, sizeof(long double)),
                         .weight = calloc(capacity, sizeof(long double))};
     long double *wave = calloc(2 * capacity, sizeof *wave);

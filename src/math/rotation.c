@@ -63,7 +63,8 @@ void bh_rotation_to_euler(bh_rotation rotation, double euler[3]) {
 bool bh_rotation_mirrors(bh_rotation rotation) {
     const double *r = rotation.at;
     return r[0] * (r[4] * r[8] - r[5] * r[7]) - r[1] * (r[3] * r[8] - r[5] * r[6]) +
-               r[2] * (r[3] * r[7] - r[4] * r[6]) < 0;
+               r[2] * (r[3] * r[7] - r[4] * r[6]) <
+           0;
 }
 
 bh_rotation bh_rotation_negated(bh_rotation rotation) {

@@ -16,6 +16,17 @@ static uint64_t slab_tile_strips(const bh_geometry *g) {
     return 4 * (uint64_t)BH_MAX(BH_MAX(lines, grid), g->ring_points);
 }
 
+/* The rings of one length in one tile of a slab. */
+static uint64_t spare_tile_strips(const bh_geometry *g) {
+    int most = 0;
+    for (int ring = 0, points = 0; ring < g->radii.count; ring++) {
+        points = g->ring_length[ring] +
+                 (ring > 0 && g->ring_length[ring] == g->ring_length[ring - 1] ? points : 0);
+        most = BH_MAX(most, points);
+    }
+    return 4 * (uint64_t)most;
+}
+
 static uint64_t block_tile_strips(const bh_geometry *g) {
     const int shells = g->radii.count;
     const int sizes[] = {2 * shells * g->length, 4 * BH_MAX(shells, g->fine_rows) * g->cells,
@@ -39,7 +50,8 @@ static uint64_t fixed_bytes(const bh_workspace *work, const bh_geometry *g, uint
     const int shells = g->radii.count;
     const uint64_t tables[] = {
         stencil_bytes(work, g->ring_points, 2 * g->window.width, g->kept * g->columns),
-        stencil_bytes(work, shells * g->latitude_count, g->window.width + g->fine_window.width, g->fine_rows * g->cells),
+        stencil_bytes(work, shells * g->latitude_count, g->window.width + g->fine_window.width,
+                      g->fine_rows * g->cells),
         (uint64_t)(g->problem.runs->count + 4) * shells * work->real_size,
         4 * (uint64_t)(g->fine_rows + 4) * (shells + 4) * work->real_size,
         24 * (uint64_t)(g->tile_count * shells + g->length) + 4096,
@@ -78,7 +90,8 @@ static void divide_m(bh_workspace *work, bh_frame *frame, int tiles) {
         return;
     bh_part *part = frame->parts;
     for (int i = 0; i < frame->block_count; i++) {
-        const int first = i * tiles, end = BH_MIN(first + tiles, g->tile_count), row = g->tiles[first].first_row;
+        const int first = i * tiles, end = BH_MIN(first + tiles, g->tile_count),
+                  row = g->tiles[first].first_row;
         if (orders_strips(g, part->first_tile, end) * strip_bytes(work) > work->buffer_limit)
             (++part)->first_tile = first;
         part->end_tile = end;
@@ -92,7 +105,8 @@ static void divide_m(bh_workspace *work, bh_frame *frame, int tiles) {
 static cl_mem upload_taper(bh_workspace *work, const bh_geometry *g) {
     double *taper = bh_temporary_array(work, g->length, sizeof *taper);
     for (int offset = -g->problem.reach; taper && offset <= g->problem.reach; offset++)
-        taper[(offset + g->length) % g->length] = 1 / bh_window_transform(&g->window, 2 * BH_PI * offset / g->length);
+        taper[(offset + g->length) % g->length] =
+            1 / bh_window_transform(&g->window, 2 * BH_PI * offset / g->length);
     cl_mem buffer = bh_upload_reals(work, taper, g->length);
     free(taper);
     return buffer;
@@ -103,18 +117,21 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     bh_geometry_create(work, problem, &frame->geometry);
     if (work->status != BH_OK)
         return;
-    const uint64_t strip = strip_bytes(work), slab_tile = slab_tile_strips(g), block_tile = block_tile_strips(g);
+    const uint64_t strip = strip_bytes(work), slab_tile = slab_tile_strips(g),
+                   block_tile = block_tile_strips(g);
     uint64_t largest = 0;
     const uint64_t least = BH_MAX(slab_tile, block_tile) * strip;
-    const uint64_t needed = fixed_bytes(work, g, &largest) + reserve + 2 * least;
+    const uint64_t needed =
+        fixed_bytes(work, g, &largest) + reserve + 2 * least + spare_tile_strips(g) * strip;
     if (!bh_workspace_note(work, bh_workspace_admit(work, "this transform", needed, BH_MAX(largest, least))))
         return;
     /* A CPU wants passes that stay in its last cache. A GPU wants enough work to fill it, in launches that
-     * stay far below a display driver's patience. Half of the spare memory is left for other operations. */
+     * stay far below a display driver's patience. Much of a tight limit is left for other operations. */
     const uint64_t wanted = work->shape.kind == BH_SHAPE_CPU ? 24 << 20 : 128 << 20;
-    const uint64_t spare = work->memory_limit - work->bytes - needed;
-    const uint64_t room = BH_MIN(BH_MIN(wanted, least + spare / 4), work->buffer_limit) / strip;
-    const uint64_t per_buffer = work->buffer_limit / strip / BH_MAX(orders_strips(g, 0, 1), bh_tile_table_strips(g, 0));
+    const uint64_t unclaimed = work->memory_limit - work->bytes - needed;
+    const uint64_t room = BH_MIN(BH_MIN(wanted, least + unclaimed / 8), work->buffer_limit) / strip;
+    const uint64_t per_buffer =
+        work->buffer_limit / strip / BH_MAX(orders_strips(g, 0, 1), bh_tile_table_strips(g, 0));
     const int slab_tiles = tiles_at_a_time(bh_divide_up(bh_all_bands(g), 2), room / slab_tile);
     const int block_tiles = tiles_at_a_time(g->tile_count, BH_MIN(room / block_tile, per_buffer));
     const uint64_t scratch = BH_MAX(slab_tiles * slab_tile, block_tiles * block_tile) * g->width;
@@ -122,6 +139,7 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     divide_m(work, frame, block_tiles);
     frame->odd = bh_scratch_buffer(work, scratch);
     frame->even = bh_scratch_buffer(work, scratch);
+    frame->spare = bh_scratch_buffer(work, slab_tiles * spare_tile_strips(g) * g->width);
     frame->taper = upload_taper(work, g);
     frame->first_pairs = bh_upload_ints(work, g->first_pairs, g->octets);
 }

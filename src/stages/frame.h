@@ -35,6 +35,7 @@ typedef struct {
     bh_block *blocks;
     bh_part *parts;
     cl_mem odd, even;
+    cl_mem spare; /* for the rings' FFTs, during which `even` is in use */
     cl_mem taper; /* [length]: 1 / the window's transform, at each offset modulo the length */
     cl_mem first_pairs;
 } bh_frame;

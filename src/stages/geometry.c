@@ -18,7 +18,8 @@
  * Below the rounding error, asking for more gains nothing. */
 static double tolerance_of(const bh_workspace *work, const bh_runs *runs, double eps, double scale) {
     const double margin = fmin(0.005 + (double)runs->coefficients / 1000, 1);
-    return fmax(margin * eps / fmax(1, 0.5 * scale * bh_top_root(runs)), work->real_size == sizeof(float) ? 1e-7 : 1e-15);
+    return fmax(margin * eps / fmax(1, 0.5 * scale * bh_top_root(runs)),
+                work->real_size == sizeof(float) ? 1e-7 : 1e-15);
 }
 
 /* Less oversampling means a wider window that magnifies rounding more. Twofold is always acceptable. The cap
@@ -35,9 +36,11 @@ static bh_window lean_or_safe_window(const bh_workspace *work, double oversampli
 }
 
 bh_window bh_spreading_window(const bh_workspace *work, const bh_runs *runs, double eps) {
-    /* Its magnification multiplies that of the pipeline, so it gets the lean window only with room to spare. */
+    /* Its magnification multiplies that of the pipeline, so it gets the lean window only with room to spare.
+     */
     const double tolerance = tolerance_of(work, runs, eps, 1);
-    return lean_or_safe_window(work, work->real_size == sizeof(double) && tolerance > 1e-11 ? 1.5 : 2, tolerance);
+    return lean_or_safe_window(work, work->real_size == sizeof(double) && tolerance > 1e-11 ? 1.5 : 2,
+                               tolerance);
 }
 
 /* Time for one slice, in FFT elements. The cost of a tap is measured on PoCL. */
@@ -46,15 +49,16 @@ static double axes_cost(const bh_workspace *work, const bh_geometry *g, int leng
     const double orders = fmin(g->problem.runs->max_l + 1, 0.6 * g->radii.top + 15);
     const double lines = g->half_box + fmin(band, 1) * length / 2 + rings * orders / (2 * g->half_box);
     const double points = rings * (0.7 * g->radii.top + orders + 20);
-    return lines * length * (bh_fft_cost(length) + 0.3) + points * taps * taps * 0.0004 * (double)work->real_size;
+    return lines * length * (bh_fft_cost(length) + 0.3) +
+           points * taps * taps * 0.0004 * (double)work->real_size;
 }
 
 static void choose_axes(const bh_workspace *work, bh_geometry *g, double tolerance) {
     const int reach = BH_MAX(g->problem.reach, 1);
     g->half_box = bh_round_up(g->problem.reach + 1, g->width);
     double best = INFINITY;
-    for (int length = bh_fft_length(BH_MAX(2 * g->half_box, 9 * reach / 4)); length < 8 * reach || isinf(best);
-         length = bh_fft_length(length + 1)) {
+    for (int length = bh_fft_length(BH_MAX(2 * g->half_box, 9 * reach / 4));
+         length < 8 * reach || isinf(best); length = bh_fft_length(length + 1)) {
         const bh_window window = bh_window_for(2 * BH_PI * reach / length, WINDOW_SHARE * tolerance);
         const double cost = axes_cost(work, g, length, window.width);
         if (cost < best && length >= 2 * window.width && is_acceptable(work, &window, tolerance)) {
@@ -70,7 +74,7 @@ static void choose_axes(const bh_workspace *work, bh_geometry *g, double toleran
 }
 
 /* A ring needs enough points that no order it holds aliases onto one that is kept. Rings share the length of
- * the axes or take a power of two, so that a plan compiles few FFTs. */
+ * the axes or take a power of two, so that a plan compiles few FFTs. Only 1536 gains enough to join them. */
 static void choose_rings(bh_geometry *g, double tail) {
     for (int ring = 0; ring < g->radii.count; ring++) {
         const int reach = bh_bessel_reach(g->radii.radius[ring], tail);
@@ -78,7 +82,7 @@ static void choose_rings(bh_geometry *g, double tail) {
         const int needed = reach + g->top_order[ring] + 1;
         int length = g->length < 128 ? 64 : 256;
         while (length < needed)
-            length *= 2;
+            length = length == 1024 ? 1536 : length == 1536 ? 2048 : 2 * length;
         g->ring_length[ring] = needed <= g->length ? BH_MIN(g->length, length) : length;
         g->ring_points += g->ring_length[ring];
     }

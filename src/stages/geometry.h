@@ -35,7 +35,7 @@ typedef struct {
     /* The Cartesian axes, all alike. */
     int half_box, length;
     bh_window window;
-    double cells_per_radian; /* from a frequency to a place in the FFT's output */
+    double cells_per_radian;   /* from a frequency to a place in the FFT's output */
     int kept, columns, margin; /* of the planes' grid */
 
     /* Rings and shells have the same radii. */

@@ -19,12 +19,14 @@ static void fill_tile(const bh_geometry *g, int tile, long double *factors, doub
     for (int s = 0; s < extent; s++) {
         const bh_latitude at = g->latitudes[s];
         for (int i = 0; i < orders; i++)
-            bh_legendre_values(first_m + i, max_l, factors + 2 * degrees * i, at.cos, at.sin, values + degrees * i);
+            bh_legendre_values(first_m + i, max_l, factors + 2 * degrees * i, at.cos, at.sin,
+                               values + degrees * i);
         for (int l = first_m; l <= max_l; l++) {
             const size_t row = (size_t)(l / 8 - bh_first_octet(g, tile)) * 2 + l % 2;
             double *strip = table + ((row * extent + s) * 4 + l % 8 / 2) * g->width;
             for (int i = 0, m = first_m; i < orders && m <= l; i++, m++)
-                strip[i] = bh_sign_of((l - m) / 2) * (m > 0 ? M_SQRT2 : 1) * at.weight * values[degrees * i + l - m];
+                strip[i] =
+                    bh_sign_of((l - m) / 2) * (m > 0 ? M_SQRT2 : 1) * at.weight * values[degrees * i + l - m];
         }
     }
 }
@@ -60,7 +62,8 @@ static double count_flops(const bh_geometry *g) {
 
 void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *legendre) {
     const bh_geometry *g = &frame->geometry;
-    *legendre = (bh_legendre){.frame = frame, .tables = bh_kept_array(work, frame->block_count, sizeof(cl_mem)),
+    *legendre = (bh_legendre){.frame = frame,
+                              .tables = bh_kept_array(work, frame->block_count, sizeof(cl_mem)),
                               .flops = count_flops(g)};
     cl_int2 *tiles = bh_temporary_array(work, g->tile_count, sizeof *tiles);
     if (!tiles)
@@ -72,12 +75,14 @@ void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *
     free(tiles);
 }
 
-static void multiply(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block, int rows) {
+static void multiply(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block,
+                     int rows) {
     const bh_frame *frame = legendre->frame;
     const bh_geometry *g = &frame->geometry;
     const int pairs = g->radii.count / 2;
-    BH_LAUNCH(chain, kernel, BH_GRID(PAIRS_AT_ONCE, 2 * rows, block.tiles * bh_divide_up(pairs, PAIRS_AT_ONCE)),
-              frame->even, frame->odd, legendre->tables[block.index], legendre->tiles, legendre->extents,
+    BH_LAUNCH(chain, kernel,
+              BH_GRID(PAIRS_AT_ONCE, 2 * rows, block.tiles * bh_divide_up(pairs, PAIRS_AT_ONCE)), frame->even,
+              frame->odd, legendre->tables[block.index], legendre->tiles, legendre->extents,
               frame->first_pairs, block.first_tile, pairs, g->latitude_count, g->octets);
 }
 
@@ -87,5 +92,6 @@ void bh_legendre_forward(bh_chain *chain, const bh_legendre *legendre, bh_block 
 }
 
 void bh_legendre_adjoint(bh_chain *chain, const bh_legendre *legendre, bh_block block) {
-    multiply(chain, "legendre_adjoint", legendre, block, bh_tile_extent(&legendre->frame->geometry, block.first_tile) / 4);
+    multiply(chain, "legendre_adjoint", legendre, block,
+             bh_tile_extent(&legendre->frame->geometry, block.first_tile) / 4);
 }

@@ -34,13 +34,16 @@ static void create_row_tables(bh_workspace *work, const bh_geometry *g, bh_merid
 
 /* Jobs take four rows at a time, so both matrices end in spare rows of zeros. */
 static void create_matrices(bh_workspace *work, const bh_geometry *g, bh_meridians *meridians) {
-    const size_t rows = (size_t)g->fine_rows, rings = (size_t)g->radii.count, count = 2 * (rows + 4) * (rings + 4);
+    const size_t rows = (size_t)g->fine_rows, rings = (size_t)g->radii.count,
+                 count = 2 * (rows + 4) * (rings + 4);
     double *matrix = bh_temporary_array(work, 2 * count, sizeof *matrix);
-    if (matrix && bh_workspace_note(work, bh_radii_refinement(&g->radii, &g->fine_window, -g->fine_margin, g->fine_rows, matrix))) {
+    if (matrix && bh_workspace_note(work, bh_radii_refinement(&g->radii, &g->fine_window, -g->fine_margin,
+                                                              g->fine_rows, matrix))) {
         double *transposed = matrix + count;
         for (size_t row = 0; row < rows; row++)
             for (size_t ring = 0; ring < rings; ring++)
-                memcpy(transposed + 2 * (ring * rows + row), matrix + 2 * (row * rings + ring), 2 * sizeof *matrix);
+                memcpy(transposed + 2 * (ring * rows + row), matrix + 2 * (row * rings + ring),
+                       2 * sizeof *matrix);
         meridians->refinement = bh_upload_reals(work, matrix, count);
         meridians->coarsening = bh_upload_reals(work, transposed, count);
     }
@@ -53,8 +56,8 @@ static void create_stencil(bh_workspace *work, const bh_geometry *g, bh_stencil 
         for (int s = 0; s < g->latitude_count; s++) {
             const double kappa = (double)(g->radii.radius[shell] * g->latitudes[s].sin);
             const double k_z = (double)(g->radii.radius[shell] * g->latitudes[s].cos);
-            points[(shell / 2 * g->latitude_count + s) * 2 + shell % 2] =
-                (bh_stencil_point){bh_fine_position(g, kappa), k_z * g->cells_per_radian, bh_unspread(g, k_z)};
+            points[(shell / 2 * g->latitude_count + s) * 2 + shell % 2] = (bh_stencil_point){
+                bh_fine_position(g, kappa), k_z * g->cells_per_radian, bh_unspread(g, k_z)};
         }
     bh_stencil_create(work, points, stencil);
     free(points);
@@ -66,7 +69,8 @@ static double count_flops(const bh_geometry *g) {
     for (int i = 0; i < g->tile_count; i++) {
         /* The cells that are refined fill a segment of a disc, which is about 3/4 of its bounding box. */
         const double rows = g->fine_rows - g->tiles[i].first_fine_row, share = rows / g->fine_rows;
-        products += 0.75 * rows * g->cells * sqrt(share * (2 - share)) * (g->radii.count - g->tiles[i].first_ring);
+        products +=
+            0.75 * rows * g->cells * sqrt(share * (2 - share)) * (g->radii.count - g->tiles[i].first_ring);
         for (int pair = 0; pair < pairs; pair++)
             products += 2.0 * g->extents[i * pairs + pair] * g->fine_window.width * (g->window.width + 1);
     }
@@ -78,7 +82,9 @@ void bh_meridians_create(bh_workspace *work, const bh_frame *frame, bh_meridians
     *meridians = (bh_meridians){
         .frame = frame,
         .ffts = bh_kept_array(work, frame->block_count, sizeof(const bh_fft *)),
-        .stencil = {{&g->fine_window, g->fine_rows, g->fine_margin}, {&g->window, g->cells, g->cell_margin}, false,
+        .stencil = {{&g->fine_window, g->fine_rows, g->fine_margin},
+                    {&g->window, g->cells, g->cell_margin},
+                    false,
                     g->radii.count * g->latitude_count},
         .flops = count_flops(g),
     };
@@ -86,35 +92,39 @@ void bh_meridians_create(bh_workspace *work, const bh_frame *frame, bh_meridians
     create_matrices(work, g, meridians);
     create_stencil(work, g, &meridians->stencil);
     for (int i = 0; meridians->ffts && i < frame->block_count; i++)
-        meridians->ffts[i] = bh_fft_create(work, g->length, (size_t)frame->blocks[i].rows * g->width, frame->odd);
+        meridians->ffts[i] =
+            bh_fft_create(work, g->length, (size_t)frame->blocks[i].rows * g->width, frame->even, frame->odd);
 }
 
-static void move_lines(bh_chain *chain, const char *kernel, const bh_meridians *meridians, bh_block block, int jobs) {
+static void move_lines(bh_chain *chain, const char *kernel, const bh_meridians *meridians, bh_block block,
+                       int jobs) {
     const bh_frame *frame = meridians->frame;
     const bh_geometry *g = &frame->geometry;
-    BH_LAUNCH(chain, kernel, BH_GRID(jobs, g->width, block.rows), block.part->buffer, frame->odd, frame->taper,
-              meridians->rows, meridians->row_scales, block.first_row,
+    BH_LAUNCH(chain, kernel, BH_GRID(jobs, g->width, block.rows), block.part->buffer, frame->even,
+              frame->taper, meridians->rows, meridians->row_scales, block.first_row,
               block.first_row - g->tiles[block.part->first_tile].first_row, g->half_box, g->length);
 }
 
-static void move_spectrum(bh_chain *chain, const char *kernel, const bh_geometry *g, bh_block block, cl_mem from, cl_mem to) {
-    BH_LAUNCH(chain, kernel, BH_GRID(2 * g->length / g->width, block.rows, 1), from, to, g->length, g->cells, g->cell_margin);
+static void move_spectrum(bh_chain *chain, const char *kernel, const bh_geometry *g, bh_block block,
+                          cl_mem from, cl_mem to) {
+    BH_LAUNCH(chain, kernel, BH_GRID(2 * g->length / g->width, block.rows, 1), from, to, g->length, g->cells,
+              g->cell_margin);
 }
 
-static void resample(bh_chain *chain, const char *kernel, const bh_meridians *meridians, bh_block block, cl_mem matrix,
-                     int outputs) {
+static void resample(bh_chain *chain, const char *kernel, const bh_meridians *meridians, bh_block block,
+                     cl_mem matrix, int outputs) {
     const bh_frame *frame = meridians->frame;
     const bh_geometry *g = &frame->geometry;
-    BH_LAUNCH(chain, kernel, BH_GRID(bh_divide_up(outputs, 4), g->cells, block.tiles), frame->even, frame->odd, matrix,
-              meridians->tiles, meridians->stencil.live, meridians->stencil.row_ends, block.first_tile, block.first_row,
-              g->radii.count, g->fine_rows, g->cells);
+    BH_LAUNCH(chain, kernel, BH_GRID(bh_divide_up(outputs, 4), g->cells, block.tiles), frame->even,
+              frame->odd, matrix, meridians->tiles, meridians->stencil.live, meridians->stencil.row_ends,
+              block.first_tile, block.first_row, g->radii.count, g->fine_rows, g->cells);
 }
 
 void bh_meridians_forward(bh_chain *chain, const bh_meridians *meridians, bh_block block) {
     const bh_frame *frame = meridians->frame;
     const bh_geometry *g = &frame->geometry;
     move_lines(chain, "meridians_load", meridians, block, g->length / g->width);
-    bh_fft_run(chain, meridians->ffts[block.index], frame->odd);
+    bh_fft_run(chain, meridians->ffts[block.index], frame->even, frame->odd);
     move_spectrum(chain, "meridians_to_spectrum", g, block, frame->odd, frame->even);
     resample(chain, "meridians_refine", meridians, block, meridians->refinement,
              g->fine_rows - g->tiles[block.first_tile].first_fine_row);
@@ -128,6 +138,6 @@ void bh_meridians_adjoint(bh_chain *chain, const bh_meridians *meridians, bh_blo
     resample(chain, "meridians_coarsen", meridians, block, meridians->coarsening,
              g->radii.count - g->tiles[block.first_tile].first_ring);
     move_spectrum(chain, "meridians_from_spectrum", g, block, frame->even, frame->odd);
-    bh_fft_run(chain, meridians->ffts[block.index], frame->odd);
+    bh_fft_run(chain, meridians->ffts[block.index], frame->odd, frame->even);
     move_lines(chain, "meridians_store", meridians, block, bh_all_bands(g));
 }

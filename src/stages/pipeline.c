@@ -2,7 +2,8 @@
 
 enum { PLANES, RINGS, MERIDIANS, LEGENDRE, RADIAL };
 
-bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, bh_run_tables runs, uint64_t reserve) {
+bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, bh_run_tables runs,
+                                uint64_t reserve) {
     bh_pipeline *p = bh_kept_array(work, 1, sizeof *p);
     if (p)
         bh_frame_create(work, problem, reserve, &p->frame);
@@ -22,8 +23,8 @@ static bh_chain *in(int stage, const bh_pipeline *pipeline, bh_chain *chain) {
     return chain;
 }
 
-void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume, bh_last_stage *radial,
-                         bh_span output, int format) {
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume,
+                         bh_last_stage *radial, bh_span output, int format) {
     const bh_pipeline *p = pipeline;
     for (const bh_slab *slab = p->frame.slabs; slab < p->frame.slabs + p->frame.slab_count; slab++) {
         bh_planes_forward(in(PLANES, p, chain), &p->planes, *slab, volume);

@@ -18,13 +18,14 @@ typedef struct {
 } bh_pipeline;
 
 /* The workspace owns the result. `reserve` is as for bh_frame_create. */
-bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, bh_run_tables runs, uint64_t reserve);
+bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, bh_run_tables runs,
+                                uint64_t reserve);
 
 /* How an analysis ends: bh_radial_forward or bh_radial_shells. */
 typedef void bh_last_stage(bh_chain *, const bh_radial *, bh_block, bh_span, int format);
 
-void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume, bh_last_stage *radial,
-                         bh_span output, int format);
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume,
+                         bh_last_stage *radial, bh_span output, int format);
 /* Leaves the voxels outside the ball as they are. */
 void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, bh_span coefficients, int format,
                             bh_voxels volume);

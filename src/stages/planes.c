@@ -37,8 +37,10 @@ void bh_planes_create(bh_workspace *work, const bh_frame *frame, bh_planes *plan
         const int kind = bh_slab_kind(frame, frame->slabs[i]);
         const size_t pairs = (size_t)frame->slabs[i].bands * g->width;
         if (!planes->first_fft[kind]) {
-            planes->first_fft[kind] = bh_fft_create(work, g->length, pairs * 2 * g->half_box, frame->odd);
-            planes->second_fft[kind] = bh_fft_create(work, g->length, pairs * g->kept, frame->even);
+            planes->first_fft[kind] =
+                bh_fft_create(work, g->length, pairs * 2 * g->half_box, frame->odd, frame->even);
+            planes->second_fft[kind] =
+                bh_fft_create(work, g->length, pairs * g->kept, frame->odd, frame->even);
         }
     }
 }
@@ -65,10 +67,10 @@ void bh_planes_forward(bh_chain *chain, const bh_planes *planes, bh_slab slab, b
     const bh_geometry *g = &frame->geometry;
     const int kind = bh_slab_kind(frame, slab), tiles = bh_divide_up(slab.bands, 2);
     move_voxels(chain, frame, slab, volume, "planes_load_xyz", "planes_load_zyx", g->length);
-    bh_fft_run(chain, planes->first_fft[kind], frame->odd);
+    bh_fft_run(chain, planes->first_fft[kind], frame->odd, frame->even);
     BH_LAUNCH(chain, "planes_turn", BH_GRID(g->length / g->width, g->kept / g->width, slab.bands * g->width),
-              frame->odd, frame->even, g->half_box, g->length, g->kept);
-    bh_fft_run(chain, planes->second_fft[kind], frame->even);
+              frame->even, frame->odd, g->half_box, g->length, g->kept);
+    bh_fft_run(chain, planes->second_fft[kind], frame->odd, frame->even);
     BH_LAUNCH(chain, "planes_to_grid", BH_GRID(2 * g->length / g->width, 2 * tiles, g->kept), frame->even,
               frame->odd, g->length, g->kept, g->columns, g->margin, slab.bands);
     bh_stencil_gather(chain, &planes->stencil, 0, tiles, frame->odd, frame->even);
@@ -81,10 +83,11 @@ void bh_planes_adjoint(bh_chain *chain, const bh_planes *planes, bh_slab slab, b
     bh_stencil_spread(chain, &planes->stencil, 0, bh_divide_up(slab.bands, 2), frame->even, frame->odd);
     BH_LAUNCH(chain, "planes_from_grid", BH_GRID(2 * g->length / g->width, slab.bands, g->kept), frame->odd,
               frame->even, g->length, g->kept, g->columns, g->margin);
-    bh_fft_run(chain, planes->second_fft[kind], frame->even);
-    BH_LAUNCH(chain, "planes_turn_back", BH_GRID(g->length / g->width, bh_all_bands(g) * 2, slab.bands * g->width),
-              frame->even, frame->odd, g->half_box, g->length, g->kept);
-    bh_fft_run(chain, planes->first_fft[kind], frame->odd);
+    bh_fft_run(chain, planes->second_fft[kind], frame->even, frame->odd);
+    BH_LAUNCH(chain, "planes_turn_back",
+              BH_GRID(g->length / g->width, bh_all_bands(g) * 2, slab.bands * g->width), frame->odd,
+              frame->even, g->half_box, g->length, g->kept);
+    bh_fft_run(chain, planes->first_fft[kind], frame->even, frame->odd);
     move_voxels(chain, frame, slab, volume, "planes_store_xyz", "planes_store_zyx", 2 * g->half_box);
 }
 

@@ -30,7 +30,7 @@ void bh_rings_create(bh_workspace *work, const bh_frame *frame, bh_rings *rings)
             const size_t lines = (size_t)frame->slabs[i].bands * g->width * bucket->rings;
             const bh_fft **fft = &bucket->fft[bh_slab_kind(frame, frame->slabs[i])];
             if (!*fft)
-                *fft = bh_fft_create(work, bucket->length, lines, frame->odd);
+                *fft = bh_fft_create(work, bucket->length, lines, frame->odd, frame->spare);
         }
 }
 
@@ -43,9 +43,10 @@ static void move_orders(bh_chain *chain, const char *kernel, const bh_rings *rin
     const bh_frame *frame = rings->frame;
     const bh_geometry *g = &frame->geometry;
     for (const bh_part *part = frame->parts; part < frame->parts + frame->part_count; part++)
-        BH_LAUNCH(chain, kernel, grid_of(rings, bucket, slab.bands), frame->odd, part->buffer, rings->row_base,
-                  rings->top_order, bucket->first_ring, slab.first_band, bh_all_bands(g), part->first_tile * g->width,
-                  part->end_tile * g->width, g->tiles[part->first_tile].first_row);
+        BH_LAUNCH(chain, kernel, grid_of(rings, bucket, slab.bands), frame->spare, part->buffer,
+                  rings->row_base, rings->top_order, bucket->first_ring, slab.first_band, bh_all_bands(g),
+                  part->first_tile * g->width, part->end_tile * g->width,
+                  g->tiles[part->first_tile].first_row);
 }
 
 void bh_rings_forward(bh_chain *chain, const bh_rings *rings, bh_slab slab) {
@@ -53,7 +54,7 @@ void bh_rings_forward(bh_chain *chain, const bh_rings *rings, bh_slab slab) {
     for (const bh_bucket *bucket = rings->buckets; bucket < rings->buckets + rings->bucket_count; bucket++) {
         BH_LAUNCH(chain, "rings_from_samples", grid_of(rings, bucket, slab.bands), frame->even, frame->odd,
                   frame->geometry.ring_points, bucket->first_slot);
-        bh_fft_run(chain, bucket->fft[bh_slab_kind(frame, slab)], frame->odd);
+        bh_fft_run(chain, bucket->fft[bh_slab_kind(frame, slab)], frame->odd, frame->spare);
         move_orders(chain, "rings_to_orders", rings, bucket, slab);
     }
 }
@@ -62,7 +63,7 @@ void bh_rings_adjoint(bh_chain *chain, const bh_rings *rings, bh_slab slab) {
     const bh_frame *frame = rings->frame;
     for (const bh_bucket *bucket = rings->buckets; bucket < rings->buckets + rings->bucket_count; bucket++) {
         move_orders(chain, "rings_from_orders", rings, bucket, slab);
-        bh_fft_run(chain, bucket->fft[bh_slab_kind(frame, slab)], frame->odd);
+        bh_fft_run(chain, bucket->fft[bh_slab_kind(frame, slab)], frame->spare, frame->odd);
         BH_LAUNCH(chain, "rings_to_samples", grid_of(rings, bucket, bh_round_up(slab.bands, 2)), frame->odd,
                   frame->even, frame->geometry.ring_points, bucket->first_slot, slab.bands);
     }

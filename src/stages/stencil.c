@@ -11,7 +11,8 @@ static int first_cell(const bh_stencil_axis *axis, double position) {
 }
 
 static int bin_of(const bh_stencil *stencil, bh_stencil_point point) {
-    return first_cell(&stencil->rows, point.row) * stencil->columns.cells + first_cell(&stencil->columns, point.column);
+    return first_cell(&stencil->rows, point.row) * stencil->columns.cells +
+           first_cell(&stencil->columns, point.column);
 }
 
 static int weights_stride(const bh_stencil *stencil) {
@@ -34,7 +35,8 @@ static void sort_points(const bh_stencil *stencil, const bh_stencil_point *point
     }
 }
 
-static void fill_weights(const bh_stencil *stencil, const bh_stencil_point *points, const int *sorted, double *weights) {
+static void fill_weights(const bh_stencil *stencil, const bh_stencil_point *points, const int *sorted,
+                         double *weights) {
     const int row_taps = stencil->rows.window->width;
     for (int i = 0; i < stencil->count; i++, sorted += 3, weights += weights_stride(stencil)) {
         const bh_stencil_point point = points[sorted[2]];
@@ -53,7 +55,8 @@ static void find_row_ends(const bh_stencil *stencil, const int *sorted, int *end
         *end = BH_MAX(*end, sorted[0] + stencil->rows.window->width);
     }
     for (int column = last; column >= 0; column--)
-        ends[column] = stencil->periodic ? stencil->rows.cells : BH_MAX(ends[column], ends[BH_MIN(column + 1, last)]);
+        ends[column] =
+            stencil->periodic ? stencil->rows.cells : BH_MAX(ends[column], ends[BH_MIN(column + 1, last)]);
 }
 
 void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_stencil *stencil) {
@@ -86,8 +89,9 @@ void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, int first_til
 
 void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, int first_tile, int tiles, cl_mem values,
                        cl_mem grid) {
-    BH_LAUNCH(chain, "stencil_spread", BH_GRID(bh_divide_up(stencil->columns.cells, 4), stencil->rows.cells, tiles),
-              values, grid, stencil->points, stencil->weights, stencil->live, stencil->bins, stencil->row_ends,
-              first_tile, stencil->count, stencil->rows.cells, stencil->columns.cells, stencil->rows.window->width,
+    BH_LAUNCH(chain, "stencil_spread",
+              BH_GRID(bh_divide_up(stencil->columns.cells, 4), stencil->rows.cells, tiles), values, grid,
+              stencil->points, stencil->weights, stencil->live, stencil->bins, stencil->row_ends, first_tile,
+              stencil->count, stencil->rows.cells, stencil->columns.cells, stencil->rows.window->width,
               stencil->columns.window->width);
 }

@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     bh_stencil_axis rows, columns;
     bool periodic; /* the rows wrap around, and the adjoint fills the whole grid */
-    int count; /* a multiple of 4 */
+    int count;     /* a multiple of 4 */
     cl_mem points, weights, bins, row_ends;
     cl_mem live; /* set by the stage */
 } bh_stencil;

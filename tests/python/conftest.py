@@ -5,10 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import ballharm
 import numpy as np
 import pytest
-
-import ballharm
 
 ROOT = Path(__file__).parents[2]
 COMMAND = os.environ.get("BALLHARM_COMMAND") or str(Path(ballharm.__file__).parent / "native" / "ballharm")
@@ -23,7 +22,9 @@ def run(*words, status=0, **options):
 
 def run_python(*words, **options):
     """Runs Python, which must succeed with nothing on standard error."""
-    done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, timeout=600, **options)
+    done = subprocess.run(
+        [sys.executable, *map(str, words)], capture_output=True, text=True, timeout=600, **options
+    )
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
 
@@ -41,7 +42,9 @@ def relative(found, exact):
 def blobs(size, *centres, variance=2.5):
     """Gaussians of falling height at offsets from the centre, indexed [x, y, z]."""
     offsets = np.moveaxis(np.indices((size,) * 3), 0, -1) - size // 2
-    return sum(np.exp(-((offsets - c) ** 2).sum(-1) / (2 * variance)) / (1 + i / 2) for i, c in enumerate(centres))
+    return sum(
+        np.exp(-((offsets - c) ** 2).sum(-1) / (2 * variance)) / (1 + i / 2) for i, c in enumerate(centres)
+    )
 
 
 def leftovers():

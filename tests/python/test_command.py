@@ -10,6 +10,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import ballharm
 import forms
 import mrcfile
 import numpy as np
@@ -18,9 +19,20 @@ from conftest import COMMAND, analyzed, blobs, leftovers, relative, run
 from matplotlib import image
 from scipy.spatial.transform import Rotation
 
-import ballharm
-
-COMMANDS = "analyze expand synthesize lowpass rotate align spectrum info phantom devices selftest bench".split()
+COMMANDS = [
+    "analyze",
+    "expand",
+    "synthesize",
+    "lowpass",
+    "rotate",
+    "align",
+    "spectrum",
+    "info",
+    "phantom",
+    "devices",
+    "selftest",
+    "bench",
+]
 CENTRES = np.array([(6, 0, 0), (0, -3, 4), (-2, 1, -5), (-3, 4, 1)])
 
 
@@ -54,7 +66,11 @@ def test_general_angles_mirrors_and_coefficient_files():
     run("synthesize", "b.npz", "out.mrc")
     assert relative(read("out.mrc"), blobs(28, *CENTRES @ q.T)) < 1e-3
     text = run("align", "in.map", "b.npz", "--mirror").stdout
-    assert np.allclose(np.array(re.search(r"euler +(\S+) (\S+) (\S+) after --mirror", text).groups(), float), [-40, 70, 125], atol=0.01)
+    assert np.allclose(
+        np.array(re.search(r"euler +(\S+) (\S+) (\S+) after --mirror", text).groups(), float),
+        [-40, 70, 125],
+        atol=0.01,
+    )
 
 
 def test_a_symmetric_map_gets_a_notice():
@@ -104,7 +120,15 @@ def test_the_preview_shows_input_result_and_difference():
     assert abs(difference[20, 17] - given[20, 17] + result[20, 17]) < 0.01
 
 
-@pytest.mark.parametrize(("words", "dtype"), [((), "f4"), (("--eps", 1e-6), "f8"), (("--eps=1e-6", "--precision", "single"), "f4"), (("--precision", "double"), "f8")])
+@pytest.mark.parametrize(
+    ("words", "dtype"),
+    [
+        ((), "f4"),
+        (("--eps", 1e-6), "f8"),
+        (("--eps=1e-6", "--precision", "single"), "f4"),
+        (("--precision", "double"), "f8"),
+    ],
+)
 def test_precision_follows_eps(words, dtype):
     run("phantom", "in.npy", "--size", 10)
     assert analyzed("in.npy", *words).dtype == dtype
@@ -135,10 +159,18 @@ def test_help_and_man_page(name):
 def test_devices_selftest_and_bench():
     assert re.search(r"^\* \d+:\d+ ", run("devices").stdout, re.M)
     assert run("selftest").stdout.endswith("The device passed.\n")
-    result = json.loads(run("bench", "--size", 12, "--json", "--batch", 2, "--repeats", 1, "--basis", "complex").stdout)
+    result = json.loads(
+        run("bench", "--size", 12, "--json", "--batch", 2, "--repeats", 1, "--basis", "complex").stdout
+    )
     for direction in "analysis", "synthesis":
         assert 0 < result[direction]["error"] <= result["eps"]
-        assert [stage["name"] for stage in result[direction]["stages"]] == ["planes", "rings", "meridians", "legendre", "radial"]
+        assert [stage["name"] for stage in result[direction]["stages"]] == [
+            "planes",
+            "rings",
+            "meridians",
+            "legendre",
+            "radial",
+        ]
     table = run("bench", "--size", 8, "--repeats", 1, "--operations").stdout
     assert "GFLOP/s" in table and "points_synthesis" in table
 
@@ -163,12 +195,17 @@ def test_the_program_cache_survives_damage_and_races():
 
 def test_a_terminal_gets_progress_and_ctrl_c_leaves_nothing():
     with open("stack.npy", "wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "|i1", "fortran_order": False, "shape": (10**5, 16, 16, 16)})
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "|i1", "fortran_order": False, "shape": (10**5, 16, 16, 16)}
+        )
         file.truncate(file.tell() + 10**5 * 16**3)
     Path("out.npz").write_text("old")
     ours, theirs = pty.openpty()
-    process = subprocess.Popen([COMMAND, "analyze", "stack.npy", "out.npz"], stderr=theirs,
-                               preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = subprocess.Popen(
+        [COMMAND, "analyze", "stack.npy", "out.npz"],
+        stderr=theirs,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     os.close(theirs)
     screen = b""
     while b"of 100000" not in screen:

@@ -5,10 +5,9 @@ import json
 
 import numpy as np
 import pytest
-from conftest import relative
-
 from ballharm import Basis
 from ballharm.compat import FLEBasis3D
+from conftest import relative
 
 RECORDS = ["complex_volume_real_mode_max_l", "even_complex", "force_real_low_band", "odd_real"]
 
@@ -21,8 +20,12 @@ def test_recorded_results(name, shared):
     arguments, volume = json.loads(str(record.pop("arguments"))), record.pop("volume")
     fle = FLEBasis3D(**arguments)
     a = record["evaluate_t"].copy()
-    ours = {"evaluate_t": fle.evaluate_t(volume.ravel()), "evaluate": fle.evaluate(a),
-            "lowpass_half": fle.lowpass(a, arguments["bandlimit"] / 2), "idlm_2_3": fle.idlm_list[2][3]}
+    ours = {
+        "evaluate_t": fle.evaluate_t(volume.ravel()),
+        "evaluate": fle.evaluate(a),
+        "lowpass_half": fle.lowpass(a, arguments["bandlimit"] / 2),
+        "idlm_2_3": fle.idlm_list[2][3],
+    }
     assert ours["lowpass_half"] is a
     for key, theirs in record.items():
         found = np.asarray(ours[key] if key in ours else getattr(fle, key))
@@ -44,13 +47,20 @@ def test_against_the_definition(size, bandlimit, rng):
     matrix = Basis(32, "complex").direct_points(points, np.arange(fle.ne)) * fle.h
     a = matrix.conj().T @ volume.ravel()
     assert np.abs(fle.create_denseB() - matrix).max() < 1e-13
-    assert relative(fle.evaluate_t(volume), a) < 1e-10 and relative(fle.evaluate(a).ravel(), matrix @ a) < 1e-10
+    assert (
+        relative(fle.evaluate_t(volume), a) < 1e-10 and relative(fle.evaluate(a).ravel(), matrix @ a) < 1e-10
+    )
 
 
 @pytest.mark.parametrize("solver", ["CG", "richardson"])
 def test_expand_solves_in_the_shorter_basis(solver, rng):
     fle, volume = FLEBasis3D(8, 8, 1e-10, expand_rel_tol=1e-9), rng.standard_normal((8, 8, 8))
-    assert relative(fle.expand(volume, solver), np.linalg.lstsq(fle.create_denseB(), volume.ravel(), rcond=None)[0]) < 1e-8
+    assert (
+        relative(
+            fle.expand(volume, solver), np.linalg.lstsq(fle.create_denseB(), volume.ravel(), rcond=None)[0]
+        )
+        < 1e-8
+    )
 
 
 def test_steps_point_to_shells():

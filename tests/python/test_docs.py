@@ -5,11 +5,10 @@ import re
 import subprocess
 from pathlib import Path
 
+import ballharm
 import pytest
 from conftest import COMMAND, ROOT, run, run_python
 from matplotlib import image
-
-import ballharm
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -20,7 +19,9 @@ def snippets(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, language)], ids=lambda page: page.name)
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if snippets(page, language)], ids=lambda page: page.name
+    )
 
 
 @pages_with("python")
@@ -31,7 +32,9 @@ def test_python_snippets(page):
 @pages_with("bash")
 def test_command_snippets(page):
     path = f"{Path(COMMAND).parent}:{os.environ['PATH']}"
-    subprocess.run(["bash", "-ec", "\n".join(snippets(page, "bash"))], env=os.environ | {"PATH": path}, check=True)
+    subprocess.run(
+        ["bash", "-ec", "\n".join(snippets(page, "bash"))], env=os.environ | {"PATH": path}, check=True
+    )
 
 
 @pages_with("c")
@@ -39,8 +42,23 @@ def test_c_snippets(page):
     library = ballharm._native.library._name
     for source in snippets(page, "c"):
         Path("snippet.c").write_text(source)
-        subprocess.run(["cc", "-std=c99", "-Wall", "-Werror", f"-I{ROOT}/include", "snippet.c", library, "-o", "snippet"], check=True)
-        subprocess.run(["./snippet"], env=os.environ | {"LD_LIBRARY_PATH": str(Path(library).parent)}, check=True)
+        subprocess.run(
+            [
+                "cc",
+                "-std=c99",
+                "-Wall",
+                "-Werror",
+                f"-I{ROOT}/include",
+                "snippet.c",
+                library,
+                "-o",
+                "snippet",
+            ],
+            check=True,
+        )
+        subprocess.run(
+            ["./snippet"], env=os.environ | {"LD_LIBRARY_PATH": str(Path(library).parent)}, check=True
+        )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -51,7 +69,12 @@ def test_links_lead_somewhere(page):
 
 def test_lowpass_and_align_example():
     run("phantom", "map.npy", "--size", 32)
-    text = run_python(ROOT / "examples" / "lowpass_and_align.py", "map.npy", "steps.png", env=os.environ | {"MPLBACKEND": "agg"})
+    text = run_python(
+        ROOT / "examples" / "lowpass_and_align.py",
+        "map.npy",
+        "steps.png",
+        env=os.environ | {"MPLBACKEND": "agg"},
+    )
     assert float(re.search(r"off by (\S+)", text)[1]) < 1 and image.imread("steps.png").std() > 0.1
 
 
@@ -60,11 +83,18 @@ def test_pca_example():
 
 
 def test_table_1_of_the_paper(shared):
-    assert len(run_python(ROOT / "tools" / "bench" / "table1.py", shared / "data" / "spike").splitlines()) == 14
+    assert (
+        len(run_python(ROOT / "tools" / "bench" / "table1.py", shared / "data" / "spike").splitlines()) == 14
+    )
 
 
 def test_alignment_of_the_spike(shared):
-    assert run_python(ROOT / "tools" / "bench" / "alignment.py", shared / "data" / "spike" / "spike_56.npy").count(" 0 misses") == 2
+    assert (
+        run_python(
+            ROOT / "tools" / "bench" / "alignment.py", shared / "data" / "spike" / "spike_56.npy"
+        ).count(" 0 misses")
+        == 2
+    )
 
 
 def test_alignment_of_the_phantom():

@@ -21,8 +21,12 @@ assert (importlib.resources.files("ballharm") / "py.typed").is_file() and "fresh
 def test_an_installed_package_runs_the_job_and_the_command(source):
     if "BALLHARM_DIST" not in os.environ or (source == "git" and not (ROOT / ".git").exists()):
         pytest.skip("tools/test.sh builds the packages, from a git checkout")
-    target = f"git+{ROOT.as_uri()}" if source == "git" else next(Path(os.environ["BALLHARM_DIST"]).glob(source))
-    environment = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "BALLHARM_LIBRARY")}
+    target = (
+        f"git+{ROOT.as_uri()}" if source == "git" else next(Path(os.environ["BALLHARM_DIST"]).glob(source))
+    )
+    environment = {
+        name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "BALLHARM_LIBRARY")
+    }
     for words in (
         [sys.executable, "-m", "venv", "--without-pip", "fresh"],
         [sys.executable, "-m", "pip", "--python", "fresh/bin/python", "install", "--quiet", target],

@@ -6,14 +6,13 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import ballharm
 import numpy as np
 import pytest
+from ballharm import Plan
 from conftest import blobs, relative, run_python
 from scipy.sparse.linalg import lsqr
 from scipy.spatial.transform import Rotation
-
-import ballharm
-from ballharm import Plan
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +29,11 @@ def test_against_the_oracle(size, basis, dtype, eps, oracle, rng):
     assert relative(plan.roots, theirs.root) < 1e-15 and relative(plan.norms, theirs.norm) < 1e-14
 
     def in_basis(matrix):
-        return matrix if basis == "complex" else np.array([oracle.to_real(theirs, row.conj()) for row in matrix]).real
+        return (
+            matrix
+            if basis == "complex"
+            else np.array([oracle.to_real(theirs, row.conj()) for row in matrix]).real
+        )
 
     matrix, points = in_basis(oracle.matrix(theirs, *oracle.grid(size))), rng.uniform(-0.7, 0.7, (40, 3))
     at_points = in_basis(oracle.matrix(theirs, points, 1))
@@ -38,13 +41,17 @@ def test_against_the_oracle(size, basis, dtype, eps, oracle, rng):
     for factor in 1, 1 - 2j:
         f, a = factor * rng.standard_normal((size,) * 3), factor * rng.standard_normal(len(plan))
         results = [
-            (plan.analyze(f), matrix.conj().T @ f.ravel()), (plan.synthesize(a).ravel(), matrix @ a),
+            (plan.analyze(f), matrix.conj().T @ f.ravel()),
+            (plan.synthesize(a).ravel(), matrix @ a),
             (plan.expand(f, eps / 10), np.linalg.lstsq(matrix, f.ravel(), rcond=None)[0]),
-            (plan.normal(a), matrix.conj().T @ (matrix @ a)), (plan.synthesize_points(a, points), at_points @ a),
+            (plan.normal(a), matrix.conj().T @ (matrix @ a)),
+            (plan.synthesize_points(a, points), at_points @ a),
             (plan.analyze_points(points, f.ravel()[:40]), at_points.conj().T @ f.ravel()[:40]),
         ]
         for found, exact in results:
-            assert found.dtype == (dtype if factor == 1 and basis == "real" else np.result_type(dtype, np.complex64))
+            assert found.dtype == (
+                dtype if factor == 1 and basis == "real" else np.result_type(dtype, np.complex64)
+            )
             assert relative(found, exact) < eps
 
 
@@ -52,7 +59,9 @@ def test_conversion_against_the_oracle(oracle, rng):
     plan = Plan(8, prepare=())
     a = rng.standard_normal(99) + 1j * rng.standard_normal(99)
     real = oracle.to_real(oracle.make_basis(4 * np.pi), a)
-    assert relative(plan.convert(a, "real"), real) < 1e-15 and relative(plan.convert(real, "complex"), a) < 1e-15
+    assert (
+        relative(plan.convert(a, "real"), real) < 1e-15 and relative(plan.convert(real, "complex"), a) < 1e-15
+    )
     assert relative(plan.convert(real.real, "complex") + 1j * plan.convert(real.imag, "complex"), a) < 1e-15
 
 
@@ -88,19 +97,27 @@ def test_a_batch_in_several_pieces(plan, rng, monkeypatch):
     whole = plan.rotate(plan.expand(volumes), turns)
     monkeypatch.setattr(ballharm._arrays.Host, "piece_size", 2 * len(plan))
     items = set()
-    assert np.array_equal(plan.rotate(plan.expand(volumes, progress=lambda item, *_: items.add(item)), turns), whole)
+    assert np.array_equal(
+        plan.rotate(plan.expand(volumes, progress=lambda item, *_: items.add(item)), turns), whole
+    )
     assert items == set(range(7))
 
 
 def test_operations_move_blobs_as_they_should():
-    plan, centres, turns = Plan(24), np.array([(4, 0, 1), (-1, 3, 0), (0, -2, -4)]), Rotation.random(2, random_state=3)
+    plan, centres, turns = (
+        Plan(24),
+        np.array([(4, 0, 1), (-1, 3, 0), (0, -2, -4)]),
+        Rotation.random(2, random_state=3),
+    )
     a = plan.analyze(blobs(24, *centres))
     turned = plan.rotate(a, turns)
     assert relative(plan.synthesize(turned[1]), blobs(24, *turns[1].apply(centres))) < 1e-3
     found = plan.align(turned, a)
     assert np.allclose(found.matrix, turns.inv().as_matrix(), atol=1e-5) and np.allclose(found.correlation, 1)
     assert np.allclose(found.euler[0], turns[0].inv().as_euler("ZYZ"), atol=1e-4)
-    assert np.allclose(ballharm.matrix_from_euler(*ballharm.euler_from_matrix(found.matrix[0])), found.matrix[0])
+    assert np.allclose(
+        ballharm.matrix_from_euler(*ballharm.euler_from_matrix(found.matrix[0])), found.matrix[0]
+    )
     assert plan.align(plan.mirror(a), a, mirror=True).mirrored
 
     blurred = plan.filter(a, lambda roots: np.exp(-0.5 * (roots / 12) ** 2 / 2))
@@ -119,7 +136,9 @@ def test_padded_view_summaries_and_shells(plan, rng):
     assert relative(plan.kam(a)[2], np.einsum("bkm,bjm->bkj", padded[:, :4, 2], padded[:, :4, 2])) < 1e-15
     volume = np.zeros((10, 10, 10))
     volume[5, 5, 8] = 1
-    assert np.allclose(plan.shells(volume)[:, 0], np.sinc(0.6 * plan.shell_radii / np.pi) / np.sqrt(4 * np.pi))
+    assert np.allclose(
+        plan.shells(volume)[:, 0], np.sinc(0.6 * plan.shell_radii / np.pi) / np.sqrt(4 * np.pi)
+    )
 
 
 def test_linear_operator(plan, rng):
@@ -155,7 +174,11 @@ def test_expand_reports_and_stops(plan, rng):
         (MemoryError, "needs", lambda plan: Plan(256, memory_limit=10**7)),
         (ValueError, r"expected \(..., 10, 10, 10\)", lambda plan: plan.analyze(np.zeros((10, 10)))),
         (TypeError, "must hold numbers", lambda plan: plan.analyze("volume")),
-        (ValueError, "out is float32", lambda plan: plan.mirror(np.zeros(len(plan)), np.zeros(len(plan), "f4"))),
+        (
+            ValueError,
+            "out is float32",
+            lambda plan: plan.mirror(np.zeros(len(plan)), np.zeros(len(plan), "f4")),
+        ),
         (ValueError, "not a rotation", lambda plan: plan.rotate(np.zeros(len(plan)), np.ones((3, 3)))),
         (ValueError, "real numbers", lambda plan: plan.filter(np.zeros(len(plan)), lambda roots: 1j * roots)),
         (ValueError, "not finite", lambda plan: plan.analyze_points([[0, np.nan, 0]], [1])),
@@ -188,7 +211,9 @@ def test_the_gil_is_released(plan):
 @pytest.mark.parametrize("method", ["expand", "analyze"])
 def test_ctrl_c_interrupts(method, plan, rng):
     plan.prepare("expand")
-    volumes = np.broadcast_to(rng.standard_normal((10, 10, 10)), (4000 if method == "expand" else 20000, 10, 10, 10))
+    volumes = np.broadcast_to(
+        rng.standard_normal((10, 10, 10)), (4000 if method == "expand" else 20000, 10, 10, 10)
+    )
     out = np.zeros((len(volumes), len(plan)))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
@@ -218,7 +243,8 @@ if os.fork() == 0:
         try:
             action()
         except ballharm.ForkedError as error:
-            print("spawn" in str(error))
+            print("spawn" in str(error), flush=True)
+    os._exit(0)
 else:
     print(os.wait()[1])
 """

@@ -4,9 +4,8 @@ import numpy as np
 import pyopencl as cl
 import pyopencl.array
 import pytest
-from conftest import relative
-
 from ballharm import Plan, matrix_from_euler
+from conftest import relative
 
 
 @pytest.fixture(scope="module")
@@ -24,10 +23,18 @@ def test_every_method_matches_the_host(queue, own_queue, dtype, rng):
     a = plan.analyze(f)
     on_volumes = plan.analyze, plan.expand, plan.shells
     on_coefficients = (
-        plan.synthesize, plan.normal, plan.mirror, plan.power, lambda a: plan.lowpass(a, 9),
-        lambda a: plan.filter(a, np.sqrt), lambda a: plan.rotate(a, matrix_from_euler(1, 2, 3)),
-        lambda a: plan.convert(a, "complex"), lambda a: other.transfer(a, plan), lambda a: plan.kam(a[0])[1],
-        lambda a: plan.analyze_points(points, a), lambda a: plan.synthesize_points(a, points),
+        plan.synthesize,
+        plan.normal,
+        plan.mirror,
+        plan.power,
+        lambda a: plan.lowpass(a, 9),
+        lambda a: plan.filter(a, np.sqrt),
+        lambda a: plan.rotate(a, matrix_from_euler(1, 2, 3)),
+        lambda a: plan.convert(a, "complex"),
+        lambda a: other.transfer(a, plan),
+        lambda a: plan.kam(a[0])[1],
+        lambda a: plan.analyze_points(points, a),
+        lambda a: plan.synthesize_points(a, points),
     )
     for data, methods in (f, on_volumes), (a, on_coefficients):
         view = cl.array.to_device(queue, data)[1:]
@@ -38,9 +45,14 @@ def test_every_method_matches_the_host(queue, own_queue, dtype, rng):
 
 
 def test_nothing_is_copied_and_events_are_obeyed(queue, rng):
-    unordered = cl.CommandQueue(queue.context, properties=cl.command_queue_properties.OUT_OF_ORDER_EXEC_MODE_ENABLE)
+    unordered = cl.CommandQueue(
+        queue.context, properties=cl.command_queue_properties.OUT_OF_ORDER_EXEC_MODE_ENABLE
+    )
     plan, f = Plan(8, device=unordered), rng.standard_normal((8, 8, 8))
-    volume, out = cl.array.empty(unordered, f.shape, f.dtype), cl.array.to_device(unordered, np.zeros((2, 99)))
+    volume, out = (
+        cl.array.empty(unordered, f.shape, f.dtype),
+        cl.array.to_device(unordered, np.zeros((2, 99))),
+    )
     gate = cl.UserEvent(queue.context)
     volume.add_event(cl.enqueue_copy(unordered, volume.data, f, wait_for=[gate], is_blocking=False))
     row = out[1]

@@ -74,7 +74,9 @@ BAD_MAPS = {
     ".npy header is damaged": npy(V).replace(b"shape", b"shame"),
     "2 arrays of three or four axes": npz(a=V, b=V),
     "limit is 1280": npy(np.zeros((1281, 2, 2), "i1")),
-    "2 NaN or infinite voxels inside the ball, the first at x, y, z = 5, 4, 3": mrc(spoiled(np.nan, (5, 4, 3), (2, 4, 6)), axes=(2, 1, 3)),
+    "2 NaN or infinite voxels inside the ball, the first at x, y, z = 5, 4, 3": mrc(
+        spoiled(np.nan, (5, 4, 3), (2, 4, 6)), axes=(2, 1, 3)
+    ),
     "(volume 1) has 1 NaN": npy([V, spoiled(np.inf, (4, 4, 4))]),
     "merely huge": npy(V * 1e300),
     "overflow": npy(V * 3e38),
@@ -111,8 +113,15 @@ def test_bad_coefficients(message):
 
 @pytest.fixture
 def inputs():
-    files = {"in.mrc": GOOD, "no-cell.npy": npy(V), "bare.npy": npy(np.ones(50)), "small.mrc": mrc(V[:6, :6, :6]),
-             "fine.mrc": mrc(V, voxel=1), "zero.mrc": mrc(0 * V), "ours.npz": ours()}
+    files = {
+        "in.mrc": GOOD,
+        "no-cell.npy": npy(V),
+        "bare.npy": npy(np.ones(50)),
+        "small.mrc": mrc(V[:6, :6, :6]),
+        "fine.mrc": mrc(V, voxel=1),
+        "zero.mrc": mrc(0 * V),
+        "ours.npz": ours(),
+    }
     for name, contents in files.items():
         Path(name).write_bytes(contents)
 
@@ -181,7 +190,12 @@ def test_wrong_usage(words, message, inputs):
 
 def test_no_opencl_platform(inputs):
     os.mkdir("vendors")
-    refused("analyze in.mrc out.npz", "apt install pocl-opencl-icd", 1, env=os.environ | {"OCL_ICD_VENDORS": "vendors"})
+    refused(
+        "analyze in.mrc out.npz",
+        "apt install pocl-opencl-icd",
+        1,
+        env=os.environ | {"OCL_ICD_VENDORS": "vendors"},
+    )
 
 
 def as_an_ordinary_user():
@@ -194,18 +208,34 @@ def test_an_unwritable_folder_is_refused_before_any_work():
     os.mkdir("locked")
     Path("locked/a.npz").write_text("old")
     os.chmod("locked", 0o555)
-    refused("analyze missing.mrc locked/a.npz", "cannot write locked/a.npz: Permission denied", 1, preexec_fn=as_an_ordinary_user)
+    refused(
+        "analyze missing.mrc locked/a.npz",
+        "cannot write locked/a.npz: Permission denied",
+        1,
+        preexec_fn=as_an_ordinary_user,
+    )
     assert Path("locked/a.npz").read_text() == "old"
 
 
-@pytest.mark.parametrize(("words", "limit"), [("analyze stack.npy out.npz", 3_000_000), ("lowpass stack.npy out.mrc --bandlimit 9", 3_000_000)])
+@pytest.mark.parametrize(
+    ("words", "limit"),
+    [("analyze stack.npy out.npz", 3_000_000), ("lowpass stack.npy out.mrc --bandlimit 9", 3_000_000)],
+)
 def test_a_write_that_fails_midway(words, limit):
     np.save("stack.npy", np.zeros((100, 32, 32, 32), "i1"))
-    refused(words, "File too large", 1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    refused(
+        words,
+        "File too large",
+        1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
 
 
 # The spooled coefficients take 36 KiB, so the disk fills while spooling, or while zipping.
-@pytest.mark.parametrize(("command", "name", "size"), [("analyze", "a.npz", "16k"), ("analyze", "a.npz", "60k"), ("rotate --mirror", "a.mrc", "60k")])
+@pytest.mark.parametrize(
+    ("command", "name", "size"),
+    [("analyze", "a.npz", "16k"), ("analyze", "a.npz", "60k"), ("rotate --mirror", "a.mrc", "60k")],
+)
 def test_a_full_disk(command, name, size):
     """The disk is a tiny tmpfs, in a mount namespace of the test's own."""
     private = ["unshare", "--mount", "--map-root-user", "sh", "-c"]
@@ -213,8 +243,10 @@ def test_a_full_disk(command, name, size):
     if not shutil.which("unshare") or subprocess.run([*private, "mount -t tmpfs none disk"]).returncode != 0:
         pytest.skip("this system allows no private mounts")
     run("phantom", "in.mrc", "--size", 32)
-    script = (f"mount -t tmpfs -o size={size} none disk; printf old > disk/{name}; "
-              f"'{COMMAND}' {command} in.mrc disk/{name}; echo $? $(ls -A disk) $(cat disk/{name})")
+    script = (
+        f"mount -t tmpfs -o size={size} none disk; printf old > disk/{name}; "
+        f"'{COMMAND}' {command} in.mrc disk/{name}; echo $? $(ls -A disk) $(cat disk/{name})"
+    )
     done = subprocess.run([*private, script], capture_output=True, text=True)
     assert done.stdout == f"1 {name} old\n" and "No space left on device: free some space" in done.stderr
 

@@ -8,18 +8,19 @@ status is 1 if one passes 0.5 degrees, or 2 degrees under noise of ten times the
 
 import sys
 
+import ballharm
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-
-import ballharm
 
 
 def main() -> int:
     volume = np.load(sys.argv[1]).astype(float)
     rng, centre = np.random.default_rng(0), np.full(3, len(volume) // 2)
     turns = Rotation.random(int(sys.argv[2]) if len(sys.argv) > 2 else 50, random_state=rng)
-    turned = np.array([ndimage.affine_transform(volume, q.T, centre - q.T @ centre) for q in turns.as_matrix()])
+    turned = np.array(
+        [ndimage.affine_transform(volume, q.T, centre - q.T @ centre) for q in turns.as_matrix()]
+    )
     plan = ballharm.Plan(len(volume), dtype="float32")
     misses = 0
     for name, variance, limit in ("clean", 0, 0.5), ("noisy", 10, 2):
@@ -28,8 +29,10 @@ def main() -> int:
         errors = np.degrees((Rotation.from_matrix(found.matrix) * turns).magnitude())
         lead = found.correlation - found.rival
         misses += int((errors > limit).sum())
-        print(f"{name}: median {np.median(errors):.4f} and worst {errors.max():.4f} degrees, {(errors > limit).sum()} "
-              f"misses; correlation {found.correlation.mean():.4f}, rival {found.rival.mean():.4f}, least lead {lead.min():.4f}")
+        print(
+            f"{name}: median {np.median(errors):.4f} and worst {errors.max():.4f} degrees, {(errors > limit).sum()} "
+            f"misses; correlation {found.correlation.mean():.4f}, rival {found.rival.mean():.4f}, least lead {lead.min():.4f}"
+        )
     return int(misses > 0)
 
 

@@ -16,9 +16,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import ballharm
+import numpy as np
 
 Tasks = dict[tuple[str, str], Callable[[], object]]
 """Keyed by the contender and the direction. Of a contender's variants, after a space, the fastest counts."""
@@ -46,24 +45,32 @@ def aspire_tasks(size: int, real: str) -> Tasks:
 
     basis = FFBBasis3D(size, dtype=np.dtype(real))
     volume = Volume(np.random.default_rng(0).standard_normal((size,) * 3).astype(real))
-    return {("aspire", "analysis"): functools.partial(basis.evaluate_t, volume),
-            ("aspire", "synthesis"): functools.partial(basis.evaluate, basis.evaluate_t(volume))}
+    return {
+        ("aspire", "analysis"): functools.partial(basis.evaluate_t, volume),
+        ("aspire", "synthesis"): functools.partial(basis.evaluate, basis.evaluate_t(volume)),
+    }
 
 
 def ballharm_tasks(name: str, plan: ballharm.Plan, batch: int) -> Tasks:
     volumes = np.random.default_rng(0).standard_normal((batch, *(plan.size,) * 3), plan.dtype)
     coefficients = plan.analyze(volumes)
-    return {(name, "analysis"): functools.partial(plan.analyze, volumes, np.empty_like(coefficients)),
-            (name, "synthesis"): functools.partial(plan.synthesize, coefficients, np.empty_like(volumes))}
+    return {
+        (name, "analysis"): functools.partial(plan.analyze, volumes, np.empty_like(coefficients)),
+        (name, "synthesis"): functools.partial(plan.synthesize, coefficients, np.empty_like(volumes)),
+    }
 
 
 def noise_error(plan: ballharm.Plan) -> float:
     """The relative l2 error of synthesis on noise, at a few voxels."""
     rng = np.random.default_rng(1)
     coefficients, centre = rng.standard_normal(len(plan), plan.dtype), plan.size // 2
-    voxels = np.ravel_multi_index(tuple(centre + rng.integers(-centre // 2, centre // 2, (3, 12))), (plan.size,) * 3)
+    voxels = np.ravel_multi_index(
+        tuple(centre + rng.integers(-centre // 2, centre // 2, (3, 12))), (plan.size,) * 3
+    )
     exact = np.array([plan.direct_matrix([voxel])[0] @ coefficients for voxel in voxels])
-    return float(np.linalg.norm(plan.synthesize(coefficients).ravel()[voxels] - exact) / np.linalg.norm(exact))
+    return float(
+        np.linalg.norm(plan.synthesize(coefficients).ravel()[voxels] - exact) / np.linalg.norm(exact)
+    )
 
 
 def best_times(tasks: Tasks, rounds: int) -> dict[str, dict[str, float]]:
@@ -91,7 +98,14 @@ def measure(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
         tasks |= yardstick_tasks(size, eps, real) | (aspire_tasks(size, real) if arguments.aspire else {})
     times = best_times(tasks, arguments.rounds)
     ours = {direction: seconds / batch for direction, seconds in times.pop("ballharm").items()}
-    return {"case": case, "size": size, "eps": eps, "error": noise_error(plan), "ballharm": ours, "others": times}
+    return {
+        "case": case,
+        "size": size,
+        "eps": eps,
+        "error": noise_error(plan),
+        "ballharm": ours,
+        "others": times,
+    }
 
 
 def measure_growth(sizes: list[int], rounds: int) -> None:
@@ -103,7 +117,9 @@ def measure_growth(sizes: list[int], rounds: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("cases", nargs="+", metavar="CASE")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--aspire", action="store_true")

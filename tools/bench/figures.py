@@ -1,16 +1,15 @@
 """Draws the pictures in docs/images.
 
-    figures.py PHANTOM.npy RESULTS        where RESULTS holds the lines that compare.py printed
+figures.py PHANTOM.npy RESULTS        where RESULTS holds the lines that compare.py printed
 """
 
 import json
 import sys
 from pathlib import Path
 
+import ballharm
 import numpy as np
 from matplotlib import pyplot
-
-import ballharm
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 
@@ -23,7 +22,10 @@ def draw_lowpass(path: str) -> None:
     for panel, bandlimit in zip(panels, plan.bandlimit / np.array([12, 6, 4, 1]), strict=True):
         section = plan.synthesize(plan.lowpass(coefficients, bandlimit))[:, :, plan.size // 2]
         panel.imshow(section.T, origin="lower", cmap="magma", vmin=-0.05, vmax=volume.max())
-        panel.set_title(f"λ = {bandlimit:.0f}: {(plan.roots <= bandlimit * (1 + 1e-13)).sum():,} coefficients", fontsize=10)
+        panel.set_title(
+            f"λ = {bandlimit:.0f}: {(plan.roots <= bandlimit * (1 + 1e-13)).sum():,} coefficients",
+            fontsize=10,
+        )
         panel.set_axis_off()
     figure.savefig(IMAGES / "lowpass.png", dpi=90)
 
@@ -34,12 +36,19 @@ def draw_times(path: str) -> None:
         if result.get("growth") == "float64":
             times = {("ballharm", int(size)): own for size, own in result["seconds"].items()}
         elif result.get("case", "").isdigit():
-            times = {(name, result["size"]): own for name, own in (result["others"] | {"ballharm": result["ballharm"]}).items()}
+            times = {
+                (name, result["size"]): own
+                for name, own in (result["others"] | {"ballharm": result["ballharm"]}).items()
+            }
         else:
             continue
         for (name, size), own in times.items():
             lines.setdefault(name, {}).setdefault(size, own["analysis"])
-    names = {"aspire": "ASPIRE FFBBasis3D", "yardstick": "FINUFFT alone (the yardstick)", "ballharm": "ballharm"}
+    names = {
+        "aspire": "ASPIRE FFBBasis3D",
+        "yardstick": "FINUFFT alone (the yardstick)",
+        "ballharm": "ballharm",
+    }
     figure, panel = pyplot.subplots(figsize=(6, 4), layout="constrained")
     for name in filter(lines.__contains__, names):
         panel.loglog(*zip(*sorted(lines[name].items()), strict=True), "o-", label=names[name])

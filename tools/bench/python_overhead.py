@@ -2,9 +2,8 @@
 
 import time
 
-import numpy as np
-
 import ballharm
+import numpy as np
 from ballharm._native import library
 
 plan = ballharm.Plan(128)
@@ -18,4 +17,6 @@ with plan._locked("transform") as handle:
         middle = time.perf_counter()
         plan.analyze(volume)
         ratios.append((time.perf_counter() - middle) / (middle - start))
-print(f"Python over C at N = 128: median {np.median(ratios):.3f}, quartiles {np.percentile(ratios, [25, 75]).round(3)}")
+print(
+    f"Python over C at N = 128: median {np.median(ratios):.3f}, quartiles {np.percentile(ratios, [25, 75]).round(3)}"
+)

@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import ballharm
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, special
-
-import ballharm
 
 TOLERANCES = 1e-4, 1e-7, 1e-10, 1e-14
 PAPER = {  # the l1-linf errors of B and of B*
@@ -59,8 +58,13 @@ def main() -> int:
         for eps, paper in zip(TOLERANCES, published, strict=True):
             plan = ballharm.Plan(size, eps, basis="complex")
             errors = plan.synthesize(coefficients) - synthesis, plan.analyze(volume) - coefficients
-            worst = [np.abs(e).max() / np.abs(x).sum() for e, x in zip(errors, (coefficients, volume), strict=True)]
-            relative = [np.linalg.norm(e) / np.linalg.norm(x) for e, x in zip(errors, (synthesis, coefficients), strict=True)]
+            worst = [
+                np.abs(e).max() / np.abs(x).sum() for e, x in zip(errors, (coefficients, volume), strict=True)
+            ]
+            relative = [
+                np.linalg.norm(e) / np.linalg.norm(x)
+                for e, x in zip(errors, (synthesis, coefficients), strict=True)
+            ]
             cells = worst[0], paper[0], worst[1], paper[1], *relative
             print(f"| {size} | {eps:.0e} | " + " | ".join(f"{cell:.1e}" for cell in cells) + " |", flush=True)
             misses += not np.max(worst) <= eps

@@ -34,7 +34,8 @@ static void add(tally *sums, double complex found, double complex exact) {
 }
 
 static accuracy summarise(tally sums, double l1_norm) {
-    return (accuracy){sums.worst == 0 ? 0 : sums.worst / l1_norm, sums.worst == 0 ? 0 : sqrt(sums.error_square / sums.exact_square)};
+    return (accuracy){sums.worst == 0 ? 0 : sums.worst / l1_norm,
+                      sums.worst == 0 ? 0 : sqrt(sums.error_square / sums.exact_square)};
 }
 
 /* Room for entries of B in the engine's basis. */
@@ -55,8 +56,8 @@ static size_t random_voxel(const engine *e) {
 }
 
 /* Sets each of `inputs` to 1, transforms, and compares at `outputs`. */
-static bool probe(const engine *e, bool analysis, const size_t *inputs, const size_t *outputs, const reals *from,
-                  const reals *to, accuracy *found) {
+static bool probe(const engine *e, bool analysis, const size_t *inputs, const size_t *outputs,
+                  const reals *from, const reals *to, accuracy *found) {
     static double room[2 * PROBES * SAMPLES];
     memset(from->data, 0, from->count * from->parts * real_bytes(from));
     for (int i = 0; i < PROBES; i++)
@@ -70,7 +71,8 @@ static bool probe(const engine *e, bool analysis, const size_t *inputs, const si
     for (size_t sample = 0; sample < SAMPLES; sample++) {
         double complex exact = 0;
         for (size_t i = 0; i < PROBES; i++)
-            exact += analysis ? conj(element(&entries, i * SAMPLES + sample)) : element(&entries, sample * PROBES + i);
+            exact += analysis ? conj(element(&entries, i * SAMPLES + sample))
+                              : element(&entries, sample * PROBES + i);
         add(&sums, element(to, outputs[sample]), to->parts == 2 ? exact : creal(exact));
     }
     *found = summarise(sums, PROBES);
@@ -79,7 +81,8 @@ static bool probe(const engine *e, bool analysis, const size_t *inputs, const si
 
 bool probe_transforms(const engine *e, accuracy found[2]) {
     const size_t count = bh_basis_count(e->basis);
-    size_t voxels[SAMPLES] = {voxel_toward(e, 1, 1, 1, 1), voxel_toward(e, 1, 0, 0, 1), voxel_toward(e, 0, 0, 1, 0.7)};
+    size_t voxels[SAMPLES] = {voxel_toward(e, 1, 1, 1, 1), voxel_toward(e, 1, 0, 0, 1),
+                              voxel_toward(e, 0, 0, 1, 0.7)};
     size_t indices[SAMPLES] = {count - 1, 0, count / 2};
     for (int i = 3; i < SAMPLES; i++) {
         voxels[i] = random_voxel(e);
@@ -100,7 +103,8 @@ bool check_coefficients(const engine *e, const reals *volume, const reals *coeff
     const size_t count = e->options.size <= 64 ? MOST_SUMS : 2;
     size_t indices[MOST_SUMS] = {0}, voxels[SAMPLES];
     for (size_t i = 1; i < count; i++)
-        indices[i] = (size_t)pow((double)coefficients->count - 1, (double)i / (double)(count - 1)) % coefficients->count;
+        indices[i] = (size_t)pow((double)coefficients->count - 1, (double)i / (double)(count - 1)) %
+                     coefficients->count;
     double complex exact[MOST_SUMS] = {0};
     double l1_norm = 0;
     for (size_t first = 0; first < volume->count; first += SAMPLES) {

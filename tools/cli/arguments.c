@@ -33,7 +33,10 @@ static int distance(const char *typed, const char *known) {
             if (i > 0 && j > 0) {
                 const int ways[] = {edits[i - 1][j] + 1, edits[i][j - 1] + 1,
                                     edits[i - 1][j - 1] + (strncasecmp(typed + i - 1, known + j - 1, 1) != 0),
-                                    i > 1 && j > 1 && typed[i - 1] == known[j - 2] && typed[i - 2] == known[j - 1] ? edits[i - 2][j - 2] + 1 : best};
+                                    i > 1 && j > 1 && typed[i - 1] == known[j - 2] &&
+                                            typed[i - 2] == known[j - 1]
+                                        ? edits[i - 2][j - 2] + 1
+                                        : best};
                 for (int way = 0; way < 4; way++)
                     best = ways[way] < best ? ways[way] : best;
             }
@@ -77,7 +80,8 @@ static bool find_option(const command_spec *command, const char *word, option_id
         if (applies)
             consider(&best, name, option_specs[*found].name);
     }
-    return best.word ? MISUSE("there is no option %s: did you mean --%s?", word, best.word) : MISUSE("there is no option %s", word);
+    return best.word ? MISUSE("there is no option %s: did you mean --%s?", word, best.word)
+                     : MISUSE("there is no option %s", word);
 }
 
 static bool parse_number(const option_spec *spec, const char *text, double *value) {
@@ -85,7 +89,10 @@ static bool parse_number(const option_spec *spec, const char *text, double *valu
     *value = strtod(text, &end);
     if (end == text || *end || !isfinite(*value) || (spec->kind == WHOLE && *value != floor(*value)))
         return MISUSE("--%s takes %s, not \"%s\"%s", spec->name,
-                      spec->kind == WHOLE ? "a whole number" : spec->kind == ANGLES ? "three numbers" : "a number", text,
+                      spec->kind == WHOLE    ? "a whole number"
+                      : spec->kind == ANGLES ? "three numbers"
+                                             : "a number",
+                      text,
                       strchr(text, ',') ? " (decimals take a point, and numbers a space between them)" : "");
     return (*value >= spec->least && *value <= spec->most) ||
            MISUSE("--%s is %s: it must be from %g to %g", spec->name, text, spec->least, spec->most);
@@ -136,14 +143,16 @@ bool parse_arguments(const command_spec *command, int count, char **words, setti
         } else if (operands < command->operand_count) {
             chosen->operands[operands++] = words[at];
         } else {
-            return MISUSE("\"%s\" is one argument too many: the usage is ballharm %s %s", words[at], command->name, command->operands);
+            return MISUSE("\"%s\" is one argument too many: the usage is ballharm %s %s", words[at],
+                          command->name, command->operands);
         }
     }
     uint32_t present = 0;
     for (option_id id = 0; id < OPTION_COUNT; id++)
         present |= (uint32_t)given(chosen, id) << id;
     if (operands < command->operand_count || (command->required && !(present & command->required)))
-        return MISUSE("an argument is missing: the usage is ballharm %s %s", command->name, command->operands);
+        return MISUSE("an argument is missing: the usage is ballharm %s %s", command->name,
+                      command->operands);
     if (given(chosen, OPTION_RESOLUTION) && given(chosen, OPTION_BANDLIMIT))
         return MISUSE("give --resolution or --bandlimit, not both");
     return true;

@@ -11,8 +11,8 @@
 enum { ANALYSIS, SYNTHESIS, ROTATION, ALIGNMENT, POINTS_SETUP, POINTS_ANALYSIS, POINTS_SYNTHESIS, TASKS };
 enum { POINT_COUNT = 1000000 };
 
-static const char *const task_names[TASKS] = {"analysis", "synthesis", "rotation", "alignment", "points_setup",
-                                              "points_analysis", "points_synthesis"};
+static const char *const task_names[TASKS] = {
+    "analysis", "synthesis", "rotation", "alignment", "points_setup", "points_analysis", "points_synthesis"};
 
 typedef struct {
     engine e;
@@ -70,7 +70,8 @@ static bool make_points(bench *b) {
 
 /* The tasks take turns, so that a slow spell of the machine falls on all alike. Round 0 warms up. */
 static bool time_tasks(bench *b, int repeats) {
-    if (!engine_volumes(&b->e, b->batch, &b->volumes) || !engine_coefficients(&b->e, b->batch, &b->coefficients) ||
+    if (!engine_volumes(&b->e, b->batch, &b->volumes) ||
+        !engine_coefficients(&b->e, b->batch, &b->coefficients) ||
         !engine_coefficients(&b->e, b->batch, &b->other) || (b->tasks == TASKS && !make_points(b)))
         return false;
     fill_with_noise(&b->volumes);
@@ -107,23 +108,29 @@ static double gigaflops(const bh_stage_profile *stage) {
 
 static void print_table(const bench *b) {
     const bh_plan_info *info = &b->info;
-    printf("device    %s (%s, %s, %s kernels)\n", b->e.device.name, b->e.device.is_gpu ? "GPU" : "CPU", b->e.device.platform,
-           info->shape == BH_SHAPE_GPU ? "GPU" : "CPU");
+    printf("device    %s (%s, %s, %s kernels)\n", b->e.device.name, b->e.device.is_gpu ? "GPU" : "CPU",
+           b->e.device.platform, info->shape == BH_SHAPE_GPU ? "GPU" : "CPU");
     printf("problem   N = %d, %s, eps %g, %zu coefficients, batch %zu\n", b->e.options.size,
-           b->e.options.precision == BH_SINGLE ? "single" : "double", info->eps, bh_basis_count(b->e.basis), b->batch);
-    printf("nodes     FFT length %d, window %d, %d rings of %d points in all, %d latitudes\n", info->fft_length,
-           info->window_width, info->rings, info->ring_points, info->latitudes);
-    printf("memory    %.1f MiB on the device, largest buffer %.1f MiB; %d slabs, %d blocks\nplanning  %.3f s\n",
-           (double)info->device_bytes / (1 << 20), (double)info->largest_buffer / (1 << 20), info->slabs, info->blocks, b->planning);
+           b->e.options.precision == BH_SINGLE ? "single" : "double", info->eps, bh_basis_count(b->e.basis),
+           b->batch);
+    printf("nodes     FFT length %d, window %d, %d rings of %d points in all, %d latitudes\n",
+           info->fft_length, info->window_width, info->rings, info->ring_points, info->latitudes);
+    printf(
+        "memory    %.1f MiB on the device, largest buffer %.1f MiB; %d slabs, %d blocks\nplanning  %.3f s\n",
+        (double)info->device_bytes / (1 << 20), (double)info->largest_buffer / (1 << 20), info->slabs,
+        info->blocks, b->planning);
     for (int task = 0; task < b->tasks; task++) {
         printf("%s%-16s %9.2f ms", task <= ROTATION ? "\n" : "", task_names[task], 1e3 * b->seconds[task]);
         if (task > SYNTHESIS) {
             printf("   %.2f analyses\n", b->seconds[task] / b->seconds[ANALYSIS]);
             continue;
         }
-        printf("   error %.1e (l1-linf), %.1e (relative l2)\n", b->errors[task].worst, b->errors[task].relative);
-        for (const bh_stage_profile *stage = b->stages[task]; stage < b->stages[task] + BH_STAGE_COUNT; stage++)
-            printf("  %-14s %9.2f ms %7.1f GFLOP/s %9.2f ms in clFFT\n", stage->name, 1e3 * stage->seconds, gigaflops(stage), 1e3 * stage->fft_seconds);
+        printf("   error %.1e (l1-linf), %.1e (relative l2)\n", b->errors[task].worst,
+               b->errors[task].relative);
+        for (const bh_stage_profile *stage = b->stages[task]; stage < b->stages[task] + BH_STAGE_COUNT;
+             stage++)
+            printf("  %-14s %9.2f ms %7.1f GFLOP/s %9.2f ms in clFFT\n", stage->name, 1e3 * stage->seconds,
+                   gigaflops(stage), 1e3 * stage->fft_seconds);
     }
 }
 
@@ -142,26 +149,34 @@ static double printable(double error) {
 static void print_json(const bench *b) {
     const bh_plan_info *info = &b->info;
     const char *const texts[][2] = {
-        {"version", bh_version()}, {"device", b->e.device.name}, {"device_type", b->e.device.is_gpu ? "gpu" : "cpu"},
-        {"platform", b->e.device.platform}, {"driver", b->e.device.driver}, {"shape", info->shape == BH_SHAPE_GPU ? "gpu" : "cpu"},
+        {"version", bh_version()},
+        {"device", b->e.device.name},
+        {"device_type", b->e.device.is_gpu ? "gpu" : "cpu"},
+        {"platform", b->e.device.platform},
+        {"driver", b->e.device.driver},
+        {"shape", info->shape == BH_SHAPE_GPU ? "gpu" : "cpu"},
         {"precision", b->e.options.precision == BH_SINGLE ? "single" : "double"},
     };
     puts("{");
     for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
         print_json_text(texts[i][0], texts[i][1]);
-    printf(" \"size\": %d, \"eps\": %g, \"coefficients\": %zu, \"batch\": %zu,\n \"fft_length\": %d, \"window_width\": %d, "
+    printf(" \"size\": %d, \"eps\": %g, \"coefficients\": %zu, \"batch\": %zu,\n \"fft_length\": %d, "
+           "\"window_width\": %d, "
            "\"rings\": %d, \"ring_points\": %d, \"latitudes\": %d, \"slabs\": %d, \"blocks\": %d,\n"
            " \"device_bytes\": %.0f, \"largest_buffer\": %.0f, \"planning_seconds\": %.6f",
-           b->e.options.size, info->eps, bh_basis_count(b->e.basis), b->batch, info->fft_length, info->window_width, info->rings,
-           info->ring_points, info->latitudes, info->slabs, info->blocks, (double)info->device_bytes, (double)info->largest_buffer, b->planning);
+           b->e.options.size, info->eps, bh_basis_count(b->e.basis), b->batch, info->fft_length,
+           info->window_width, info->rings, info->ring_points, info->latitudes, info->slabs, info->blocks,
+           (double)info->device_bytes, (double)info->largest_buffer, b->planning);
     for (int task = 0; task < b->tasks; task++) {
         printf(",\n \"%s\": {\"seconds\": %.6f", task_names[task], b->seconds[task]);
         if (task <= SYNTHESIS)
-            printf(", \"error\": %.3g, \"relative_error\": %.3g, \"stages\": [", printable(b->errors[task].worst), printable(b->errors[task].relative));
+            printf(", \"error\": %.3g, \"relative_error\": %.3g, \"stages\": [",
+                   printable(b->errors[task].worst), printable(b->errors[task].relative));
         for (int i = 0; task <= SYNTHESIS && i < BH_STAGE_COUNT; i++) {
             const bh_stage_profile *stage = &b->stages[task][i];
-            printf("\n  {\"name\": \"%s\", \"seconds\": %.6f, \"fft_seconds\": %.6f, \"gflops\": %.2f}%s", stage->name,
-                   stage->seconds, stage->fft_seconds, gigaflops(stage), i + 1 < BH_STAGE_COUNT ? "," : "]");
+            printf("\n  {\"name\": \"%s\", \"seconds\": %.6f, \"fft_seconds\": %.6f, \"gflops\": %.2f}%s",
+                   stage->name, stage->seconds, stage->fft_seconds, gigaflops(stage),
+                   i + 1 < BH_STAGE_COUNT ? "," : "]");
         }
         putchar('}');
     }

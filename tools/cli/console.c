@@ -30,8 +30,10 @@ static void erase(void) {
 /* A line that wrapped could not be erased, so it is cut to the terminal. */
 static void draw(int tick) {
     struct winsize window = {0};
-    const int columns = ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 12 ? window.ws_col : 80;
-    fprintf(stderr, "%s%c %3.0f s  %.*s", erase_line, "|/-\\"[tick % 4], console_clock(), columns - 12, phase);
+    const int columns =
+        ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 12 ? window.ws_col : 80;
+    fprintf(stderr, "%s%c %3.0f s  %.*s", erase_line, "|/-\\"[tick % 4], console_clock(), columns - 12,
+            phase);
     drawn = true;
 }
 

@@ -5,9 +5,10 @@
 
 enum { WIDTH = 79, HELP_COLUMN = 30 };
 
-static const char files_text[] =
-    "A map is an MRC or CCP4 file, plain or compressed with gzip or bzip2, or a NumPy .npy or .npz array indexed "
-    "[x, y, z]. An output is a .npy array or an .npz coefficient file if its name says so, and otherwise an MRC map.";
+static const char files_text[] = "A map is an MRC or CCP4 file, plain or compressed with gzip or bzip2, or a "
+                                 "NumPy .npy or .npz array indexed "
+                                 "[x, y, z]. An output is a .npy array or an .npz coefficient file if its "
+                                 "name says so, and otherwise an MRC map.";
 
 /* Prints from column `indent` on, breaking lines between words. */
 static void wrap(FILE *to, const char *text, int indent) {
@@ -22,7 +23,9 @@ static void wrap(FILE *to, const char *text, int indent) {
 }
 
 void print_overview(FILE *to) {
-    fputs("ballharm expands 3-D maps into ball harmonics and back.\n\nUsage: ballharm COMMAND [ARGUMENTS] [OPTIONS]\n\n", to);
+    fputs("ballharm expands 3-D maps into ball harmonics and back.\n\nUsage: ballharm COMMAND [ARGUMENTS] "
+          "[OPTIONS]\n\n",
+          to);
     for (const command_spec *command = command_specs; command->name; command++)
         fprintf(to, "  %-12s%s\n", command->name, command->summary);
     fputc('\n', to);
@@ -55,7 +58,8 @@ void print_man_page(void) {
     puts(".TH BALLHARM 1 \"\" \"ballharm " BH_VERSION "\"\n.nh\n.ad l\n.SH NAME\n"
          "ballharm \\- expand 3-D maps into ball harmonics and back\n"
          ".SH SYNOPSIS\n.B ballharm\n.I command\n[\\fIarguments\\fR] [\\fIoptions\\fR]\n.SH DESCRIPTION");
-    roff("", files_text, "\nResults go to standard output, and progress and warnings to standard error.\n.SH COMMANDS\n");
+    roff("", files_text,
+         "\nResults go to standard output, and progress and warnings to standard error.\n.SH COMMANDS\n");
     for (const command_spec *command = command_specs; command->name; command++) {
         roff(".TP\n\\fB", command->name, "\\fR ");
         roff("", command->operands, "\n");
@@ -75,5 +79,6 @@ void print_man_page(void) {
     puts(".SH ENVIRONMENT\n.TP\n.B BALLHARM_DEVICE\nThe default for \\-\\-device.\n"
          ".TP\n.B BALLHARM_SHAPE\nThe default for \\-\\-shape.\n"
          ".TP\n.B BALLHARM_CACHE_DIR\nWhere compiled kernels are kept. Set it empty to keep none.\n"
-         ".SH EXIT STATUS\n0 for success, 1 for a failure, and 2 for wrong usage. A failure leaves no partial file.");
+         ".SH EXIT STATUS\n0 for success, 1 for a failure, and 2 for wrong usage. A failure leaves no "
+         "partial file.");
 }

@@ -11,7 +11,8 @@
 static void describe_placement(const placement *place) {
     printf("box           %d x %d x %d (X, Y, Z)\n", place->box[0], place->box[1], place->box[2]);
     if (placement_voxel(place, 0) > 0)
-        printf("voxel size    %.6g %.6g %.6g Å\n", placement_voxel(place, 0), placement_voxel(place, 1), placement_voxel(place, 2));
+        printf("voxel size    %.6g %.6g %.6g Å\n", placement_voxel(place, 0), placement_voxel(place, 1),
+               placement_voxel(place, 2));
     else
         puts("voxel size    unknown");
     printf("cell angles   %.6g %.6g %.6g\n", place->angles[0], place->angles[1], place->angles[2]);
@@ -21,8 +22,10 @@ static void describe_placement(const placement *place) {
 
 static void describe_basis(const input *file) {
     const bh_options *options = &file->options;
-    printf("version       %d\ncoefficients  %" PRIu64 "\nbasis         %s\nbandlimit     %.8g\nradius        %g voxels\n"
-           "eps           %g\n", file->version, input_length(file), options->basis == BH_REAL ? "real" : "complex",
+    printf("version       %d\ncoefficients  %" PRIu64
+           "\nbasis         %s\nbandlimit     %.8g\nradius        %g voxels\n"
+           "eps           %g\n",
+           file->version, input_length(file), options->basis == BH_REAL ? "real" : "complex",
            options->bandlimit, options->radius, options->eps);
     if (options->max_l != BH_NO_LIMIT)
         printf("max l         %d\n", options->max_l);
@@ -34,9 +37,12 @@ static void describe(const input *file) {
     const char *compression = stream_compression(file->stored.input);
     const bool plain = file->archive || strcmp(compression, "none") == 0;
     printf("format        %s%s%s\n", file->format, plain ? "" : ", ", plain ? "" : compression);
-    printf("type          %s, %s-endian\n", element_name(file->stored.type), file->stored.type.big_endian ? "big" : "little");
+    printf("type          %s, %s-endian\n", element_name(file->stored.type),
+           file->stored.type.big_endian ? "big" : "little");
     if (file->kind == INPUT_BARE_COEFFICIENTS) {
-        printf("shape         %" PRIu64 " x %" PRIu64 "\ntransforms    only as bare coefficients, given --size\n", file->place.batch, input_length(file));
+        printf("shape         %" PRIu64 " x %" PRIu64
+               "\ntransforms    only as bare coefficients, given --size\n",
+               file->place.batch, input_length(file));
         return;
     }
     printf("volumes       %" PRIu64 "\n", file->place.batch);
@@ -44,7 +50,8 @@ static void describe(const input *file) {
     if (file->kind == INPUT_COEFFICIENTS)
         describe_basis(file);
     else
-        printf("stored as     %c fastest, then %c, then %c\n", "XYZ"[file->order[0]], "XYZ"[file->order[1]], "XYZ"[file->order[2]]);
+        printf("stored as     %c fastest, then %c, then %c\n", "XYZ"[file->order[0]], "XYZ"[file->order[1]],
+               "XYZ"[file->order[2]]);
     if (placement_check(&file->place, "it"))
         printf("transforms    yes, at size %d\n", placement_size(&file->place));
     else
@@ -72,8 +79,9 @@ bool run_devices(const settings *chosen) {
     console_stop();
     puts("  id    type  double  memory     name");
     for (const bh_device_info *d = devices; d < devices + (count < MOST ? count : MOST); d++)
-        printf("%c %-5s %-5s %-7s %5.1f GiB  %s (%s)\n", strcmp(d->id, e.device.id) == 0 ? '*' : ' ', d->id, d->is_gpu ? "gpu" : "cpu",
-               d->has_double ? "yes" : "no", (double)d->memory / (1 << 30), d->name, d->platform);
+        printf("%c %-5s %-5s %-7s %5.1f GiB  %s (%s)\n", strcmp(d->id, e.device.id) == 0 ? '*' : ' ', d->id,
+               d->is_gpu ? "gpu" : "cpu", d->has_double ? "yes" : "no", (double)d->memory / (1 << 30),
+               d->name, d->platform);
     engine_close(&e);
     return ok;
 }

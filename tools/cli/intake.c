@@ -31,8 +31,10 @@ static bool check_input(const job *j, input *file) {
     if (number_or(j->chosen, OPTION_SIZE, size) != size)
         return MISUSE("%s has a size of %d: leave --size out", file->path, size);
     if (file->kind == INPUT_VOLUMES && (box[0] != box[1] || box[1] != box[2]))
-        console_say(NOTICE, "%s is %d x %d x %d, so it is padded with zeros to a cube of %d; results keep the original box",
-                    file->path, box[0], box[1], box[2], size);
+        console_say(
+            NOTICE,
+            "%s is %d x %d x %d, so it is padded with zeros to a cube of %d; results keep the original box",
+            file->path, box[0], box[1], box[2], size);
     return true;
 }
 
@@ -40,16 +42,19 @@ static bool check_pair(job *j) {
     const input *a = &j->source, *b = &j->reference;
     const double voxel = placement_voxel(&a->place, 0), other = placement_voxel(&b->place, 0);
     if (b->place.batch > 1)
-        return FAIL("%s is a stack of %" PRIu64 " volumes, and the reference must be one", b->path, b->place.batch);
+        return FAIL("%s is a stack of %" PRIu64 " volumes, and the reference must be one", b->path,
+                    b->place.batch);
     if (placement_size(&a->place) != placement_size(&b->place))
         return FAIL("%s is %d voxels across and %s is %d: crop or pad one to the other's box", a->path,
                     placement_size(&a->place), b->path, placement_size(&b->place));
     if (voxel > 0 && other > 0 && fabs(voxel / other - 1) > 0.001)
-        return FAIL("%s has voxels of %g Å and %s of %g Å: resample one, or give --voxel-size to treat them alike",
-                    a->path, voxel, b->path, other);
+        return FAIL(
+            "%s has voxels of %g Å and %s of %g Å: resample one, or give --voxel-size to treat them alike",
+            a->path, voxel, b->path, other);
     if (a->kind == INPUT_COEFFICIENTS && b->kind == INPUT_COEFFICIENTS &&
         (a->options.basis != b->options.basis || a->options.radius != b->options.radius))
-        return FAIL("%s and %s differ in their basis or radius: make both with the same options", a->path, b->path);
+        return FAIL("%s and %s differ in their basis or radius: make both with the same options", a->path,
+                    b->path);
     if (other == 0)
         placement_set_voxel(&j->reference.place, voxel);
     return true;
@@ -63,7 +68,8 @@ static bool adopt_basis(job *j, const input *file) {
         number_or(j->chosen, OPTION_RADIUS, options->radius) != options->radius)
         return MISUSE("%s fixes its own basis and radius: leave --basis and --radius out", file->path);
     bh_basis *basis = NULL;
-    const bool valid = bh_basis_create(options, &basis) == BH_OK || FAIL("%s is damaged: %s", file->path, bh_last_error());
+    const bool valid =
+        bh_basis_create(options, &basis) == BH_OK || FAIL("%s is damaged: %s", file->path, bh_last_error());
     bh_basis_destroy(basis);
     return valid;
 }
@@ -78,9 +84,11 @@ static bool choose_cutoff(job *j, bool fixed) {
     if (given(j->chosen, OPTION_RESOLUTION)) {
         const double resolution = j->chosen->number[OPTION_RESOLUTION];
         if (voxel == 0)
-            return FAIL("%s has no voxel size, so a resolution in Å means nothing: give --voxel-size", j->source.path);
+            return FAIL("%s has no voxel size, so a resolution in Å means nothing: give --voxel-size",
+                        j->source.path);
         if (resolution < 2 * voxel * (1 - 1e-5) || resolution > 2 * radius * voxel)
-            return FAIL("a resolution of %g Å is out of reach: %s allows from %g Å (Nyquist) to %g Å (the ball's diameter)",
+            return FAIL("a resolution of %g Å is out of reach: %s allows from %g Å (Nyquist) to %g Å (the "
+                        "ball's diameter)",
                         resolution, j->source.path, 2 * voxel, 2 * radius * voxel);
         j->cutoff = 2 * M_PI * radius * voxel / resolution;
     }
@@ -96,10 +104,15 @@ static bool check_count(const job *j, const input *file) {
     const uint64_t has = input_length(file), wanted = bh_basis_count(j->e.basis);
     /* fle_3d stops inside the last run or just before it. */
     if (has > wanted || wanted - has > 2 * (uint64_t)bh_basis_max_l(j->e.basis) + 4)
-        return FAIL("%s holds %" PRIu64 " coefficients, and the basis of size %d has %" PRIu64 ": check --size, and give "
-                    "the --bandlimit and --max-l that it was made with", file->path, has, j->e.options.size, wanted);
+        return FAIL("%s holds %" PRIu64 " coefficients, and the basis of size %d has %" PRIu64
+                    ": check --size, and give "
+                    "the --bandlimit and --max-l that it was made with",
+                    file->path, has, j->e.options.size, wanted);
     if (has < wanted)
-        console_say(NOTICE, "%s holds %" PRIu64 " of the basis's %" PRIu64 " coefficients, so it is padded with zeros", file->path, has, wanted);
+        console_say(NOTICE,
+                    "%s holds %" PRIu64 " of the basis's %" PRIu64
+                    " coefficients, so it is padded with zeros",
+                    file->path, has, wanted);
     return true;
 }
 
@@ -109,7 +122,8 @@ static bool holds_complex_volumes(const input *file) {
 
 bool job_choose_basis(job *j) {
     bh_options *options = &j->e.options;
-    if (!check_input(j, &j->source) || (j->reference_path && !(check_input(j, &j->reference) && check_pair(j))))
+    if (!check_input(j, &j->source) ||
+        (j->reference_path && !(check_input(j, &j->reference) && check_pair(j))))
         return false;
     const input *fixing = j->source.kind == INPUT_COEFFICIENTS ? &j->source : &j->reference;
     const bool fixed = fixing->kind == INPUT_COEFFICIENTS;
@@ -123,7 +137,8 @@ bool job_choose_basis(job *j) {
     if (j->source.kind == INPUT_BARE_COEFFICIENTS && j->chosen->command->required & WITH(BANDLIMIT))
         options->bandlimit = 0;
     apply_device_options(j->chosen, options);
-    options->values = holds_complex_volumes(&j->source) || holds_complex_volumes(&j->reference) ? BH_COMPLEX : BH_REAL;
+    options->values =
+        holds_complex_volumes(&j->source) || holds_complex_volumes(&j->reference) ? BH_COMPLEX : BH_REAL;
     options->prepare = j->source.kind == INPUT_VOLUMES ? BH_PREPARE_TRANSFORM : 0;
     return engine_describe(&j->e) && check_count(j, &j->source) && check_count(j, &j->reference) &&
            engine_coefficients(&j->e, 1, &j->coefficients);
@@ -146,7 +161,8 @@ static bool check_volume(job *j, const input *file) {
         for (int y = -(size / 2); y < size - size / 2; y++)
             for (int x = -(size / 2); x < size - size / 2; x++, at += j->cube.parts) {
                 const bool inside = x * x + y * y + z * z < radius * radius;
-                const double re = get_real(&j->cube, at), im = j->cube.parts == 2 ? get_real(&j->cube, at + 1) : 0;
+                const double re = get_real(&j->cube, at),
+                             im = j->cube.parts == 2 ? get_real(&j->cube, at + 1) : 0;
                 if (isfinite(re) && isfinite(im)) {
                     squares[inside] += re * re + im * im;
                 } else if (inside && bad++ == 0) {
@@ -159,11 +175,16 @@ static bool check_volume(job *j, const input *file) {
     if (file->place.stacked)
         snprintf(which, sizeof which, " (volume %" PRIu64 ")", j->item);
     if (bad > 0)
-        return FAIL("%s%s has %zu NaN or infinite voxels inside the ball, the first at x, y, z = %d, %d, %d (from 0): "
-                    "replace them%s", file->path, which, bad, first[0], first[1], first[2],
-                    j->cube.single && file->stored.type.size >= 8 ? ", or if they are merely huge, give --precision double" : "");
+        return FAIL("%s%s has %zu NaN or infinite voxels inside the ball, the first at x, y, z = %d, %d, %d "
+                    "(from 0): "
+                    "replace them%s",
+                    file->path, which, bad, first[0], first[1], first[2],
+                    j->cube.single && file->stored.type.size >= 8
+                        ? ", or if they are merely huge, give --precision double"
+                        : "");
     if (squares[0] > NOTABLE_SHARE * (squares[0] + squares[1]) && !j->warned) {
-        console_say(WARNING, "%.0f%% of the signal (sum of squares) of %s%s lies outside the ball, and is dropped",
+        console_say(WARNING,
+                    "%.0f%% of the signal (sum of squares) of %s%s lies outside the ball, and is dropped",
                     100 * squares[0] / (squares[0] + squares[1]), file->path, which);
         j->warned = true;
     }
@@ -194,23 +215,29 @@ static bool expand(job *j) {
     const bh_status status = bh_expand(j->e.plan, 1, j->cube.data, j->coefficients.data, &options, &report);
     if (status == BH_NOT_CONVERGED)
         return FAIL("volume %" PRIu64 " did not converge: after %d iterations the residual is %.2g; raise "
-                    "--max-iterations or --tolerance", j->item, report.iterations, report.residual);
+                    "--max-iterations or --tolerance",
+                    j->item, report.iterations, report.residual);
     if (status == BH_OK && !j->source.place.stacked)
-        console_say(NOTICE, "converged in %d iterations to a residual of %.1e", report.iterations, report.residual);
+        console_say(NOTICE, "converged in %d iterations to a residual of %.1e", report.iterations,
+                    report.residual);
     return succeeded(status);
 }
 
 static bool load_volume(job *j, input *file) {
-    if (!(j->cube.data || engine_volumes(&j->e, 1, &j->cube)) || !input_read_volume(file, &j->cube) || !check_volume(j, file) || !ensure_plan(j))
+    if (!(j->cube.data || engine_volumes(&j->e, 1, &j->cube)) || !input_read_volume(file, &j->cube) ||
+        !check_volume(j, file) || !ensure_plan(j))
         return false;
-    if (j->picture_out.file && !j->picture.slices[PREVIEW_INPUT] && !preview_take(&j->picture, PREVIEW_INPUT, &j->cube, j->e.options.size))
+    if (j->picture_out.file && !j->picture.slices[PREVIEW_INPUT] &&
+        !preview_take(&j->picture, PREVIEW_INPUT, &j->cube, j->e.options.size))
         return false;
     console_phase("analyzing volume %" PRIu64 " of %" PRIu64, j->item + 1, file->place.batch);
     const double start = console_clock();
-    if (!(j->least_squares ? expand(j) : succeeded(bh_analyze(j->e.plan, 1, j->cube.data, j->coefficients.data))))
+    if (!(j->least_squares ? expand(j)
+                           : succeeded(bh_analyze(j->e.plan, 1, j->cube.data, j->coefficients.data))))
         return false;
     j->transform_seconds = console_clock() - start;
-    return all_finite(&j->coefficients) || FAIL("the values of %s overflow: scale them down, or give --precision double", file->path);
+    return all_finite(&j->coefficients) ||
+           FAIL("the values of %s overflow: scale them down, or give --precision double", file->path);
 }
 
 /* Whether complex coefficients describe a real function, if taken in this basis. */
@@ -223,11 +250,13 @@ static bool describe_real_function(const job *j, bh_field basis) {
             bh_basis_index(j->e.basis, k, l, 0, &start);
             for (size_t place = 0; place <= 2 * (size_t)l; place++) {
                 /* A real function has a_{-m} = (-1)^m conj(a_m) in the complex basis. */
-                const size_t m = (place + 1) / 2, twin = basis == BH_REAL || m == 0 ? place : 4 * m - 1 - place;
+                const size_t m = (place + 1) / 2,
+                             twin = basis == BH_REAL || m == 0 ? place : 4 * m - 1 - place;
                 const double sign = basis == BH_COMPLEX && m % 2 ? -1 : 1;
                 const double re = get_real(a, 2 * (start + place)), im = get_real(a, 2 * (start + place) + 1);
                 total += re * re + im * im;
-                imaginary += pow(re - sign * get_real(a, 2 * (start + twin)), 2) + pow(im + sign * get_real(a, 2 * (start + twin) + 1), 2);
+                imaginary += pow(re - sign * get_real(a, 2 * (start + twin)), 2) +
+                             pow(im + sign * get_real(a, 2 * (start + twin) + 1), 2);
             }
         }
     return imaginary <= 4 * NEGLIGIBLE_SHARE * NEGLIGIBLE_SHARE * total;
@@ -240,7 +269,9 @@ static bool interpret_bare(job *j, const input *file) {
         return options->values == BH_COMPLEX || describe_real_function(j, options->basis) ||
                FAIL("%s mixes real and complex volumes: put a complex one first, or split it", file->path);
     if (!given(j->chosen, OPTION_BASIS)) {
-        options->basis = describe_real_function(j, BH_REAL) && !describe_real_function(j, BH_COMPLEX) ? BH_REAL : BH_COMPLEX;
+        options->basis = describe_real_function(j, BH_REAL) && !describe_real_function(j, BH_COMPLEX)
+                             ? BH_REAL
+                             : BH_COMPLEX;
         console_say(NOTICE, "%s is taken to be in the %s basis; --basis says otherwise", file->path,
                     options->basis == BH_REAL ? "real" : "complex");
     }

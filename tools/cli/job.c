@@ -25,9 +25,11 @@ static bool open_files(job *j) {
         return FAIL("%s holds %s, and %s needs a 3-D volume", path,
                     j->source.kind == INPUT_COEFFICIENTS ? "coefficients"
                     : j->source.stored.axes == 2         ? "a 2-D image or bare coefficients"
-                                                         : "a 1-D array", j->chosen->command->name);
+                                                         : "a 1-D array",
+                    j->chosen->command->name);
     if (j->only_coefficients && j->source.kind == INPUT_VOLUMES)
-        return FAIL("%s is a map, and %s needs coefficients: make them with analyze", path, j->chosen->command->name);
+        return FAIL("%s is a map, and %s needs coefficients: make them with analyze", path,
+                    j->chosen->command->name);
     return true;
 }
 
@@ -53,7 +55,8 @@ static bool within_limits(const job *j, int k, int l) {
 static bool apply_limits(job *j) {
     const bool fixed = j->source.kind != INPUT_VOLUMES || j->reference.kind == INPUT_COEFFICIENTS;
     void *data = j->coefficients.data;
-    if (j->cutoff > 0 && (fixed || j->edge > 0) && !succeeded(bh_lowpass(j->e.plan, 1, data, data, j->cutoff, j->edge * j->cutoff)))
+    if (j->cutoff > 0 && (fixed || j->edge > 0) &&
+        !succeeded(bh_lowpass(j->e.plan, 1, data, data, j->cutoff, j->edge * j->cutoff)))
         return false;
     if (!fixed || within_limits(j, bh_basis_max_k(j->e.basis, 0), bh_basis_max_l(j->e.basis)))
         return true;
@@ -78,10 +81,12 @@ static bool store_item(job *j) {
 }
 
 static bool run_items(job *j) {
-    if (j->reference_path && !(job_load(j, &j->reference) && take_preview(j, PREVIEW_INPUT) && apply_limits(j) && j->use_reference(j)))
+    if (j->reference_path && !(job_load(j, &j->reference) && take_preview(j, PREVIEW_INPUT) &&
+                               apply_limits(j) && j->use_reference(j)))
         return false;
     for (j->item = 0; j->item < j->source.place.batch; j->item++) {
-        const bool unchanged = j->only_coefficients && j->cutoff == 0; /* so there is nothing to compare with */
+        const bool unchanged =
+            j->only_coefficients && j->cutoff == 0; /* so there is nothing to compare with */
         if (!job_load(j, &j->source) || !(unchanged || take_preview(j, PREVIEW_INPUT)) || !apply_limits(j) ||
             (j->work && !j->work(j)) || !store_item(j) || !take_preview(j, PREVIEW_RESULT))
             return false;
@@ -94,23 +99,26 @@ static bool finish_files(job *j) {
     bh_plan_destroy(j->e.plan);
     j->e.plan = NULL;
     console_phase("writing");
-    if (j->output_path && !(writes_coefficients(j) ? coefficient_writer_finish(&j->coefficient_items, &j->e.options, j->e.basis)
-                                                   : volume_writer_finish(&j->volumes)))
+    if (j->output_path &&
+        !(writes_coefficients(j) ? coefficient_writer_finish(&j->coefficient_items, &j->e.options, j->e.basis)
+                                 : volume_writer_finish(&j->volumes)))
         return false;
     return commit_outputs(&j->out, &j->picture, &j->picture_out);
 }
 
 static void print_closing_line(const job *j) {
-    const double limit = bh_basis_bandlimit(j->e.basis), root = j->cutoff > 0 ? fmin(j->cutoff, limit) : limit;
+    const double limit = bh_basis_bandlimit(j->e.basis),
+                 root = j->cutoff > 0 ? fmin(j->cutoff, limit) : limit;
     char volumes[48] = "", resolution[64];
     if (j->place->stacked)
         snprintf(volumes, sizeof volumes, "%" PRIu64 " x ", j->place->batch);
     if (job_resolution(j, root) > 0)
         snprintf(resolution, sizeof resolution, "%.4g Å", job_resolution(j, root));
     else
-        snprintf(resolution, sizeof resolution, "%.4g voxels (voxel size unknown)", 2 * M_PI * bh_basis_radius(j->e.basis) / root);
-    console_say(NOTICE, "%s%zu coefficients to %s in %.2f s on %s", volumes, bh_basis_count(j->e.basis), resolution,
-                console_clock(), j->e.device.name);
+        snprintf(resolution, sizeof resolution, "%.4g voxels (voxel size unknown)",
+                 2 * M_PI * bh_basis_radius(j->e.basis) / root);
+    console_say(NOTICE, "%s%zu coefficients to %s in %.2f s on %s", volumes, bh_basis_count(j->e.basis),
+                resolution, console_clock(), j->e.device.name);
 }
 
 bool job_run(job *j) {

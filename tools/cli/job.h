@@ -14,7 +14,8 @@ struct job {
     /* The command sets these. */
     const settings *chosen;
     const char *output_path; /* NULL for none */
-    const char *reference_path; /* a second input of one item, which is loaded first and gives the output its place */
+    const char *
+        reference_path; /* a second input of one item, which is loaded first and gives the output its place */
     bool only_maps, only_coefficients; /* as the input; the output is then the other */
     bool least_squares;
     double edge; /* of the low-pass at the user's bandlimit, as a share of it */

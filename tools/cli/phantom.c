@@ -30,15 +30,17 @@ static void add_bead(const reals *cube, int size, bead one) {
         for (int y = low[1]; y <= high[1]; y++)
             for (int x = low[0]; x <= high[0]; x++) {
                 const size_t at = ((size_t)z * size + y) * size + x;
-                set_real(cube, at, get_real(cube, at) + height * profile[0][x] * profile[1][y] * profile[2][z]);
+                set_real(cube, at,
+                         get_real(cube, at) + height * profile[0][x] * profile[1][y] * profile[2][z]);
             }
 }
 
 /* A few large lobes, a spiral of shrinking beads in the xy plane, and a row of them in each other plane. */
 static void draw(const reals *cube, int size) {
     static const bead lobes[] = {
-        {{0.05, -0.05, 0.02}, 0.13, 0.7}, {{-0.12, 0.02, 0.42}, 0.10, 0.8}, {{0.03, 0.25, -0.40}, 0.08, 0.9},
-        {{0.35, -0.03, -0.30}, 0.06, 1.0}, {{-0.30, -0.35, -0.25}, 0.09, 0.8},
+        {{0.05, -0.05, 0.02}, 0.13, 0.7},   {{-0.12, 0.02, 0.42}, 0.10, 0.8},
+        {{0.03, 0.25, -0.40}, 0.08, 0.9},   {{0.35, -0.03, -0.30}, 0.06, 1.0},
+        {{-0.30, -0.35, -0.25}, 0.09, 0.8},
     };
     for (size_t i = 0; i < sizeof lobes / sizeof *lobes; i++)
         add_bead(cube, size, lobes[i]);
@@ -64,11 +66,13 @@ bool run_phantom(const settings *chosen) {
     preview picture = {0};
     reals cube = {0};
     console_phase("drawing the phantom");
-    bool ok = open_output(path, false, &out) && open_picture(chosen, &picture_out) && engine_volumes(&e, 1, &cube);
+    bool ok =
+        open_output(path, false, &out) && open_picture(chosen, &picture_out) && engine_volumes(&e, 1, &cube);
     if (ok)
         draw(&cube, size);
     ok = ok && volume_writer_add(&writer, &cube) && volume_writer_finish(&writer) &&
-         (!picture_path || preview_take(&picture, PREVIEW_RESULT, &cube, size)) && commit_outputs(&out, &picture, &picture_out);
+         (!picture_path || preview_take(&picture, PREVIEW_RESULT, &cube, size)) &&
+         commit_outputs(&out, &picture, &picture_out);
     free(cube.data);
     preview_close(&picture);
     output_close(&out);

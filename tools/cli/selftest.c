@@ -58,7 +58,9 @@ static bool test_rotation(selftest *test, const reals *a, const reals *turned, c
          succeeded(bh_points_create(test->e.plan, POINTS, points[0], &held)) &&
          succeeded(bh_synthesize_points(held, 1, turned->data, room));
     if (ok)
-        judge(test, "rotation, at points", relative_error(&(reals){room, POINTS, 1, a->single}, &(reals){exact, POINTS, 1, false}), test->e.options.eps);
+        judge(test, "rotation, at points",
+              relative_error(&(reals){room, POINTS, 1, a->single}, &(reals){exact, POINTS, 1, false}),
+              test->e.options.eps);
     bh_points_destroy(held);
     free(row);
     return ok;
@@ -70,12 +72,15 @@ static bool test_operations(selftest *test) {
     bh_alignment found;
     console_phase("checking the operations (the first run compiles their kernels)");
     bool ok = engine_coefficients(&test->e, 1, &a) && engine_coefficients(&test->e, 1, &b) &&
-              engine_volumes(&test->e, 1, &volume) && succeeded(bh_matrix_from_euler((double[]){0.4, 1.1, -2.3}, q));
+              engine_volumes(&test->e, 1, &volume) &&
+              succeeded(bh_matrix_from_euler((double[]){0.4, 1.1, -2.3}, q));
     for (size_t i = 0; ok && i < a.count; i++)
         set_real(&a, i, next_random() - 0.5);
-    ok = ok && test_rotation(test, &a, &b, q) && succeeded(bh_align(test->e.plan, 1, a.data, b.data, NULL, &found));
+    ok = ok && test_rotation(test, &a, &b, q) &&
+         succeeded(bh_align(test->e.plan, 1, a.data, b.data, NULL, &found));
     if (ok)
-        judge(test, "alignment", relative_error(&(reals){found.matrix, 9, 1, false}, &(reals){q, 9, 1, false}), 1e-4);
+        judge(test, "alignment",
+              relative_error(&(reals){found.matrix, 9, 1, false}, &(reals){q, 9, 1, false}), 1e-4);
     ok = ok && succeeded(bh_synthesize(test->e.plan, 1, a.data, volume.data)) &&
          succeeded(bh_expand(test->e.plan, 1, volume.data, b.data, NULL, NULL));
     if (ok)
@@ -108,12 +113,16 @@ bool run_selftest(const settings *chosen) {
         engine_close(&test.e);
         return false;
     }
-    console_say(TO_OUTPUT, "ballharm %s on %s (%s, driver %s)", bh_version(), device->name, device->platform, device->driver);
-    const bool ran = test_precision(&test, chosen, BH_SINGLE) && (!device->has_double || test_precision(&test, chosen, BH_DOUBLE));
+    console_say(TO_OUTPUT, "ballharm %s on %s (%s, driver %s)", bh_version(), device->name, device->platform,
+                device->driver);
+    const bool ran = test_precision(&test, chosen, BH_SINGLE) &&
+                     (!device->has_double || test_precision(&test, chosen, BH_DOUBLE));
     engine_close(&test.e);
     if (!ran || test.failures > 0)
-        return FAIL("%s. Do not trust results from this device. Please report this output, with that of `clinfo` and "
-                    "of `ballharm selftest --shape cpu`", ran ? "the device gave wrong answers" : failure_message());
+        return FAIL(
+            "%s. Do not trust results from this device. Please report this output, with that of `clinfo` and "
+            "of `ballharm selftest --shape cpu`",
+            ran ? "the device gave wrong answers" : failure_message());
     console_say(TO_OUTPUT, "The device passed.");
     return true;
 }

@@ -32,11 +32,13 @@ static void print_row(const job *j, int by, int k, int l, double root, group sum
     char cells[4][32] = {""};
     if (l >= 0)
         snprintf(cells[0], sizeof cells[0], "%d", l);
-    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9g", j->item, names[by], cell(k, cells[1]), cells[0],
-                cell(root, cells[2]), cell(root > 0 ? job_resolution(j, root) : 0, cells[3]), sum.coefficients, sum.power);
+    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9g", j->item, names[by], cell(k, cells[1]),
+                cells[0], cell(root, cells[2]), cell(root > 0 ? job_resolution(j, root) : 0, cells[3]),
+                sum.coefficients, sum.power);
 }
 
-/* Shells of resolution are pi wide in the root, which is one Fourier voxel, and centred on the roots of l = 0. */
+/* Shells of resolution are pi wide in the root, which is one Fourier voxel, and centred on the roots of l =
+ * 0. */
 static void print_grouping(const job *j, const run_powers *runs, int by) {
     enum { MOST_GROUPS = 2 * BH_MAX_SIZE };
     group groups[MOST_GROUPS] = {{0}};
@@ -54,8 +56,10 @@ static void print_grouping(const job *j, const run_powers *runs, int by) {
 
 static bool print_spectrum(job *j) {
     const size_t count = bh_basis_run_count(j->e.basis);
-    run_powers runs = {count, calloc(count, sizeof(int)), calloc(count, sizeof(int)), calloc(count, sizeof(double))};
-    const bool ok = ((runs.k && runs.l && runs.roots) || NO_MEMORY()) && engine_reals(&j->e, count, 1, &runs.power) &&
+    run_powers runs = {count, calloc(count, sizeof(int)), calloc(count, sizeof(int)),
+                       calloc(count, sizeof(double))};
+    const bool ok = ((runs.k && runs.l && runs.roots) || NO_MEMORY()) &&
+                    engine_reals(&j->e, count, 1, &runs.power) &&
                     succeeded(bh_basis_runs(j->e.basis, runs.k, runs.l, runs.roots, NULL)) &&
                     succeeded(bh_power(j->e.plan, 1, j->coefficients.data, runs.power.data));
     if (ok && j->item == 0)

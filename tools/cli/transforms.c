@@ -15,16 +15,21 @@ static bool check_analysis(job *j) {
     console_phase("checking against direct evaluation");
     accuracy found[2];
     const bool whole = j->e.options.size <= LARGEST_DIRECT_SUM;
-    if (!(whole ? check_coefficients(&j->e, &j->cube, &j->coefficients, found) : probe_transforms(&j->e, found)))
+    if (!(whole ? check_coefficients(&j->e, &j->cube, &j->coefficients, found)
+                : probe_transforms(&j->e, found)))
         return false;
-    console_say(TO_OUTPUT, "coefficients  %zu\ntime          %.3g s\nerror         %.1e (l1-linf against direct evaluation, "
-                "at sampled %s; eps is %g)", j->coefficients.count, j->transform_seconds, found->worst,
-                whole ? "coefficients" : "entries of the matrix", j->e.options.eps);
+    console_say(
+        TO_OUTPUT,
+        "coefficients  %zu\ntime          %.3g s\nerror         %.1e (l1-linf against direct evaluation, "
+        "at sampled %s; eps is %g)",
+        j->coefficients.count, j->transform_seconds, found->worst,
+        whole ? "coefficients" : "entries of the matrix", j->e.options.eps);
     return true;
 }
 
 bool run_analyze(const settings *chosen) {
-    return job_run(&(job){chosen, chosen->operands[1], .only_maps = true, .work = given(chosen, OPTION_CHECK) ? check_analysis : NULL});
+    return job_run(&(job){chosen, chosen->operands[1], .only_maps = true,
+                          .work = given(chosen, OPTION_CHECK) ? check_analysis : NULL});
 }
 
 bool run_expand(const settings *chosen) {
@@ -36,7 +41,9 @@ bool run_synthesize(const settings *chosen) {
 }
 
 bool run_lowpass(const settings *chosen) {
-    return job_run(&(job){chosen, chosen->operands[1], .edge = number_or(chosen, OPTION_EDGE_WIDTH, given(chosen, OPTION_SOFT_EDGE) ? 0.4 : 0)});
+    return job_run(
+        &(job){chosen, chosen->operands[1],
+               .edge = number_or(chosen, OPTION_EDGE_WIDTH, given(chosen, OPTION_SOFT_EDGE) ? 0.4 : 0)});
 }
 
 static bool rotate(job *j) {
@@ -47,8 +54,8 @@ static bool rotate(job *j) {
     console_phase("rotating");
     if (given(j->chosen, OPTION_MIRROR) && !succeeded(bh_mirror(j->e.plan, 1, data, data)))
         return false;
-    return !given(j->chosen, OPTION_EULER) ||
-           (succeeded(bh_matrix_from_euler(euler, matrix)) && succeeded(bh_rotate(j->e.plan, 1, data, data, 1, matrix)));
+    return !given(j->chosen, OPTION_EULER) || (succeeded(bh_matrix_from_euler(euler, matrix)) &&
+                                               succeeded(bh_rotate(j->e.plan, 1, data, data, 1, matrix)));
 }
 
 bool run_rotate(const settings *chosen) {

@@ -11,7 +11,10 @@ enum { BLOCK = 1 << 16, HOLDING_BYTES = 1 << 28 };
 
 const char *element_name(element_type type) {
     static char name[32];
-    const char *family = type.kind == 'i' ? "int" : type.kind == 'u' ? "uint" : type.kind == 'f' ? "float" : "complex";
+    const char *family = type.kind == 'i'   ? "int"
+                         : type.kind == 'u' ? "uint"
+                         : type.kind == 'f' ? "float"
+                                            : "complex";
     snprintf(name, sizeof name, "%s%d", family, 8 * type.size);
     return type.kind == 'b' ? "bool" : name;
 }
@@ -19,7 +22,9 @@ const char *element_name(element_type type) {
 static double decode_half(unsigned bits) {
     const int exponent = (int)(bits >> 10 & 31), fraction = (int)(bits & 1023);
     const double special = fraction ? NAN : INFINITY;
-    const double size = exponent == 31 ? special : exponent ? ldexp(1024 + fraction, exponent - 25) : ldexp(fraction, -24);
+    const double size = exponent == 31 ? special
+                        : exponent     ? ldexp(1024 + fraction, exponent - 25)
+                                       : ldexp(fraction, -24);
     return bits & 0x8000 ? -size : size;
 }
 
@@ -51,7 +56,8 @@ static void decode(const unsigned char *bytes, element_type type, size_t count, 
         type = (element_type){'f', type.size / 2, type.big_endian};
         count *= 2;
     }
-    const bool native_float = type.kind == 'f' && type.size == 4 && type.big_endian == (BYTE_ORDER == BIG_ENDIAN);
+    const bool native_float =
+        type.kind == 'f' && type.size == 4 && type.big_endian == (BYTE_ORDER == BIG_ENDIAN);
     for (size_t i = 0; i < count; i++) {
         float common = 0;
         if (native_float)
@@ -66,9 +72,11 @@ bool array_locate(array *stored, uint64_t start) {
     for (int axis = 0; axis < stored->axes; axis++)
         if (__builtin_mul_overflow(stored->count, stored->shape[axis], &stored->count) ||
             stored->count > MOST_INPUT_BYTES / stored->type.size)
-            return FAIL("%s: its header promises more than the limit of 16 TiB, so the file is probably damaged",
-                        stream_name(stored->input));
-    return stream_expect(stored->input, start + stored->count * stored->type.size) && stream_seek(stored->input, start);
+            return FAIL(
+                "%s: its header promises more than the limit of 16 TiB, so the file is probably damaged",
+                stream_name(stored->input));
+    return stream_expect(stored->input, start + stored->count * stored->type.size) &&
+           stream_seek(stored->input, start);
 }
 
 void array_split(array *stored) {
@@ -106,7 +114,8 @@ static bool read_interleaved(array *stored, size_t count, double *values) {
     const uint64_t item_count = stored->count / stored->items, item = stored->position / item_count;
     if (item >= stored->first_held + stored->held && !gather(stored, item))
         return false;
-    decode(stored->holding + (stored->position - stored->first_held * item_count) * stored->type.size, stored->type, count, values);
+    decode(stored->holding + (stored->position - stored->first_held * item_count) * stored->type.size,
+           stored->type, count, values);
     return true;
 }
 

@@ -53,7 +53,8 @@ static bool read_field(const input *file, const field *wanted, void *place) {
     ok = ok && array_read(&stored, count, values);
     array_close(&stored);
     for (size_t i = 0; ok && i < count; i++) {
-        if (!isfinite(values[i]) || (wanted->kind != 'f' && (values[i] != floor(values[i]) || fabs(values[i]) > INT32_MAX)))
+        if (!isfinite(values[i]) ||
+            (wanted->kind != 'f' && (values[i] != floor(values[i]) || fabs(values[i]) > INT32_MAX)))
             return FAIL("%s: \"%s\" cannot be %g", file->path, wanted->name, values[i]);
         if (wanted->kind == 'f')
             ((double *)place)[i] = values[i];
@@ -69,8 +70,10 @@ static bool read_description(input *file) {
         if (!read_field(file, own, (char *)&found + own->offset))
             return false;
     for (int axis = 0; axis < 3; axis++)
-        if (found.place.box[axis] < 1 || found.place.sampling[axis] < 1 || placement_size(&found.place) != found.options.size)
-            return FAIL("%s: its \"box\" and \"sampling\" do not suit its \"size\" of %d", file->path, found.options.size);
+        if (found.place.box[axis] < 1 || found.place.sampling[axis] < 1 ||
+            placement_size(&found.place) != found.options.size)
+            return FAIL("%s: its \"box\" and \"sampling\" do not suit its \"size\" of %d", file->path,
+                        found.options.size);
     file->options = found.options;
     file->options.basis = found.complex_basis ? BH_COMPLEX : BH_REAL;
     file->options.values = found.complex_volume ? BH_COMPLEX : BH_REAL;
@@ -84,13 +87,15 @@ bool coefficient_file_open(input *file) {
     if (!read_field(file, &(field){"format_version", 'i'}, &file->version))
         return false;
     if (file->version < 1 || file->version > FORMAT_VERSION)
-        return FAIL("%s is in coefficient format version %d, and ballharm %s reads up to version %d: upgrade ballharm",
+        return FAIL("%s is in coefficient format version %d, and ballharm %s reads up to version %d: upgrade "
+                    "ballharm",
                     file->path, file->version, BH_VERSION, FORMAT_VERSION);
     array *stored = &file->stored;
     if (!read_description(file) || !npz_open_array(file->archive, file->path, "coefficients", stored))
         return false;
     if (stored->axes < 1 || stored->axes > 2 || stored->count == 0)
-        return FAIL("%s: \"coefficients\" must have one axis, or two for a batch, and not be empty", file->path);
+        return FAIL("%s: \"coefficients\" must have one axis, or two for a batch, and not be empty",
+                    file->path);
     file->place.stacked = stored->axes == 2;
     if (file->place.stacked)
         array_split(stored);
@@ -104,7 +109,8 @@ bool coefficient_file_open(input *file) {
 }
 
 static bh_status fill_labels(const bh_basis *basis, int which, int *labels) {
-    return bh_basis_labels(basis, which == 0 ? labels : NULL, which == 1 ? labels : NULL, which == 2 ? labels : NULL, NULL, NULL);
+    return bh_basis_labels(basis, which == 0 ? labels : NULL, which == 1 ? labels : NULL,
+                           which == 2 ? labels : NULL, NULL, NULL);
 }
 
 static bool labels_match(const input *file, const char *name, const int *labels, size_t count) {
@@ -120,19 +126,24 @@ static bool labels_match(const input *file, const char *name, const int *labels,
             same = same && values[i] == labels[done + i];
     }
     array_close(&stored);
-    return readable && (same || FAIL("%s: its \"%s\" is not that of the basis it describes: keep the coefficients in "
-                                     "their original order", file->path, name));
+    return readable &&
+           (same || FAIL("%s: its \"%s\" is not that of the basis it describes: keep the coefficients in "
+                         "their original order",
+                         file->path, name));
 }
 
 bool coefficient_file_matches(const input *file, const bh_basis *basis) {
     const size_t count = bh_basis_count(basis);
     if (input_length(file) != count)
-        return FAIL("%s holds %" PRIu64 " coefficients, and the basis it describes has %zu: set unwanted ones to zero "
-                    "rather than removing them", file->path, input_length(file), count);
+        return FAIL("%s holds %" PRIu64
+                    " coefficients, and the basis it describes has %zu: set unwanted ones to zero "
+                    "rather than removing them",
+                    file->path, input_length(file), count);
     int *labels = calloc(count, sizeof *labels);
     bool ok = labels || NO_MEMORY();
     for (int which = 0; ok && which < 3; which++)
-        ok = fill_labels(basis, which, labels) == BH_OK && labels_match(file, label_names[which], labels, count);
+        ok = fill_labels(basis, which, labels) == BH_OK &&
+             labels_match(file, label_names[which], labels, count);
     free(labels);
     return ok;
 }
@@ -148,7 +159,8 @@ bool coefficient_writer_add(coefficient_writer *writer, const reals *coefficient
     if (!writer->spool) {
         const uint64_t shape[2] = {writer->place->batch, coefficients->count};
         char header[NPY_HEADER_BYTES];
-        npy_make_header(coefficients->parts == 2 ? 'c' : 'f', (int)element, 1 + writer->place->stacked, shape + !writer->place->stacked, header);
+        npy_make_header(coefficients->parts == 2 ? 'c' : 'f', (int)element, 1 + writer->place->stacked,
+                        shape + !writer->place->stacked, header);
         writer->spool = output_spool(writer->out);
         if (!writer->spool || !spool(writer, header, sizeof header))
             return false;

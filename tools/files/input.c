@@ -18,7 +18,8 @@ static bool interpret_array(input *file) {
     file->kind = stored->axes < 3 ? INPUT_BARE_COEFFICIENTS : INPUT_VOLUMES;
     for (int axis = 0; axis < 3 && file->kind == INPUT_VOLUMES; axis++) {
         if (stored->shape[stacked + axis] > INT_MAX)
-            return FAIL("%s is more than %d voxels across, and the limit is %d", file->path, INT_MAX, BH_MAX_SIZE);
+            return FAIL("%s is more than %d voxels across, and the limit is %d", file->path, INT_MAX,
+                        BH_MAX_SIZE);
         file->place.box[axis] = file->place.sampling[axis] = (int)stored->shape[stacked + axis];
         file->order[axis] = stored->fortran ? axis : 2 - axis;
     }
@@ -34,16 +35,18 @@ static bool open_archive(input *file) {
     file->format = "NumPy .npz";
     if (!npz_open(file->path, &file->archive))
         return false;
-    if (npz_has(file->archive, "format_version") || (npz_has(file->archive, "coefficients") && npz_has(file->archive, "k")))
+    if (npz_has(file->archive, "format_version") ||
+        (npz_has(file->archive, "coefficients") && npz_has(file->archive, "k")))
         return coefficient_file_open(file);
     return npz_open_main(file->archive, file->path, &file->stored) && interpret_array(file);
 }
 
-bool input_open(const char *path, input *file) {
-    *file = (input){.path = path, .place = plain_placement(0, 0, 0), .stored.input = stream_open(path)};
+static bool read_headers(input *file) {
+    const char *path = file->path;
     char magic[6] = {0};
     size_t count = 0;
-    if (!file->stored.input || !stream_read_some(file->stored.input, magic, sizeof magic, &count) || !stream_seek(file->stored.input, 0))
+    if (!stream_read_some(file->stored.input, magic, sizeof magic, &count) ||
+        !stream_seek(file->stored.input, 0))
         return false;
     if (count == 0)
         return FAIL("%s is empty", path);
@@ -57,6 +60,16 @@ bool input_open(const char *path, input *file) {
     return mrc_read_header(&file->stored, &file->place, file->order);
 }
 
+bool input_open(const char *path, input *file) {
+    *file = (input){.path = path, .place = plain_placement(0, 0, 0), .stored.input = stream_open(path)};
+    if (file->stored.input && read_headers(file))
+        return true;
+    /* Damaged compressed data come out as nonsense before their checksum does. That is the better message. */
+    if (file->stored.input && stream_seek(file->stored.input, 0))
+        stream_verify(file->stored.input);
+    return false;
+}
+
 void input_close(input *file) {
     array_close(&file->stored);
     if (file->archive)
@@ -68,7 +81,8 @@ void input_close(input *file) {
 static bool read_into(input *file, size_t count, const reals *values, size_t first, size_t stride) {
     enum { AT_ONCE = 2048 };
     double row[2 * AT_ONCE];
-    const size_t parts = input_is_complex(file) ? 2 : 1, kept = parts < (size_t)values->parts ? parts : (size_t)values->parts;
+    const size_t parts = input_is_complex(file) ? 2 : 1,
+                 kept = parts < (size_t)values->parts ? parts : (size_t)values->parts;
     for (size_t done = 0; done < count; done += AT_ONCE) {
         const size_t step = count - done < AT_ONCE ? count - done : AT_ONCE;
         if (!array_read(&file->stored, step, row))
@@ -93,7 +107,8 @@ bool input_read_volume(input *file, const reals *cube) {
     clear(cube);
     for (int section = 0; section < box[order[2]]; section++)
         for (int row = 0; row < box[order[1]]; row++)
-            if (!read_into(file, box[order[0]], cube, corner + section * strides[order[2]] + row * strides[order[1]], strides[order[0]]))
+            if (!read_into(file, box[order[0]], cube,
+                           corner + section * strides[order[2]] + row * strides[order[1]], strides[order[0]]))
                 return false;
     return true;
 }

@@ -8,9 +8,27 @@
 
 /* Places in the header, in words of four bytes. */
 enum {
-    COUNTS = 0, MODE = 3, START = 4, SAMPLING = 7, CELL = 10, ANGLES = 13, AXES = 16, LEAST = 19, MOST = 20, MEAN = 21,
-    SPACE_GROUP = 22, EXTENDED_BYTES = 23, VERSION = 27, IMOD_STAMP = 38, IMOD_FLAGS = 39, ORIGIN = 49,
-    IDENTIFIER = 52, MACHINE_STAMP = 53, DEVIATION = 54, LABEL_COUNT = 55, LABELS = 56,
+    COUNTS = 0,
+    MODE = 3,
+    START = 4,
+    SAMPLING = 7,
+    CELL = 10,
+    ANGLES = 13,
+    AXES = 16,
+    LEAST = 19,
+    MOST = 20,
+    MEAN = 21,
+    SPACE_GROUP = 22,
+    EXTENDED_BYTES = 23,
+    VERSION = 27,
+    IMOD_STAMP = 38,
+    IMOD_FLAGS = 39,
+    ORIGIN = 49,
+    IDENTIFIER = 52,
+    MACHINE_STAMP = 53,
+    DEVIATION = 54,
+    LABEL_COUNT = 55,
+    LABELS = 56,
 };
 enum { IMOD = 1146047817, FIRST_STACK_GROUP = 401, LAST_STACK_GROUP = 630 };
 
@@ -64,7 +82,8 @@ static bool read_type(const header *head, const char *name, element_type *type) 
                 type->kind = 'u';
             return true;
         }
-    return FAIL("%s is in MRC mode %d, and only modes 0, 1, 2, 4, 6 and 12 can be read: convert it to mode 2", name, mode);
+    return FAIL("%s is in MRC mode %d, and only modes 0, 1, 2, 4, 6 and 12 can be read: convert it to mode 2",
+                name, mode);
 }
 
 static bool read_order(const header *head, const char *name, int order[3]) {
@@ -75,8 +94,10 @@ static bool read_order(const header *head, const char *name, int order[3]) {
         order[i] = unset ? i : given[i] - 1;
         seen |= order[i] >= 0 && order[i] < 3 ? 1U << order[i] : 0;
     }
-    return seen == 7 || FAIL("%s: MAPC, MAPR and MAPS are %d, %d and %d, which is not an order of 1, 2 and 3: repair "
-                             "the header", name, given[0], given[1], given[2]);
+    return seen == 7 ||
+           FAIL("%s: MAPC, MAPR and MAPS are %d, %d and %d, which is not an order of 1, 2 and 3: repair "
+                "the header",
+                name, given[0], given[1], given[2]);
 }
 
 static bool read_placement(const header *head, const char *name, const int order[3], placement *place) {
@@ -85,8 +106,10 @@ static bool read_placement(const header *head, const char *name, const int order
     *place = (placement){.batch = 1, .stacked = group >= FIRST_STACK_GROUP && group <= LAST_STACK_GROUP};
     if (place->stacked) {
         if (sections < 1 || counts[2] % sections != 0)
-            return FAIL("%s is a stack of volumes (ISPG %d), but its NZ of %d is no multiple of its MZ of %d: repair "
-                        "the header", name, group, counts[2], sections);
+            return FAIL(
+                "%s is a stack of volumes (ISPG %d), but its NZ of %d is no multiple of its MZ of %d: repair "
+                "the header",
+                name, group, counts[2], sections);
         place->batch = (uint64_t)(counts[2] / sections);
         counts[2] = sections;
     }
@@ -116,8 +139,10 @@ bool mrc_read_header(array *stored, placement *place, int order[3]) {
     if (!choose_byte_order(&head))
         return FAIL("%s is not an MRC or CCP4 map, a .npy array or an .npz archive", name);
     if (count < sizeof head.bytes)
-        return FAIL("%s is truncated, or is not a map: it holds %zu bytes, less than an MRC header", name, count);
-    if (!read_type(&head, name, &stored->type) || !read_order(&head, name, order) || !read_placement(&head, name, order, place))
+        return FAIL("%s is truncated, or is not a map: it holds %zu bytes, less than an MRC header", name,
+                    count);
+    if (!read_type(&head, name, &stored->type) || !read_order(&head, name, order) ||
+        !read_placement(&head, name, order, place))
         return false;
     const int extended = integer_at(&head, EXTENDED_BYTES);
     if (extended < 0)
@@ -128,7 +153,8 @@ bool mrc_read_header(array *stored, placement *place, int order[3]) {
     return array_locate(stored, MRC_HEADER_BYTES + (uint64_t)extended);
 }
 
-void mrc_make_header(const placement *place, bool is_complex, statistics values, unsigned char header_bytes[MRC_HEADER_BYTES]) {
+void mrc_make_header(const placement *place, bool is_complex, statistics values,
+                     unsigned char header_bytes[MRC_HEADER_BYTES]) {
     union {
         int32_t integer;
         float real;

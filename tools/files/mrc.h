@@ -15,4 +15,5 @@ typedef struct {
 } statistics;
 
 /* The header of a map in mode 2, or 4 if complex, with X fastest and in this machine's byte order. */
-void mrc_make_header(const placement *place, bool is_complex, statistics values, unsigned char header[MRC_HEADER_BYTES]);
+void mrc_make_header(const placement *place, bool is_complex, statistics values,
+                     unsigned char header[MRC_HEADER_BYTES]);

@@ -26,7 +26,8 @@ bool npz_open(const char *path, zip_t **archive) {
         return true;
     zip_error_t error;
     zip_error_init_with_code(&error, code);
-    set_failure("%s is a damaged or truncated .npz archive, or is compressed twice (%s)", path, zip_error_strerror(&error));
+    set_failure("%s is a damaged or truncated .npz archive, or is compressed twice (%s)", path,
+                zip_error_strerror(&error));
     zip_error_fini(&error);
     return false;
 }
@@ -46,7 +47,8 @@ static bool open_index(zip_t *archive, const char *path, zip_int64_t index, arra
 bool npz_open_array(zip_t *archive, const char *path, const char *member, array *stored) {
     const zip_int64_t index = zip_name_locate(archive, full_name(member).text, 0);
     *stored = (array){0};
-    return index >= 0 ? open_index(archive, path, index, stored) : FAIL("%s lacks the array \"%s\"", path, member);
+    return index >= 0 ? open_index(archive, path, index, stored)
+                      : FAIL("%s lacks the array \"%s\"", path, member);
 }
 
 bool npz_open_main(zip_t *archive, const char *path, array *stored) {
@@ -61,7 +63,8 @@ bool npz_open_main(zip_t *archive, const char *path, array *stored) {
         array_close(stored);
     }
     if (members != 1 && volumes != 1)
-        return FAIL("%s holds %d arrays of three or four axes: save exactly one volume, or one batch, in it", path, volumes);
+        return FAIL("%s holds %d arrays of three or four axes: save exactly one volume, or one batch, in it",
+                    path, volumes);
     return open_index(archive, path, chosen, stored);
 }
 
@@ -113,7 +116,8 @@ static bool add_source(zip_t *archive, const char *member, zip_source_t *source,
     if (index < 0)
         zip_source_free(source);
     /* The fastest level: labels shrink a hundredfold even so. */
-    return (index >= 0 && zip_set_file_compression(archive, (zip_uint64_t)index, method, 1) == 0) || NO_MEMORY();
+    return (index >= 0 && zip_set_file_compression(archive, (zip_uint64_t)index, method, 1) == 0) ||
+           NO_MEMORY();
 }
 
 void *npz_add(zip_t *archive, const char *member, char kind, int size, uint64_t count) {

@@ -34,8 +34,8 @@ static FILE *create_beside(const output *out, mode_t mode, char **name) {
         slot++;
     errno = EEXIST;
     for (int attempt = 0; descriptor < 0 && errno == EEXIST && attempt < 100; attempt++) {
-        snprintf(temporaries[slot].path, LONGEST_PATH, "%.*s.ballharm-%d-%u", slash ? (int)(slash + 1 - out->target) : 0,
-                 out->target, (int)getpid(), counter++);
+        snprintf(temporaries[slot].path, LONGEST_PATH, "%.*s.ballharm-%d-%u",
+                 slash ? (int)(slash + 1 - out->target) : 0, out->target, (int)getpid(), counter++);
         temporaries[slot].in_use = true;
         descriptor = open(temporaries[slot].path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode);
         temporaries[slot].in_use = descriptor >= 0;
@@ -58,7 +58,8 @@ bool output_open(const char *path, output *out) {
     if (!*path || (!exists && errno != ENOENT))
         return output_failed(out);
     if (exists && !S_ISREG(old.st_mode))
-        return FAIL("cannot write %s: it is %s; give the path of a file", path, S_ISDIR(old.st_mode) ? "a folder" : "not a regular file");
+        return FAIL("cannot write %s: it is %s; give the path of a file", path,
+                    S_ISDIR(old.st_mode) ? "a folder" : "not a regular file");
     if (exists && access(path, W_OK) != 0)
         return output_failed(out);
     /* A link stays a link, and an old file keeps its permissions. */

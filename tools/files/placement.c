@@ -35,15 +35,19 @@ bool placement_check(const placement *place, const char *name) {
     const double *angles = place->angles;
     const double x = placement_voxel(place, 0), y = placement_voxel(place, 1), z = placement_voxel(place, 2);
     if (box[0] == 1 || box[1] == 1 || box[2] == 1)
-        return FAIL("%s is a 2-D image (%d x %d x %d), and a 3-D volume is needed", name, box[0], box[1], box[2]);
+        return FAIL("%s is a 2-D image (%d x %d x %d), and a 3-D volume is needed", name, box[0], box[1],
+                    box[2]);
     /* 0.06 degrees is a shear of 0.1%. */
     if (!(fabs(angles[0] - 90) < 0.06 && fabs(angles[1] - 90) < 0.06 && fabs(angles[2] - 90) < 0.06))
-        return FAIL("%s has a skewed cell (angles %g, %g, %g): resample it onto a rectangular grid first", name,
-                    angles[0], angles[1], angles[2]);
+        return FAIL("%s has a skewed cell (angles %g, %g, %g): resample it onto a rectangular grid first",
+                    name, angles[0], angles[1], angles[2]);
     if (fmax(x, fmax(y, z)) > 1.001 * fmin(x, fmin(y, z)))
-        return FAIL("%s has voxels that are not cubes (%.5g x %.5g x %.5g Å): resample it, or if the header is wrong, "
-                    "give --voxel-size", name, x, y, z);
+        return FAIL("%s has voxels that are not cubes (%.5g x %.5g x %.5g Å): resample it, or if the header "
+                    "is wrong, "
+                    "give --voxel-size",
+                    name, x, y, z);
     if (placement_size(place) > BH_MAX_SIZE)
-        return FAIL("%s is %d voxels across, and the limit is %d: crop or bin it", name, placement_size(place), BH_MAX_SIZE);
+        return FAIL("%s is %d voxels across, and the limit is %d: crop or bin it", name,
+                    placement_size(place), BH_MAX_SIZE);
     return true;
 }

@@ -27,5 +27,6 @@ int placement_margin(const placement *place, int axis);
 double placement_voxel(const placement *place, int axis);
 void placement_set_voxel(placement *place, double voxel);
 
-/* Refuses what cannot be transformed: an image, a skewed cell, voxels that are not cubes, or too large a box. */
+/* Refuses what cannot be transformed: an image, a skewed cell, voxels that are not cubes, or too large a box.
+ */
 bool placement_check(const placement *place, const char *name);

@@ -16,13 +16,15 @@ typedef struct {
 } canvas;
 
 bool preview_take(preview *picture, preview_row row, const reals *cube, int size) {
-    const size_t n = (size_t)size, strides[3][3] = {{1, n, n * n}, {1, n * n, n}, {n, n * n, 1}}; /* across, up, through */
+    const size_t n = (size_t)size,
+                 strides[3][3] = {{1, n, n * n}, {1, n * n, n}, {n, n * n, 1}}; /* across, up, through */
     picture->size = size;
     free(picture->slices[row]);
     float *slice = picture->slices[row] = calloc(3 * n * n, sizeof(float));
     for (size_t i = 0; slice && i < 3 * n * n; i++) {
         const size_t *stride = strides[i / (n * n)];
-        slice[i] = (float)get_real(cube, (i % n * stride[0] + i / n % n * stride[1] + n / 2 * stride[2]) * cube->parts);
+        slice[i] = (float)get_real(cube, (i % n * stride[0] + i / n % n * stride[1] + n / 2 * stride[2]) *
+                                             cube->parts);
     }
     return slice || NO_MEMORY();
 }
@@ -36,9 +38,10 @@ void preview_close(preview *picture) {
 static void write_caption(const canvas *page, size_t left, size_t top, const char *text) {
     static const char letters[] = "CDEFILNPRSTUXYZ";
     static const unsigned char shapes[][5] = {
-        {15, 16, 16, 16, 15}, {30, 17, 17, 17, 30}, {31, 16, 30, 16, 31}, {31, 16, 30, 16, 16}, {14, 4, 4, 4, 14},
-        {16, 16, 16, 16, 31}, {17, 25, 21, 19, 17}, {30, 17, 30, 16, 16}, {30, 17, 30, 18, 17}, {15, 16, 14, 1, 30},
-        {31, 4, 4, 4, 4}, {17, 17, 17, 17, 14}, {17, 10, 4, 10, 17}, {17, 10, 4, 4, 4}, {31, 2, 4, 8, 31},
+        {15, 16, 16, 16, 15}, {30, 17, 17, 17, 30}, {31, 16, 30, 16, 31}, {31, 16, 30, 16, 16},
+        {14, 4, 4, 4, 14},    {16, 16, 16, 16, 31}, {17, 25, 21, 19, 17}, {30, 17, 30, 16, 16},
+        {30, 17, 30, 18, 17}, {15, 16, 14, 1, 30},  {31, 4, 4, 4, 4},     {17, 17, 17, 17, 14},
+        {17, 10, 4, 10, 17},  {17, 10, 4, 4, 4},    {31, 2, 4, 8, 31},
     };
     for (size_t i = 0; text[i]; i++) {
         const char *letter = strchr(letters, text[i]);
@@ -53,14 +56,18 @@ static void write_caption(const canvas *page, size_t left, size_t top, const cha
 static void shade(double value, unsigned char *pixel) {
     static const double positive[3] = {255, 255, 255}, negative[3] = {70, 150, 255};
     for (int i = 0; i < 3; i++)
-        pixel[i] = isfinite(value) ? (unsigned char)lround(fmin(fabs(value), 1) * (value < 0 ? negative : positive)[i]) : 0;
+        pixel[i] = isfinite(value)
+                       ? (unsigned char)lround(fmin(fabs(value), 1) * (value < 0 ? negative : positive)[i])
+                       : 0;
 }
 
 static double value_at(const preview *picture, int row, size_t at) {
-    return row < 2 ? picture->slices[row][at] : (double)picture->slices[PREVIEW_INPUT][at] - picture->slices[PREVIEW_RESULT][at];
+    return row < 2 ? picture->slices[row][at]
+                   : (double)picture->slices[PREVIEW_INPUT][at] - picture->slices[PREVIEW_RESULT][at];
 }
 
-static void draw_row(const canvas *page, const preview *picture, int row, size_t top, size_t zoom, double scale) {
+static void draw_row(const canvas *page, const preview *picture, int row, size_t top, size_t zoom,
+                     double scale) {
     static const char *const rows[] = {"INPUT", "RESULT", "DIFFERENCE"}, *const planes[] = {"XY", "XZ", "YZ"};
     const size_t n = (size_t)picture->size, panel = n * zoom;
     for (size_t plane = 0; plane < 3; plane++) {
@@ -92,9 +99,11 @@ bool preview_write(const preview *picture, output *out) {
             draw_row(&page, picture, (int)row, top, zoom, scale);
             top += panel + CAPTION;
         }
-    png_image image = {.version = PNG_IMAGE_VERSION, .width = page.width, .height = page.height, .format = PNG_FORMAT_RGB};
+    png_image image = {
+        .version = PNG_IMAGE_VERSION, .width = page.width, .height = page.height, .format = PNG_FORMAT_RGB};
     errno = EIO;
-    const bool ok = png_image_write_to_stdio(&image, out->file, 0, page.pixels, 0, NULL) || output_failed(out);
+    const bool ok =
+        png_image_write_to_stdio(&image, out->file, 0, page.pixels, 0, NULL) || output_failed(out);
     free(page.pixels);
     return ok;
 }

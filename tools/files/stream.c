@@ -94,7 +94,8 @@ static bool identify(stream *input, const char *path) {
     if (input->descriptor < 0 || fstat(input->descriptor, &status) != 0)
         return unreadable(input);
     if (!S_ISREG(status.st_mode))
-        return FAIL("%s is %s: give the path of a file", path, S_ISDIR(status.st_mode) ? "a folder" : "not a regular file");
+        return FAIL("%s is %s: give the path of a file", path,
+                    S_ISDIR(status.st_mode) ? "a folder" : "not a regular file");
     input->stored_size = (uint64_t)status.st_size;
     unsigned char magic[4] = {0};
     if (read(input->descriptor, magic, sizeof magic) < 0)
@@ -116,7 +117,8 @@ stream *stream_open_member(zip_t *archive, zip_uint64_t index, const char *name)
     if (!input)
         return NULL;
     zip_stat_t status = {0};
-    const bool known = zip_stat_index(archive, index, 0, &status) == 0 || FAIL("cannot read %s: %s", name, zip_strerror(archive));
+    const bool known = zip_stat_index(archive, index, 0, &status) == 0 ||
+                       FAIL("cannot read %s: %s", name, zip_strerror(archive));
     input->kind = MEMBER;
     input->archive = archive;
     input->index = index;
@@ -175,7 +177,8 @@ static bool read_gzip(stream *input, char *bytes, unsigned size, ssize_t *count)
     int code = Z_OK;
     *count = gzread(input->gzip, bytes, size);
     gzerror(input->gzip, &code);
-    return (*count >= 0 && code == Z_OK) || damaged(input, code == Z_BUF_ERROR ? "unexpected end of file" : "invalid data");
+    return (*count >= 0 && code == Z_OK) ||
+           damaged(input, code == Z_BUF_ERROR ? "unexpected end of file" : "invalid data");
 }
 
 static bool read_once(stream *input, char *bytes, unsigned size, ssize_t *count) {
@@ -196,14 +199,16 @@ static bool read_once(stream *input, char *bytes, unsigned size, ssize_t *count)
 bool stream_read_some(stream *input, void *bytes, size_t size, size_t *count) {
     ssize_t got = 1;
     for (*count = 0; *count < size && got > 0; *count += got, input->position += got)
-        if (!read_once(input, (char *)bytes + *count, size - *count < LARGEST_READ ? size - *count : LARGEST_READ, &got))
+        if (!read_once(input, (char *)bytes + *count,
+                       size - *count < LARGEST_READ ? size - *count : LARGEST_READ, &got))
             return false;
     return true;
 }
 
 static bool truncated(const stream *input, uint64_t has, uint64_t needs) {
     return FAIL("%s is truncated: it holds %" PRIu64 " bytes, and its header promises at least %" PRIu64
-                ": download or copy the file again", input->name, has, needs);
+                ": download or copy the file again",
+                input->name, has, needs);
 }
 
 bool stream_read(stream *input, void *bytes, size_t size) {
@@ -216,7 +221,9 @@ bool stream_read(stream *input, void *bytes, size_t size) {
 static bool skip_to(stream *input, uint64_t position) {
     char discarded[BLOCK];
     for (size_t count = 1; input->position < position && count > 0;)
-        if (!stream_read_some(input, discarded, position - input->position < BLOCK ? position - input->position : BLOCK, &count))
+        if (!stream_read_some(input, discarded,
+                              position - input->position < BLOCK ? position - input->position : BLOCK,
+                              &count))
             return false;
     return true;
 }
@@ -239,7 +246,8 @@ bool stream_expect(stream *input, uint64_t end) {
     const uint64_t position = input->position, checked = end < 1ULL << 34 ? end : 1ULL << 34;
     if (end / PLAUSIBLE_RATIO <= input->stored_size)
         return true;
-    return skip_to(input, checked) && (input->position >= checked || truncated(input, input->position, end)) &&
+    return skip_to(input, checked) &&
+           (input->position >= checked || truncated(input, input->position, end)) &&
            stream_seek(input, position);
 }
 
