@@ -108,13 +108,16 @@ KERNEL void meridians_from_spectrum(int jobs, __global const lane *spectrum, __g
     if (GROUP_IS_IDLE)
         return;
     spectrum += (size_t)JOB_Y * cells * 4 * ITEMS;
-    lane block[WIDTH] = {0};
-    for (int alias = 0; alias < 4; alias++)
-        UNROLLED (i, WIDTH) {
+    lane block[WIDTH];
+    UNROLLED (i, WIDTH) {
+        lane sum = 0;
+        UNROLLED (alias, 4) {
             const int cell = alias_cell(alias, CLAMPED_JOB_X * (WIDTH / 2) + i / 2, length, margin);
             if ((uint)cell < (uint)cells)
-                block[i] += conjugating(i % 2) * STRIP(spectrum, cell * 4 + alias / 2 * 2 + i % 2);
+                sum += STRIP(spectrum, cell * 4 + alias / 2 * 2 + i % 2);
         }
+        block[i] = conjugating(i % 2) * sum;
+    }
     transpose(block, tile);
     if (JOB_X < jobs)
         UNROLLED (i, WIDTH)

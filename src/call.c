@@ -229,7 +229,7 @@ bh_status bh_call_host(bh_call call) {
                  shared = bytes_of(&call, BH_SHARED, 1);
     BH_TRY(bh_workspace_admit(work, "staging one item", in + out + shared, BH_MAX(BH_MAX(in, out), shared)));
     const uint64_t room = BH_MIN(work->memory_limit - work->bytes - shared, work->buffer_limit);
-    const size_t piece = BH_MAX(BH_MIN(room, PIECE_BYTES) / (in + out), 1);
+    const size_t piece = BH_MAX(BH_MIN(room, PIECE_BYTES) / BH_MAX(in + out, 1), 1);
     for (size_t first = 0; first < call.batch; first += piece)
         BH_TRY(run_piece(&call, first, BH_MIN(piece, call.batch - first)));
     return BH_OK;

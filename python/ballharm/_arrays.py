@@ -25,7 +25,7 @@ class Host:
         return array
 
     def convert(self, name: str, array: Any, dtype: np.dtype[Any]) -> Any:
-        return np.require(array, dtype, "CA")
+        return np.require(array, dtype, ("C", "A"))
 
     def empty(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
         return np.empty(shape, dtype)

@@ -68,7 +68,10 @@ class Engine(Basis):
             yield plan
 
     def prepare(self, *groups: str) -> None:
-        """Sets up operations ahead of their first use: transform, coefficients, expand, rotate, align, points."""
+        """Sets up operations before their first use:
+
+        transform, coefficients, expand, rotate, align or points.
+        """
         for group in groups:
             if group not in GROUPS:
                 raise ValueError(f"{group!r} is not one of {', '.join(GROUPS)}")
@@ -154,7 +157,7 @@ class Engine(Basis):
     ) -> Any:
         """Runs bh_<name> on each piece of the batch, and returns items of shape ``item``.
 
-        The C arguments are the handle, the count, ``before``, the input, the output and ``after(first, count)``.
+        The C arguments are the handle, the count, ``before``, input, output and ``after(first, count)``.
         ``others`` are further arrays among them. ``judge`` receives each status.
         """
         place, shape, item_size = batch.place, batch.leading + item, math.prod(item)

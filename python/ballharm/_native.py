@@ -217,9 +217,9 @@ def _load() -> ctypes.CDLL:
         loaded = ctypes.CDLL(os.environ.get("BALLHARM_LIBRARY") or str(FOLDER / "libballharm.so"))
     except OSError as error:
         raise ImportError(
-            f"ballharm's C library did not load ({error}). It needs an OpenCL loader, clFFT and GSL. On Debian "
-            "or Ubuntu: sudo apt install ocl-icd-libopencl1 libclfft-dev libgsl-dev, and for a CPU driver, "
-            "pocl-opencl-icd"
+            f"ballharm's C library did not load ({error}). It needs an OpenCL loader, clFFT and GSL. "
+            "On Debian or Ubuntu: sudo apt install ocl-icd-libopencl1 libclfft-dev libgsl-dev, and for a "
+            "CPU driver, pocl-opencl-icd"
         ) from error
     signatures = dict(_FUNCTIONS)
     for name, arguments in _OPERATIONS.items():

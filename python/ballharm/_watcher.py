@@ -9,10 +9,10 @@ from ._native import CANCELLED, NOT_CONVERGED, NotConvergedError, Progress, chec
 
 
 class Watcher:
-    """A context in which an exception from ``progress``, or from Ctrl-C, cancels the call and is raised after it.
+    """A context in which an exception from ``progress`` or Ctrl-C cancels the call and is raised after it.
 
-    ctypes would print and drop an exception raised inside a callback. Python runs a signal's handler on entering
-    the callback, before any ``try``, so the handler itself is wrapped meanwhile.
+    ctypes would print and drop an exception raised inside a callback. Python runs a signal's handler on
+    entering the callback, before any ``try``, so the handler itself is wrapped meanwhile.
     """
 
     def __init__(self, progress: Callable[[int, int, float], Any] | None) -> None:

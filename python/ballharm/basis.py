@@ -22,7 +22,7 @@ class Runs(NamedTuple):
 
 
 def as_coordinates(points: ArrayLike) -> NDArray[np.float64]:
-    coordinates = np.require(points, np.float64, "CA")
+    coordinates = np.require(points, np.float64, ("C", "A"))
     if coordinates.ndim != 2 or coordinates.shape[1] != 3:
         raise ValueError(f"points have shape {coordinates.shape}: expected (count, 3)")
     return coordinates
@@ -59,7 +59,8 @@ class Basis:
         self._settings = settings
         self._basis = ctypes.c_void_p()
         check(library.bh_basis_create(ctypes.byref(settings.options()), ctypes.byref(self._basis)))
-        weakref.finalize(self, library.bh_basis_destroy, self._basis).atexit = False
+        finalizer: Any = weakref.finalize(self, library.bh_basis_destroy, self._basis)
+        finalizer.atexit = False  # a daemon thread may still be using it then
 
     def __getstate__(self) -> Settings:
         return self._settings

@@ -70,7 +70,7 @@ class FLEBasis3D:
         self.mds = 2 * np.abs(self.ms) - (self.ms < 0)
         self.kmax, self.lmax, self.mmax = int(self.ks.max()), int(self.ls.max()), int(np.abs(self.ms).max())
 
-        # fle_3d allows roots past the largest bandlimit. The same voxels on a finer grid of zeros reach those.
+        # fle_3d allows roots past the largest bandlimit. Its voxels on a finer grid of zeros reach those.
         self._step = math.ceil(self.lmds[-1] / (_HIGHEST_ROOT_PER_VOXEL * self.R))
         size = N if self._step == 1 else 2 * self.R * self._step
         first = size // 2 - N // 2 * self._step
@@ -151,7 +151,7 @@ class FLEBasis3D:
 
     def step1(self, *_: Any, **__: Any) -> NoReturn:
         raise NotImplementedError(
-            "step1, step2 and step3 expose fle_3d's own nodes, which ballharm does not use. For the result of "
+            "step1, step2 and step3 expose fle_3d's own nodes, which ballharm lacks. For the result of "
             "step2, call ballharm.Plan(N, basis='complex').shells(volume), whose radii are Plan.shell_radii"
         )
 

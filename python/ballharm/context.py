@@ -52,7 +52,7 @@ def _destroy(destroy: Callable[[Any], None], pointer: ctypes.c_void_p, lock: Any
 
 
 class Handle:
-    """A C handle, destroyed with this object or at exit. ``with handle as pointer`` locks it for one thread."""
+    """A C handle, destroyed with this object or at exit. ``with handle as pointer`` locks it."""
 
     def __init__(
         self, create: Callable[[Any], int], destroy: Callable[[Any], None], parent: "Handle | None" = None

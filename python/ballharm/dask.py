@@ -1,6 +1,6 @@
 """Many devices and many machines, through Dask.
 
-A plan travels as its options. Each worker builds it once, on its own default device unless the plan names one.
+A plan travels as its options. Each worker builds it once, on its own device unless the plan names one.
 """
 
 import itertools
@@ -72,7 +72,7 @@ def assign_devices(client: Any, devices: Sequence[str]) -> dict[str, str]:
     turns: dict[str, Any] = defaultdict(lambda: itertools.cycle(devices))
     assigned = {name: next(turns[host]) for host, name in sorted(workers.values())}
 
-    class Assignment(WorkerPlugin):
+    class Assignment(WorkerPlugin):  # type: ignore[misc]
         def setup(self, worker: Any) -> None:
             if str(worker.name) in assigned:
                 set_default_device(assigned[str(worker.name)])

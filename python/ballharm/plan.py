@@ -50,14 +50,14 @@ class Points:
 
 
 class Plan(Engine):
-    """Everything needed to transform volumes of one size on one device. See ``Basis`` for the basis's arguments.
+    """Everything needed to transform volumes of one size on one device. See also ``Basis``.
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
     id such as "0:1", part of a name, a ``Device`` or a PyOpenCL queue. The limits are in bytes, and ``shape``
     ("cpu" or "gpu") overrides how kernels divide their work. ``prepare`` names the operations to set up now
     rather than at their first use.
 
-    Every method takes any leading batch axes, and gives a real result exactly when the input and the basis are
+    Every method takes any leading batch axes, and gives a real result exactly when input and basis are
     real. ``out`` must have the result's shape and type. Threads may share a plan, and take turns on it.
     """
 
@@ -141,7 +141,7 @@ class Plan(Engine):
         report: bool = False,
         out: Array = None,
     ) -> Array:
-        """The coefficients a that minimise ``|Ba - volume|``; with ``report``, a pair of those and an ExpandReport.
+        """The coefficients a that minimise ``|Ba - volume|``, paired with an ExpandReport if asked.
 
         ``progress(item, iteration, residual)`` is called after each iteration, and cancels by returning True.
         Stopping short raises NotConvergedError, which carries the best iterate.
@@ -175,7 +175,7 @@ class Plan(Engine):
         return radii
 
     def shells(self, volume: Array, out: Array = None) -> Array:
-        """beta_lm(rho) as (..., shell, (max_l + 1)**2), with (l, m) at l**2 + the place of m in 0, -1, 1, ..."""
+        """beta_lm(rho) as (..., shell, (max_l + 1)**2), with (l, m) at l**2 + 2 abs(m) - (m < 0)."""
         batch = self._volumes(volume)
         item = self._describe("transform", batch.place.queue).shells, (self.max_l + 1) ** 2
         return self._run("shells", "transform", batch, item, out)
@@ -348,8 +348,8 @@ class Plan(Engine):
     ) -> Alignment:
         """The rotation that best takes each of the ``moving`` coefficients onto the one ``reference``.
 
-        ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and ``peaks``
-        (default 12) the number of the coarse search's peaks that are refined.
+        ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and
+        ``peaks`` (default 12) the number of the coarse search's peaks that are refined.
         """
         place = place_of(moving)
         pair = {"moving": place.accept("moving", moving), "reference": place.accept("reference", reference)}

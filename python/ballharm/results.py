@@ -49,7 +49,7 @@ class Alignment:
 def as_matrices(rotation: Any) -> NDArray[np.float64]:
     """Matrices, (..., 3, 3), from an array or a SciPy Rotation."""
     matrices = np.require(
-        rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, np.float64, "CA"
+        rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, np.float64, ("C", "A")
     )
     if matrices.shape[-2:] != (3, 3):
         raise ValueError(

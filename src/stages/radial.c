@@ -16,7 +16,8 @@ void bh_radial_create(bh_workspace *work, const bh_frame *frame, bh_run_tables r
         bh_radii_weights(&g->radii, run->root, run->l % 2, weights + i * shells);
         for (size_t shell = 0; shell < shells; shell++)
             weights[i * shells + shell] *= run->norm * g->problem.scale;
-        radial->flops += 2.0 * (2 * run->l + 1) * (g->radii.count - 2 * g->first_pairs[run->l / 8]);
+        const int used = g->radii.count - 2 * g->first_pairs[run->l / 8];
+        radial->flops += 2.0 * (2 * run->l + 1) * used;
     }
     radial->weights = bh_upload_reals(work, weights, count);
     free(weights);

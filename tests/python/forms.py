@@ -33,7 +33,7 @@ def mrc(
     stored=None,
     words=None,
 ):
-    """`volume` is [x, y, z], or a stack of those. `start` is in X, Y, Z. `words` overrides header integers."""
+    """`volume` is [x, y, z], or a stack. `start` is in X, Y, Z. `words` overrides header integers."""
     box, order = volume.shape[-3:], [axis - 1 for axis in axes]
     data = np.concatenate([one.transpose(order[::-1]) for one in volume.reshape(-1, *box)])
     head = bytearray(1024)

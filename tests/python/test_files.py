@@ -179,8 +179,8 @@ def test_bare_coefficients_are_padded(basis, stored, values):
     )
 
 
-def test_an_array_past_4_gib_is_read_at_the_right_place():
-    """A sparse file with the longest extended header that there can be, and then a stack that ends past 4 GiB."""
+def test_sizes_past_4_gib_do_not_wrap():
+    """A sparse file: the longest extended header, and then a stack of 4 GiB."""
     contents = forms.mrc(
         np.zeros((1, 2, 2, 2)), group=401, words={0: 1024, 1: 1024, 2: 1024, 9: 512, 23: 2**31 - 1}
     )
@@ -210,7 +210,7 @@ PUBLIC = {
 
 
 def independent_read(path):
-    """[x, y, z] values, NSTART, origin and voxel size, by mrcfile; gemmi must agree on the axes and values."""
+    """[x, y, z] values, NSTART, origin and voxel size, by mrcfile; gemmi must agree on the values."""
     with mrcfile.open(path, permissive=True) as file:
         header, order = file.header, np.argsort([file.header.mapc, file.header.mapr, file.header.maps])
         data = file.data.T.transpose(order).astype(float)

@@ -252,7 +252,7 @@ else:
 
 
 def test_missing_pieces_name_what_to_install():
-    script = "try:\n import ballharm; ballharm.Plan(8)\nexcept Exception as error:\n print(type(error).__name__, error)"
+    script = "try:\n import ballharm; ballharm.Plan(8)\nexcept Exception as error:\n print(repr(error))"
     os.mkdir("vendors")
     assert "pocl-opencl-icd" in run_python("-c", script, env=os.environ | {"OCL_ICD_VENDORS": "vendors"})
     text = run_python("-c", script, env=os.environ | {"BALLHARM_LIBRARY": "./missing.so"})

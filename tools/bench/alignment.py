@@ -2,8 +2,8 @@
 
     alignment.py MAP.npy [TRIALS]
 
-Every error is the angle to the true rotation, so landing on a peak of near-symmetry counts as a miss. The exit
-status is 1 if one passes 0.5 degrees, or 2 degrees under noise of ten times the map's variance.
+Every error is the angle to the true rotation, so landing on a peak of near-symmetry counts as a miss.
+The exit status is 1 if one passes 0.5 degrees, or 2 degrees under noise of ten times the map's variance.
 """
 
 import sys
@@ -30,8 +30,9 @@ def main() -> int:
         lead = found.correlation - found.rival
         misses += int((errors > limit).sum())
         print(
-            f"{name}: median {np.median(errors):.4f} and worst {errors.max():.4f} degrees, {(errors > limit).sum()} "
-            f"misses; correlation {found.correlation.mean():.4f}, rival {found.rival.mean():.4f}, least lead {lead.min():.4f}"
+            f"{name}: median {np.median(errors):.4f} and worst {errors.max():.4f} degrees, "
+            f"{(errors > limit).sum()} misses; correlation {found.correlation.mean():.4f}, "
+            f"rival {found.rival.mean():.4f}, least lead {lead.min():.4f}"
         )
     return int(misses > 0)
 

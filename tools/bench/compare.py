@@ -3,7 +3,7 @@
     compare.py CASE ...        a case is SIZE[,single][,batch=COUNT][,max_l=L]; see docs/performance.md
 
 The yardstick is FINUFFT alone on tightly chosen spherical nodes: the first of the paper's three steps. It
-comes from $BALLHARM_SHARED/model/yardstick.py, and needs finufft. With --aspire, ASPIRE's FFBBasis3D runs too.
+comes from $BALLHARM_SHARED/model/yardstick.py, and needs finufft. --aspire adds ASPIRE's FFBBasis3D.
 """
 
 import argparse

@@ -17,6 +17,4 @@ with plan._locked("transform") as handle:
         middle = time.perf_counter()
         plan.analyze(volume)
         ratios.append((time.perf_counter() - middle) / (middle - start))
-print(
-    f"Python over C at N = 128: median {np.median(ratios):.3f}, quartiles {np.percentile(ratios, [25, 75]).round(3)}"
-)
+print(f"Python over C: median {np.median(ratios):.3f}, quartiles {np.percentile(ratios, [25, 75]).round(3)}")

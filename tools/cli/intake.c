@@ -224,7 +224,7 @@ static bool expand(job *j) {
 }
 
 static bool load_volume(job *j, input *file) {
-    if (!(j->cube.data || engine_volumes(&j->e, 1, &j->cube)) || !input_read_volume(file, &j->cube) ||
+    if (!job_has_cube(j) || !input_read_volume(file, &j->cube) ||
         !check_volume(j, file) || !ensure_plan(j))
         return false;
     if (j->picture_out.file && !j->picture.slices[PREVIEW_INPUT] &&

@@ -7,6 +7,10 @@
 #include <math.h>
 #include <stdlib.h>
 
+bool job_has_cube(job *j) {
+    return j->cube.data || engine_volumes(&j->e, 1, &j->cube);
+}
+
 double job_resolution(const job *j, double root) {
     return 2 * M_PI * bh_basis_radius(j->e.basis) * placement_voxel(j->place, 0) / root;
 }
@@ -35,7 +39,7 @@ static bool open_files(job *j) {
 
 static bool synthesize(job *j) {
     console_phase("synthesizing volume %" PRIu64 " of %" PRIu64, j->item + 1, j->place->batch);
-    return (j->cube.data || engine_volumes(&j->e, 1, &j->cube)) &&
+    return job_has_cube(j) &&
            succeeded(bh_synthesize(j->e.plan, 1, j->coefficients.data, j->cube.data));
 }
 

@@ -39,6 +39,9 @@ struct job {
 
 bool job_run(job *j);
 
+/* Allocates the cube at its first use, since work on coefficients alone needs none. */
+bool job_has_cube(job *j);
+
 /* The resolution of a root in angstroms, or 0 if the voxel size is unknown. */
 double job_resolution(const job *j, double root);
 

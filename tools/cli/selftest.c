@@ -41,8 +41,8 @@ static double relative_error(const reals *found, const reals *exact) {
 
 /* The turned function, at points, against the definition at the points turned back. */
 static bool test_rotation(selftest *test, const reals *a, const reals *turned, const double q[9]) {
-    double points[POINTS][3], back[3], exact[POINTS] = {0}, room[POINTS];
-    double *row = calloc(a->count, sizeof *row);
+    double points[POINTS][3], back[3], exact[POINTS] = {0}, room[POINTS] = {0};
+    double *row = calloc(bh_basis_count(test->e.basis), sizeof *row);
     bool ok = row || NO_MEMORY();
     for (int p = 0; ok && p < POINTS; p++) {
         for (int i = 0; i < 3; i++)
