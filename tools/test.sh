@@ -18,14 +18,12 @@ check_suites() {
 }
 
 test_c() {
-    build build/tests -DBALLHARM_TESTS=ON
     check_suites build/tests
 }
 
 # The kernels that a GPU gets, on a second real driver and in a simulator that reports races.
 test_drivers() {
     local suite=build/tests/tests/test_drivers log=build/tests/oclgrind.log
-    build build/tests -DBALLHARM_TESTS=ON
     BALLHARM_SHAPE=gpu $suite
     BALLHARM_SHAPE=gpu BALLHARM_DEVICE=llvmpipe BALLHARM_CACHE_DIR=build/tests/cache RUSTICL_ENABLE=llvmpipe $suite
     rm -f $log
@@ -43,7 +41,6 @@ test_sanitizers() {
 }
 
 test_install() {
-    build build/tests -DBALLHARM_TESTS=ON
     tests/install.sh build/tests
 }
 
@@ -55,9 +52,25 @@ test_python() {
     BALLHARM_DIST=$PWD/build/dist pytest --quiet
 }
 
-(($#)) || set -- c drivers sanitizers install python
-for part in "$@"; do
-    echo "== $part (at $SECONDS s)"
-    "test_$part"
-done
+run_parts() {
+    for part in "$@"; do
+        echo "== $part (at $SECONDS s)"
+        "test_$part"
+    done
+}
+
+build build/tests -DBALLHARM_TESTS=ON
+if (($#)); then
+    run_parts "$@"
+else
+    run_parts c sanitizers install
+    # The simulator and pytest each keep about one core busy.
+    run_parts drivers >build/drivers.log 2>&1 &
+    drivers=$!
+    trap 'wait; cat build/drivers.log' EXIT
+    run_parts python
+    wait $drivers
+    trap - EXIT
+    cat build/drivers.log
+fi
 echo "All passed in $SECONDS s."
