@@ -37,7 +37,9 @@ test_drivers() {
 
 test_sanitizers() {
     build build/sanitized -DBALLHARM_TESTS=ON -DBALLHARM_SANITIZE=ON -DCMAKE_BUILD_TYPE=RelWithDebInfo
-    LSAN_OPTIONS=suppressions=$PWD/tests/leaks.txt:print_suppressions=0 check_suites build/sanitized
+    # clFFT deletes its objects through a base class with no virtual destructor. ballharm has no C++.
+    ASAN_OPTIONS=new_delete_type_mismatch=0 LSAN_OPTIONS=suppressions=$PWD/tests/leaks.txt:print_suppressions=0 \
+        check_suites build/sanitized
 }
 
 test_install() {

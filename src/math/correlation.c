@@ -230,9 +230,13 @@ bh_status bh_peaks_refine(bh_peaks *list, const double *cross, int first_l, int 
         /* The list is rebuilt in place: it never grows past the peak that is being read. */
         const int count = l == first_l ? list->count : BH_MIN(list->count, BH_MAX(list->count / 2, 4));
         list->count = 0;
-        for (int i = 0; i < count; i++)
-            offer(list, climb(&wigner, cross, l, list->peaks[i], (l == max_l ? 0.005 : 0.1) / (l + 4)),
-                  0.5 / (l + 4));
+        for (int i = 0; i < count; i++) {
+            bh_peak peak = climb(&wigner, cross, l, list->peaks[i], 0.3 / (l + 4));
+            /* Only a peak that may be the answer is worth settling finely. */
+            if (l == max_l && (i == 0 || peak.value >= 0.95 * list->peaks[0].value))
+                peak = climb(&wigner, cross, l, peak, 0.005 / (l + 4));
+            offer(list, peak, 0.5 / (l + 4));
+        }
         if (l == max_l)
             break;
     }
