@@ -103,9 +103,10 @@ INLINE void load_complex(__global const lane *strips, size_t index, lane *re, la
     *im = (lane)(first.odd, second.odd);
 }
 
-/* log2(rows) rounds of dealing elements out alternately transpose a square block. */
+/* log2(rows) rounds of dealing elements out alternately transpose a square block. Unrolling the rounds
+ * gains nothing, and takes LLVM a second for each kernel. */
 #define DEAL(block, rows, evens, odds)                                                                       \
-    UNROLLED (round, 31 - clz(rows)) {                                                                       \
+    _Pragma("nounroll") for (int left = rows; left > 1; left /= 2) {                                         \
         lane dealt[rows];                                                                                    \
         UNROLLED (i, (rows) / 2) {                                                                           \
             dealt[i] = (lane)(block[2 * i].evens, block[2 * i + 1].evens);                                   \

@@ -38,7 +38,7 @@ static bh_status choose_shape(bh_workspace *work, bh_shape kind) {
                                                                              : fit >= 8 ? 8
                                                                                         : 4;
     work->shape =
-        kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 4} : (bh_kernel_shape){kind, 16, 16, 64};
+        kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 1} : (bh_kernel_shape){kind, 16, 16, 64};
     work->shares_host_memory = vector_cpu && kind == BH_SHAPE_CPU;
     return BH_OK;
 }

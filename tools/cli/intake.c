@@ -224,8 +224,7 @@ static bool expand(job *j) {
 }
 
 static bool load_volume(job *j, input *file) {
-    if (!job_has_cube(j) || !input_read_volume(file, &j->cube) ||
-        !check_volume(j, file) || !ensure_plan(j))
+    if (!job_has_cube(j) || !input_read_volume(file, &j->cube) || !check_volume(j, file) || !ensure_plan(j))
         return false;
     if (j->picture_out.file && !j->picture.slices[PREVIEW_INPUT] &&
         !preview_take(&j->picture, PREVIEW_INPUT, &j->cube, j->e.options.size))

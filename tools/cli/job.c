@@ -39,8 +39,7 @@ static bool open_files(job *j) {
 
 static bool synthesize(job *j) {
     console_phase("synthesizing volume %" PRIu64 " of %" PRIu64, j->item + 1, j->place->batch);
-    return job_has_cube(j) &&
-           succeeded(bh_synthesize(j->e.plan, 1, j->coefficients.data, j->cube.data));
+    return job_has_cube(j) && succeeded(bh_synthesize(j->e.plan, 1, j->coefficients.data, j->cube.data));
 }
 
 /* The first item goes in the preview. A map's own voxels are its input row. */
