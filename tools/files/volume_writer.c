@@ -49,7 +49,7 @@ bool volume_writer_add(volume_writer *writer, const reals *cube) {
     union {
         float narrow[2 * BH_MAX_SIZE];
         double wide[2 * BH_MAX_SIZE];
-    } room;
+    } room = {.wide = {0}};
     const reals row = {&room, (size_t)place->box[fast], cube->parts, cube->single || !writer->as_npy};
     for (int i = 0; i < place->box[slow]; i++)
         for (int y = 0; y < place->box[1]; y++) {
