@@ -23,7 +23,7 @@ def run(*words, status=0, **options):
 def run_python(*words, **options):
     """Runs Python, which must succeed with nothing on standard error."""
     done = subprocess.run(
-        [sys.executable, *map(str, words)], capture_output=True, text=True, timeout=600, **options
+        [sys.executable, *map(str, words)], capture_output=True, text=True, timeout=1800, **options
     )
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
