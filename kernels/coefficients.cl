@@ -68,10 +68,11 @@ KERNEL void coefficients_transfer(int jobs, RUN_ARGUMENTS, int source_format,
         }
 }
 
-/* sum_m a_m conj(b_m) for two runs of one l. */
-INLINE real2 inner_product(__global const real *array, int format, int4 a, int4 b, __local real *tile) {
+/* sum_m a_m conj(b_m) for two runs of one l, or 0 for a spare job. */
+INLINE real2 inner_product(__global const real *array, int format, int4 a, int4 b, bool wanted,
+                           __local real *tile) {
     real2 sum = 0;
-    EACH_UP_TO (i, 2 * RUN_L(a) + 1) {
+    EACH_UP_TO (i, wanted ? 2 * RUN_L(a) + 1 : 0) {
         if (format & FORMAT_COMPLEX) {
             const real2 x = vload2(RUN_START(a) + i, array), y = vload2(RUN_START(b) + i, array);
             sum += (real2)(x.x * y.x + x.y * y.y, x.y * y.x - x.x * y.y);
@@ -87,12 +88,10 @@ INLINE real2 inner_product(__global const real *array, int format, int4 a, int4 
 /* power[rank] = sum_m |a_klm|^2 */
 KERNEL void coefficients_power(int jobs, RUN_ARGUMENTS) {
     DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const int index = FLAT_JOB;
-    const int4 run = runs[min(index, run_count - 1)];
-    const real power = inner_product(input + input_offset, format, run, run, tile).x;
-    if (index < run_count && ITEM == 0)
+    const bool wanted = FLAT_JOB < run_count;
+    const int4 run = runs[min(FLAT_JOB, run_count - 1)];
+    const real power = inner_product(input + input_offset, format, run, run, wanted, tile).x;
+    if (wanted && ITEM == 0)
         output[output_offset + RUN_RANK(run)] = power;
 }
 
@@ -100,18 +99,12 @@ KERNEL void coefficients_power(int jobs, RUN_ARGUMENTS) {
 KERNEL void coefficients_kam(int jobs, RUN_ARGUMENTS, __global const int *first_runs,
                              __global const int *offsets) {
     DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const int first = first_runs[JOB_Z], count = first_runs[JOB_Z + 1] - first;
-    if (JOB_Y >= count || (int)get_group_id(0) * (GROUP / ITEMS) >= count)
-        return;
-    const real2 entry = inner_product(input + input_offset, format, runs[first + JOB_Y],
-                                      runs[first + min(JOB_X, count - 1)], tile);
-    const size_t at = (size_t)offsets[JOB_Z] + JOB_Y * count + JOB_X;
-    if (JOB_X >= count || ITEM > 0)
-        return;
-    if (format & FORMAT_COMPLEX)
-        vstore2(entry, at, output + output_offset);
-    else
-        output[output_offset + at] = entry.x;
+    const int first = first_runs[JOB_Z], count = first_runs[JOB_Z + 1] - first, reals = element_reals(format);
+    const bool wanted = JOB_X < min(jobs, count) && JOB_Y < count;
+    const int row = min(JOB_Y, count - 1), column = min(JOB_X, count - 1);
+    const real2 entry =
+        inner_product(input + input_offset, format, runs[first + row], runs[first + column], wanted, tile);
+    output += output_offset + ((size_t)offsets[JOB_Z] + row * count + column) * reals;
+    EACH_UP_TO (part, wanted ? reals : 0)
+        output[part] = part ? entry.y : entry.x;
 }

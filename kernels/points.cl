@@ -79,8 +79,6 @@ KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENT
 KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENTS, __global const lane *grid,
                           int size, __global real *values, ulong offset, int stride) {
     DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
     const int index = min(FLAT_JOB, count - 1), strips = size / WIDTH;
     const int4 corner = corners[first + index];
     __global const real *own = weights + index * 3 * span;
