@@ -1,6 +1,10 @@
 #include "context.h"
 
 #include "base/error.h"
+#include "device/fft.h"
+#include "device/program.h"
+#include "device/select.h"
+#include "options.h"
 
 #include <stdlib.h>
 
@@ -15,12 +19,17 @@ static bh_status wrap(bh_device *device, bh_context **context) {
 }
 
 bh_status bh_context_create(const char *device, bh_context **context) {
+    return bh_context_create_for(device, BH_SINGLE, context);
+}
+
+bh_status bh_context_create_for(const char *device, bh_precision precision, bh_context **context) {
     if (!context)
         return BH_NULL_ARGUMENT("context");
     *context = NULL;
+    BH_TRY(bh_check_precision(precision));
     cl_device_id id = NULL;
     bh_device opened;
-    BH_TRY(bh_device_select(device, &id));
+    BH_TRY(bh_device_select(device, precision, &id));
     BH_TRY(bh_device_open(id, &opened));
     return wrap(&opened, context);
 }
@@ -50,4 +59,16 @@ void bh_context_destroy(bh_context *context) {
     if (context)
         bh_device_close(&context->device);
     free(context);
+}
+
+bh_status bh_shutdown(void) {
+    if (bh_is_forked())
+        return bh_check_process();
+    if (bh_devices_open() > 0)
+        return BH_BAD_ARGUMENT("%d contexts or plans are still alive: destroy them before bh_shutdown",
+                               bh_devices_open());
+    bh_fft_shutdown();
+    bh_programs_shutdown();
+    bh_devices_shutdown();
+    return BH_OK;
 }

@@ -32,9 +32,14 @@ bh_status bh_check_field(const char *name, bh_field field) {
     return BH_OK;
 }
 
+bh_status bh_check_precision(bh_precision precision) {
+    if (precision != BH_DOUBLE && precision != BH_SINGLE)
+        return BH_BAD_ARGUMENT("precision is %d: use BH_DOUBLE or BH_SINGLE", (int)precision);
+    return BH_OK;
+}
+
 static bh_status check_choices(const bh_options *options) {
-    if (options->precision != BH_DOUBLE && options->precision != BH_SINGLE)
-        return BH_BAD_ARGUMENT("precision is %d: use BH_DOUBLE or BH_SINGLE", (int)options->precision);
+    BH_TRY(bh_check_precision(options->precision));
     if (options->axes != BH_AXES_XYZ && options->axes != BH_AXES_ZYX)
         return BH_BAD_ARGUMENT("axes is %d: use BH_AXES_XYZ or BH_AXES_ZYX", (int)options->axes);
     if ((unsigned)options->shape > BH_SHAPE_GPU)

@@ -9,6 +9,7 @@ bh_status bh_options_resolve(const bh_options *options, bh_options *resolved);
 /* Refuses bits that are no BH_PREPARE_ group. */
 bh_status bh_check_groups(uint64_t groups);
 bh_status bh_check_field(const char *name, bh_field field);
+bh_status bh_check_precision(bh_precision precision);
 
 /* Roots are compared with a bandlimit times this, so that a tie is in on every platform. */
 #define BH_TIE (1 + 1e-13)

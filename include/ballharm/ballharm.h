@@ -70,6 +70,8 @@ BH_API bh_status bh_shutdown(void);
 
 typedef struct bh_context bh_context;
 
+typedef enum bh_precision { BH_DOUBLE = 0, BH_SINGLE = 1 } bh_precision;
+
 typedef struct bh_device_info {
     char id[16]; /* "platform:device", as bh_context_create takes it */
     char name[256];
@@ -86,14 +88,17 @@ typedef struct bh_device_info {
 BH_API bh_status bh_list_devices(size_t capacity, bh_device_info *devices, size_t *count);
 
 /* `device` is "gpu", "cpu", "platform:device" such as "0:1", or part of a device's or platform's name in
- * any letter case. NULL or "" means $BALLHARM_DEVICE, else the best GPU, else the CPU. */
+ * any letter case. NULL or "" means $BALLHARM_DEVICE, else the best GPU, else the CPU. A device that is
+ * unavailable, has no compiler or stops short of OpenCL 1.2 is passed over, or refused if nothing else
+ * matches. */
 BH_API bh_status bh_context_create(const char *device, bh_context **context);
+/* Likewise, but of the devices that match, those that have this precision come first. */
+BH_API bh_status bh_context_create_for(const char *device, bh_precision precision, bh_context **context);
 BH_API bh_status bh_context_device(const bh_context *context, bh_device_info *device);
 BH_API void bh_context_destroy(bh_context *context);
 
 /* ---- Options ------------------------------------------------------------------------------------ */
 
-typedef enum bh_precision { BH_DOUBLE = 0, BH_SINGLE = 1 } bh_precision;
 typedef enum bh_field { BH_REAL = 0, BH_COMPLEX = 1 } bh_field;
 
 /* How a volume lies in memory. THE WRONG ORDER MIRRORS A MOLECULE, and nothing can detect it. */

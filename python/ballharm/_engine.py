@@ -50,11 +50,14 @@ class Engine(Basis):
         if key not in self._built:
             with self._building:
                 if key not in self._built:
-                    context = open_context(self._settings.device if queue is None else queue)
-                    options = ctypes.byref(self._settings.options())
+                    options = self._settings.options()
+                    context = open_context(
+                        self._settings.device if queue is None else queue, options.precision
+                    )
                     with context as pointer:
                         plan = Handle(
-                            lambda out: library.bh_plan_create(pointer, options, out), library.bh_plan_destroy
+                            lambda out: library.bh_plan_create(pointer, ctypes.byref(options), out),
+                            library.bh_plan_destroy,
                         )
                     self._built[key] = context, plan
         return self._built[key]

@@ -156,7 +156,7 @@ _FUNCTIONS = {
     "version": "s:",
     "shutdown": "i:",
     "list_devices": "i:zpp",
-    "context_create": "i:sp",
+    "context_create_for": "i:sip",
     "context_from_queue": "i:pp",
     "context_device": "i:pp",
     "context_destroy": "v:p",

@@ -81,14 +81,14 @@ class Handle:
 _handles: "weakref.WeakSet[Handle]" = weakref.WeakSet()
 
 
-def open_context(device: Any) -> Handle:
-    """A context on a device as bh_context_create names it, or on a PyOpenCL queue."""
+def open_context(device: Any, precision: int) -> Handle:
+    """A context on a device as bh_context_create_for picks it, or on a PyOpenCL queue."""
     if hasattr(device, "int_ptr"):
         return Handle(
             lambda out: library.bh_context_from_queue(device.int_ptr, out), library.bh_context_destroy
         )
     name = None if device is None else device.encode()
-    return Handle(lambda out: library.bh_context_create(name, out), library.bh_context_destroy)
+    return Handle(lambda out: library.bh_context_create_for(name, precision, out), library.bh_context_destroy)
 
 
 @atexit.register

@@ -3,10 +3,24 @@
 #include "base/error.h"
 #include "device/cache.h"
 
+#include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* All of kernels/, joined by the build. */
 extern const char bh_kernel_source[];
+
+typedef struct kept {
+    struct kept *next;
+    cl_device_id id;
+    cl_context context;
+    char options[BH_OPTIONS_LENGTH];
+    bh_program program;
+} kept;
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static kept *all_kept;
 
 static cl_program build_cached(const bh_device *device, const char *options, const bh_cache *cache) {
     size_t size = 0;
@@ -47,7 +61,7 @@ static bh_status explain_failure(const bh_device *device, cl_program program) {
     return BH_ERROR_DEVICE;
 }
 
-bh_status bh_program_build(const bh_device *device, const char *options, cl_program *program) {
+static bh_status build(const bh_device *device, const char *options, cl_program *program) {
     const char *source = bh_kernel_source;
     bh_cache cache;
     const bool cached = bh_cache_locate(&device->info, source, options, &cache);
@@ -69,4 +83,45 @@ bh_status bh_program_build(const bh_device *device, const char *options, cl_prog
         store(built, &cache);
     *program = built;
     return BH_OK;
+}
+
+/* The caller holds the lock. */
+static bh_status find(const bh_device *device, const char *options, bh_program **program) {
+    for (kept *entry = all_kept; entry; entry = entry->next)
+        if (entry->id == device->id && entry->context == device->context &&
+            strcmp(entry->options, options) == 0) {
+            *program = &entry->program;
+            return BH_OK;
+        }
+    kept *made = calloc(1, sizeof *made);
+    if (!made)
+        return BH_OUT_OF_MEMORY();
+    *made = (kept){all_kept, device->id, device->context};
+    snprintf(made->options, sizeof made->options, "%s", options);
+    const bh_status status = build(device, options, &made->program.handle);
+    if (status == BH_OK) {
+        all_kept = made;
+        *program = &made->program;
+    } else {
+        free(made);
+    }
+    return status;
+}
+
+bh_status bh_program_obtain(const bh_device *device, const char *options, bh_program **program) {
+    pthread_mutex_lock(&lock);
+    const bh_status status = find(device, options, program);
+    pthread_mutex_unlock(&lock);
+    return status;
+}
+
+void bh_programs_shutdown(void) {
+    pthread_mutex_lock(&lock);
+    while (all_kept) {
+        kept *entry = all_kept;
+        all_kept = entry->next;
+        clReleaseProgram(entry->program.handle);
+        free(entry);
+    }
+    pthread_mutex_unlock(&lock);
 }

@@ -1,7 +1,7 @@
-/* Listing the devices, and choosing one. */
+#include "device/select.h"
+
 #include "base/error.h"
 #include "base/numbers.h"
-#include "device/device.h"
 
 #include <pthread.h>
 #include <stdio.h>
@@ -55,7 +55,7 @@ static bh_status find_devices(census *found) {
     return status;
 }
 
-static bh_status query(cl_device_id id, cl_device_info what, size_t size, void *value) {
+bh_status bh_device_query(cl_device_id id, cl_device_info what, size_t size, void *value) {
     return bh_opencl_status(clGetDeviceInfo(id, what, size, value, NULL), "querying the device");
 }
 
@@ -65,14 +65,15 @@ static bh_status describe(const census *found, cl_device_id id, bh_device_info *
     cl_device_type type = 0;
     cl_uint units = 0, double_width = 0;
     *info = (bh_device_info){.id = "-"};
-    BH_TRY(query(id, CL_DEVICE_NAME, sizeof name, name));
-    BH_TRY(query(id, CL_DRIVER_VERSION, sizeof driver, driver));
-    BH_TRY(query(id, CL_DEVICE_PLATFORM, sizeof(cl_platform_id), &platform));
-    BH_TRY(query(id, CL_DEVICE_TYPE, sizeof type, &type));
-    BH_TRY(query(id, CL_DEVICE_MAX_COMPUTE_UNITS, sizeof units, &units));
-    BH_TRY(query(id, CL_DEVICE_PREFERRED_VECTOR_WIDTH_DOUBLE, sizeof double_width, &double_width));
-    BH_TRY(query(id, CL_DEVICE_GLOBAL_MEM_SIZE, sizeof info->memory, &info->memory));
-    BH_TRY(query(id, CL_DEVICE_MAX_MEM_ALLOC_SIZE, sizeof info->largest_buffer, &info->largest_buffer));
+    BH_TRY(bh_device_query(id, CL_DEVICE_NAME, sizeof name, name));
+    BH_TRY(bh_device_query(id, CL_DRIVER_VERSION, sizeof driver, driver));
+    BH_TRY(bh_device_query(id, CL_DEVICE_PLATFORM, sizeof(cl_platform_id), &platform));
+    BH_TRY(bh_device_query(id, CL_DEVICE_TYPE, sizeof type, &type));
+    BH_TRY(bh_device_query(id, CL_DEVICE_MAX_COMPUTE_UNITS, sizeof units, &units));
+    BH_TRY(bh_device_query(id, CL_DEVICE_PREFERRED_VECTOR_WIDTH_DOUBLE, sizeof double_width, &double_width));
+    BH_TRY(bh_device_query(id, CL_DEVICE_GLOBAL_MEM_SIZE, sizeof info->memory, &info->memory));
+    BH_TRY(bh_device_query(id, CL_DEVICE_MAX_MEM_ALLOC_SIZE, sizeof info->largest_buffer,
+                           &info->largest_buffer));
     BH_TRY(bh_opencl_status(
         clGetPlatformInfo(platform, CL_PLATFORM_NAME, sizeof platform_name, platform_name, NULL),
         "querying the platform"));
@@ -114,13 +115,37 @@ static bool matches(const bh_device_info *info, const char *request) {
     return strcasestr(info->name, request) || strcasestr(info->platform, request);
 }
 
-/* GPUs first. Then double precision, which integrated GPUs and software rasterisers tend to lack, and size.
- */
-static double merit(const bh_device_info *info) {
-    return 1e12 * info->is_gpu + 1e9 * info->has_double + info->compute_units * ((double)info->memory / 1e9);
+/* Sets `flaw` to why the device cannot run the kernels, or to NULL. */
+static bh_status find_flaw(cl_device_id id, const char **flaw) {
+    char language[1024] = "";
+    cl_bool available = CL_FALSE, compiles = CL_FALSE;
+    BH_TRY(bh_device_query(id, CL_DEVICE_AVAILABLE, sizeof available, &available));
+    BH_TRY(bh_device_query(id, CL_DEVICE_COMPILER_AVAILABLE, sizeof compiles, &compiles));
+    if (available && compiles)
+        BH_TRY(bh_device_query(id, CL_DEVICE_OPENCL_C_VERSION, sizeof language, language));
+    *flaw = !available                                 ? "is not available"
+            : !compiles                                ? "has no compiler"
+            : strverscmp(language, "OpenCL C 1.2") < 0 ? "does not reach OpenCL 1.2"
+                                                       : NULL;
+    return BH_OK;
 }
 
-bh_status bh_device_select(const char *request, cl_device_id *id) {
+bh_status bh_device_check(cl_device_id id, const bh_device_info *info) {
+    const char *flaw = NULL;
+    BH_TRY(find_flaw(id, &flaw));
+    return flaw ? BH_FAIL(BH_ERROR_UNSUPPORTED, "%s (%s) %s: choose another device, or " INSTALL_A_DRIVER,
+                          info->name, info->platform, flaw)
+                : BH_OK;
+}
+
+/* Able to run the kernels at all, and then in this precision. Among those, GPUs first. Then double precision,
+ * which integrated GPUs and software rasterisers tend to lack, and size. */
+static double merit(const bh_device_info *info, bool runs, bh_precision precision) {
+    return 4e12 * runs + 2e12 * (info->has_double || precision == BH_SINGLE) + 1e12 * info->is_gpu +
+           1e9 * info->has_double + info->compute_units * ((double)info->memory / 1e9);
+}
+
+bh_status bh_device_select(const char *request, bh_precision precision, cl_device_id *id) {
     const bool given = request && *request;
     const char *wanted = given ? request : getenv("BALLHARM_DEVICE");
     if (!wanted)
@@ -129,18 +154,21 @@ bh_status bh_device_select(const char *request, cl_device_id *id) {
     BH_TRY(find_devices(&found));
     char listing[1024] = "";
     double best = -1;
+    bh_device_info info, chosen;
     for (size_t i = 0; i < found.count; i++) {
-        bh_device_info info;
+        const char *flaw = NULL;
         BH_TRY(describe(&found, found.devices[i].id, &info));
+        BH_TRY(find_flaw(found.devices[i].id, &flaw));
         const size_t used = strlen(listing);
         snprintf(listing + used, sizeof listing - used, "%s%s (%s)", i ? ", " : "", info.id, info.name);
-        if (matches(&info, wanted) && merit(&info) > best) {
-            best = merit(&info);
+        if (matches(&info, wanted) && merit(&info, !flaw, precision) > best) {
+            best = merit(&info, !flaw, precision);
+            chosen = info;
             *id = found.devices[i].id;
         }
     }
     if (best < 0)
         return BH_FAIL(BH_ERROR_NO_DEVICE, "no OpenCL device matches \"%s\"%s: choose from %s", wanted,
                        given ? "" : " (from BALLHARM_DEVICE)", listing);
-    return BH_OK;
+    return bh_device_check(*id, &chosen);
 }

@@ -2,6 +2,8 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
+#include "device/program.h"
+#include "device/select.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -53,6 +55,7 @@ bh_status bh_workspace_open(const bh_device *device, const bh_options *options, 
         .memory_limit = lower_limit(options->memory_limit, device->info.memory),
         .buffer_limit = lower_limit(options->buffer_limit, device->info.largest_buffer),
     };
+    BH_TRY(bh_device_check(device->id, &device->info));
     if (options->precision == BH_DOUBLE && !device->info.has_double)
         return BH_FAIL(BH_ERROR_UNSUPPORTED,
                        "%s has no double precision: use single precision with an eps of "
@@ -144,13 +147,13 @@ static void release_kernel(void *kernel) {
 
 /* Sets `largest` to the most work-items that the kernel can have in a group. */
 static bh_status create_kernel(bh_workspace *work, const char *name, size_t *largest) {
-    char options[128];
-    cl_program program = NULL;
+    char options[BH_OPTIONS_LENGTH];
+    bh_program *program = NULL;
     snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d",
              work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group);
-    BH_TRY(bh_device_program(&work->device, options, &program));
+    BH_TRY(bh_program_obtain(&work->device, options, &program));
     cl_int code = CL_SUCCESS;
-    cl_kernel kernel = clCreateKernel(program, name, &code);
+    cl_kernel kernel = clCreateKernel(program->handle, name, &code);
     BH_TRY(bh_opencl_status(code, "creating a kernel"));
     if (!bh_workspace_hold(work, kernel, release_kernel))
         return work->status;

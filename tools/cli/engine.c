@@ -48,7 +48,7 @@ bool engine_describe(engine *e) {
 }
 
 bool engine_connect(engine *e, const settings *chosen) {
-    return succeeded(bh_context_create(chosen->text[OPTION_DEVICE], &e->context)) &&
+    return succeeded(bh_context_create_for(chosen->text[OPTION_DEVICE], e->options.precision, &e->context)) &&
            succeeded(bh_context_device(e->context, &e->device));
 }
 

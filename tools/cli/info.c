@@ -72,7 +72,7 @@ bool run_devices(const settings *chosen) {
     enum { MOST = 64 };
     static bh_device_info devices[MOST];
     size_t count = 0;
-    engine e = {0};
+    engine e = {.options.precision = BH_SINGLE};
     if (!succeeded(bh_list_devices(MOST, devices, &count)))
         return false;
     const bool ok = engine_connect(&e, chosen);

@@ -107,7 +107,7 @@ static bool test_precision(selftest *test, const settings *chosen, bh_precision 
 }
 
 bool run_selftest(const settings *chosen) {
-    selftest test = {0};
+    selftest test = {.e.options.precision = BH_SINGLE};
     const bh_device_info *device = &test.e.device;
     if (!engine_connect(&test.e, chosen)) {
         engine_close(&test.e);

@@ -1,0 +1,48 @@
+#include "device/status.h"
+
+#include "base/error.h"
+
+#include <stdatomic.h>
+#include <unistd.h>
+
+static atomic_int started_in; /* the process that first used OpenCL */
+
+bh_status bh_opencl_status(cl_int code, const char *doing) {
+    switch (code) {
+    case CL_SUCCESS:
+        return BH_OK;
+    case CL_OUT_OF_HOST_MEMORY:
+        return BH_FAIL(BH_ERROR_HOST_MEMORY, "the driver ran out of host memory while %s: free some", doing);
+    case CL_MEM_OBJECT_ALLOCATION_FAILURE:
+    case CL_OUT_OF_RESOURCES:
+        return BH_FAIL(BH_ERROR_DEVICE_MEMORY,
+                       "the device ran out of memory or resources while %s: free some, set a lower memory "
+                       "limit, or use single precision or a lower bandlimit",
+                       doing);
+    case CL_INVALID_EVENT_WAIT_LIST:
+    case CL_INVALID_COMMAND_QUEUE:
+    case CL_INVALID_CONTEXT:
+    case CL_INVALID_MEM_OBJECT:
+        return BH_BAD_ARGUMENT("OpenCL error %d while %s: a queue, buffer or event is not valid, or belongs "
+                               "to another context",
+                               code, doing);
+    default:
+        return BH_FAIL(BH_ERROR_DEVICE,
+                       "OpenCL error %d while %s: try another device or a newer driver, and "
+                       "run `ballharm selftest`",
+                       code, doing);
+    }
+}
+
+bool bh_is_forked(void) {
+    return started_in != 0 && started_in != getpid();
+}
+
+bh_status bh_check_process(void) {
+    if (bh_is_forked())
+        return BH_FAIL(BH_ERROR_FORKED,
+                       "OpenCL does not survive fork, and this process was forked after its "
+                       "parent used it: start workers with exec (\"spawn\" in Python), or fork earlier");
+    started_in = getpid();
+    return BH_OK;
+}
