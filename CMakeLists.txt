@@ -17,7 +17,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
 # Callbacks ignore some of their parameters, and structs leave their last fields zero, by design.
-add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wvla -Wno-unused-parameter
+add_compile_options(-Wall -Wextra -Wshadow $<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes> -Wvla -Wno-unused-parameter
                     -Wno-missing-field-initializers -fno-math-errno $<$<BOOL:${BALLHARM_TESTS}>:-Werror>)
 if(BALLHARM_SANITIZE)
     add_compile_options(-g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
@@ -44,16 +44,17 @@ report_missing_libraries()
 find_package(OpenCL REQUIRED)
 find_package(Threads REQUIRED)
 
-# The first three hold what the others use.
-set(kernels prelude format stencil planes rings meridians legendre radial coefficients solver rotate align points)
-list(TRANSFORM kernels REPLACE ".+" "${PROJECT_SOURCE_DIR}/kernels/\\0.cl")
+# Joined in this order, so each may use what those before it define.
+file(STRINGS kernels/order.txt kernels)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS kernels/order.txt)
+list(TRANSFORM kernels PREPEND "${PROJECT_SOURCE_DIR}/kernels/")
 string(REPLACE ";" "," kernel_list "${kernels}")
 add_custom_command(OUTPUT kernels.c DEPENDS ${kernels} tools/cmake/embed.cmake VERBATIM
     COMMAND ${CMAKE_COMMAND} -DOUTPUT=kernels.c -DINPUTS=${kernel_list} -P ${PROJECT_SOURCE_DIR}/tools/cmake/embed.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
 add_library(ballharm_objects OBJECT ${sources} kernels.c)
-target_include_directories(ballharm_objects PRIVATE include src)
+target_include_directories(ballharm_objects PRIVATE include src ${PROJECT_SOURCE_DIR})
 target_include_directories(ballharm_objects SYSTEM PRIVATE ${OpenCL_HEADERS} ${clFFT_HEADERS} ${gsl_HEADERS})
 
 add_library(ballharm SHARED $<TARGET_OBJECTS:ballharm_objects>)
@@ -62,7 +63,7 @@ foreach(library ballharm ballharm_static)
     target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
     target_link_libraries(${library} PUBLIC OpenCL::OpenCL
-                                     PRIVATE ${clFFT_FILE} ${gsl_FILE} ${gslcblas_FILE} m Threads::Threads)
+                                     PRIVATE ${clFFT_FILE} ${gsl_FILE} ${gslcblas_FILE} m Threads::Threads ${CMAKE_DL_LIBS})
 endforeach()
 set_target_properties(ballharm_static PROPERTIES OUTPUT_NAME ballharm EXPORT_NAME static)
 

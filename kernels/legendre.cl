@@ -2,19 +2,20 @@
  *
  * Shells go in pairs, and l in octets of 8, of which a job takes the 4 of one parity.
  *
- *   values  [tile][pair][s][shell of the pair][even l cos, sin, odd l cos, sin] strips over m
+ *   values  [function][tile][parity of l][pair][s][shell of the pair][cos, sin] strips over m
  *   table   [tile][octet from the tile's first][parity][s below the tile's extent][4 l] strips over m
- *   beta    [tile][l][shell][cos, sin] strips over m
+ *   beta    [function][tile][l][shell][cos, sin] strips over m
  *   tiles   [tile](where its table starts, in strips; its extent in s)
  *   extents [tile][pair]: the latitudes, a multiple of 4, beyond which the values are negligible
  *   first_pairs [octet]: the pair of shells below which its l are negligible
  *
  * Jobs along x are pairs of shells, few enough that their values stay in cache while y runs through the
- * table. z is the tile and the batch of pairs.
+ * table. z is the function, the tile and the batch of pairs.
  */
 #define LEGENDRE_ARGUMENTS                                                                                   \
     __global const lane *table, __global const int2 *tiles, __global const int *extents,                     \
-        __global const int *first_pairs, int first_tile, int pairs, int latitudes, int octets
+        __global const int *first_pairs, int first_tile, int tile_count, int pairs, int latitudes,           \
+        int octets
 
 /* All jobs of a group use the same 16 strips of the table at a time. A GPU loads them once, together. */
 #if ITEMS == 1
@@ -33,83 +34,99 @@
 #endif
 
 typedef struct {
-    int tile, first_octet;
-    int pair, last_pair; /* this job's and the largest among its sharers; no work if last_pair < 0 */
+    int sheet;           /* the function and the tile, as they lie in the buffers */
+    int tile;            /* among all tiles */
+    int pair, last_pair; /* this job's and the largest among its sharers */
+    bool spare, idle;    /* this job has nothing to do, or none of its sharers has */
 } legendre_job;
 
-INLINE legendre_job find_legendre_job(int jobs, int first_tile, int pairs) {
-    const int batches = (pairs + jobs - 1) / max(jobs, 1), tile = JOB_Z / max(batches, 1);
-    const int first = (JOB_Z - tile * batches) * jobs;
-    const int first_sharer = SHARERS == 1 ? JOB_X : (int)get_group_id(0) * SHARERS;
-    const bool idle = first_sharer >= jobs || first + first_sharer >= pairs;
-    const legendre_job job = {tile, (first_tile + tile) * WIDTH / 8, first + JOB_X,
-                              idle ? -1 : min(first + first_sharer + SHARERS, pairs) - 1};
-    return job;
+INLINE legendre_job find_legendre_job(int jobs, int first_tile, int tile_count, int pairs) {
+    const int batches = (pairs + jobs - 1) / max(jobs, 1), sheet = JOB_Z / max(batches, 1);
+    const int first = (JOB_Z - sheet * batches) * jobs, end = min(first + jobs, pairs);
+    const int first_sharer = first + (int)get_group_id(0) * SHARERS;
+    const int last_pair = max(min(first_sharer + SHARERS, end) - 1, 0);
+    return (legendre_job){sheet,
+                          first_tile + sheet % tile_count,
+                          min(first + JOB_X, last_pair),
+                          last_pair,
+                          first + JOB_X >= end,
+                          first_sharer >= end};
 }
 
-/* y is the octet and the parity. */
+INLINE size_t value_strip(legendre_job job, int parity, int s, int pairs, int latitudes) {
+    return ((((size_t)job.sheet * 2 + parity) * pairs + job.pair) * latitudes + s) * 4;
+}
+
+INLINE size_t beta_strip(int sheet, int l, int shell, int shells, int octets) {
+    return (((size_t)sheet * octets * 8 + l) * shells + shell) * 2;
+}
+
+/* y is the parity and then a row, so that the values of only one parity are in use at a time. */
+#define ROW_COUNT (((int)get_global_size(1) + 1) / 2)
+#define JOB_PARITY (JOB_Y >= ROW_COUNT)
+#define JOB_ROW (JOB_Y - JOB_PARITY * ROW_COUNT)
+
+/* A row is an octet. */
 KERNEL void legendre_forward(int jobs, __global const lane *values, __global lane *beta, LEGENDRE_ARGUMENTS) {
     DECLARE_SHARED;
-    const legendre_job job = find_legendre_job(jobs, first_tile, pairs);
-    const int octet = job.first_octet + JOB_Y / 2, parity = JOB_Y % 2, pair = min(job.pair, job.last_pair);
-    if (job.last_pair < 0 || octet >= octets || job.last_pair < first_pairs[octet])
-        return;
-    const int2 own = tiles[first_tile + job.tile];
-    extents += (first_tile + job.tile) * pairs;
-    table += ((size_t)own.x + JOB_Y * own.y * 4) * ITEMS;
-    values = &STRIP(values, ((size_t)job.tile * pairs + pair) * latitudes * 8 + 2 * parity);
-    const int extent = extents[pair], shared_extent = extents[job.last_pair];
+    const legendre_job job = find_legendre_job(jobs, first_tile, tile_count, pairs);
+    const int octet = job.tile * WIDTH / 8 + JOB_ROW, parity = JOB_PARITY;
+    const int first_pair = job.idle || octet >= octets ? pairs : first_pairs[octet];
+    const bool wanted = !job.spare && job.pair >= first_pair;
+    const int2 own = tiles[job.tile];
+    const int extent = wanted ? extents[job.tile * pairs + job.pair] : 0;
+    const int shared_extent = job.last_pair >= first_pair ? extents[job.tile * pairs + job.last_pair] : 0;
+    table += ((size_t)own.x + (2 * JOB_ROW + parity) * own.y * 4) * ITEMS;
+    values = &STRIP(values, value_strip(job, parity, 0, pairs, latitudes));
     lane sum[4][4] = {{0}};
-    for (int s = 0; s < shared_extent; s += 4, table += 16 * ITEMS, values += 32 * ITEMS) {
+    for (int s = 0; s < shared_extent; s += 4, table += 16 * ITEMS, values += 16 * ITEMS) {
         SHARE(entries, table);
         if (s < extent)
             UNROLLED (t, 4) {
                 lane value[4];
                 UNROLLED (c, 4)
-                    value[c] = values[(8 * t + c / 2 * 4 + c % 2) * ITEMS];
+                    value[c] = values[(4 * t + c) * ITEMS];
                 UNROLLED (i, 4)
                     UNROLLED (c, 4)
                         sum[i][c] += STRIP(entries, 4 * t + i) * value[c];
             }
     }
-    if (job.pair == pair && pair >= first_pairs[octet])
+    if (wanted)
         UNROLLED (i, 4)
             UNROLLED (c, 4)
-                STRIP(beta, ((((size_t)job.tile * octets + octet) * 8 + 2 * i + parity) * pairs + pair) * 4 +
-                                c) = sum[i][c];
+                STRIP(beta,
+                      beta_strip(job.sheet, 8 * octet + 2 * i + parity, 2 * job.pair, 2 * pairs, octets) +
+                          c) = sum[i][c];
 }
 
-/* y is 4 latitudes and the parity. */
+/* A row is 4 latitudes. */
 KERNEL void legendre_adjoint(int jobs, __global lane *values, __global const lane *beta, LEGENDRE_ARGUMENTS) {
     DECLARE_SHARED;
-    const legendre_job job = find_legendre_job(jobs, first_tile, pairs);
-    const int s = JOB_Y / 2 * 4, parity = JOB_Y % 2, pair = min(job.pair, job.last_pair);
-    if (job.last_pair < 0)
-        return;
-    extents += (first_tile + job.tile) * pairs;
-    if (s >= extents[job.last_pair])
-        return;
-    const int2 own = tiles[first_tile + job.tile];
+    const legendre_job job = find_legendre_job(jobs, first_tile, tile_count, pairs);
+    const int s = 4 * JOB_ROW, parity = JOB_PARITY;
+    const bool wanted = !job.spare && s < extents[job.tile * pairs + job.pair];
+    const int end = job.idle || s >= extents[job.tile * pairs + job.last_pair] ? 0 : octets;
+    const int2 own = tiles[job.tile];
     table += ((size_t)own.x + (parity * own.y + s) * 4) * ITEMS;
+    const size_t two_degrees = beta_strip(0, 2, 0, 2 * pairs, octets);
+    beta = &STRIP(beta,
+                  beta_strip(job.sheet, job.tile * WIDTH / 8 * 8 + parity, 2 * job.pair, 2 * pairs, octets));
     lane sum[4][4] = {{0}};
-    for (int octet = job.first_octet; octet < octets && first_pairs[octet] <= job.last_pair;
-         octet++, table += 8 * own.y * ITEMS) {
+    for (int octet = job.tile * WIDTH / 8; octet < end && first_pairs[octet] <= job.last_pair;
+         octet++, table += 8 * own.y * ITEMS, beta += 4 * two_degrees * ITEMS) {
         SHARE(entries, table);
-        if (pair >= first_pairs[octet])
+        if (job.pair >= first_pairs[octet])
             UNROLLED (i, 4) {
                 lane value[4];
                 UNROLLED (c, 4)
-                    value[c] = STRIP(
-                        beta,
-                        ((((size_t)job.tile * octets + octet) * 8 + 2 * i + parity) * pairs + pair) * 4 + c);
+                    value[c] = beta[(i * two_degrees + c) * ITEMS];
                 UNROLLED (t, 4)
                     UNROLLED (c, 4)
                         sum[t][c] += STRIP(entries, 4 * t + i) * value[c];
             }
     }
-    if (job.pair == pair && s < extents[pair])
+    if (wanted)
         UNROLLED (t, 4)
             UNROLLED (c, 4)
-                STRIP(values, (((size_t)job.tile * pairs + pair) * latitudes + s + t) * 8 + c / 2 * 4 +
-                                  2 * parity + c % 2) = sum[t][c];
+                STRIP(values, value_strip(job, parity, s + t, pairs, latitudes) + c) = sum[t][c];
 }

@@ -1,234 +1,158 @@
 /* Planes: the 2-D Fourier transform of each z-slice, on an oversampled grid.
  *
- * A band is 2 WIDTH slices. Its slices z and z + WIDTH are the real and imaginary parts of one complex
- * "pair". The first FFT runs along the faster of x and y in memory (u), and the second along the other (v).
- * Offsets from the centre run from -half_box to half_box - 1, and lie in a line modulo its length.
+ * A band is 2 WIDTH slices, and a sheet of the FFTs. Its slices z and z + WIDTH are the real and imaginary
+ * parts of one lane. The first FFT runs along the faster of x and y in memory, to the frequency u, and the
+ * second along the other, to v. Both u and v run from -margin to margin, and repeat where that passes a
+ * period.
  *
- *   lines    [pair][row: offset + half_box][length] complex
- *   turned   [pair][u: the `kept` lowest frequencies][length] complex
- *   grid     [tile][u][v + margin][band of the tile][real, imaginary] strips over the pairs
+ *   lines  [band][u + margin][row of voxels] pairs
+ *   grid   [band][u + margin][v + margin] pairs
+ *
+ * This file has the voxels as an end of the first FFT, whose `start` is the row's offset from the centre.
+ * Sheets run through the `bands` of each real function in turn. Voxels are `stride` reals apart, and count
+ * only up to a squared distance of `inside` from the centre.
  */
 
+/* A row of voxels along the fastest axis. */
 typedef struct {
-    long centre; /* the index of the central voxel's real */
-    int size, stride;
-    int inside; /* the largest squared distance from the centre that counts */
-} box;
+    __global real *centre;
+    int stride, low, high;
+    int room; /* the largest squared offset that is inside the ball */
+} voxel_row;
 
-INLINE long voxel_index(box shape, int slow, int middle, int fast) {
-    return shape.centre + (((long)slow * shape.size + middle) * shape.size + fast) * shape.stride;
+INLINE voxel_row row_of(__global real *volumes, bh_end shape, int function, int slow, int middle) {
+    const int size = shape.size, low = -(size / 2), high = low + size - 1;
+    const long item = function >> (shape.stride - 1), part = function & (shape.stride - 1);
+    const bool exists = min(slow, middle) >= low && max(slow, middle) <= high;
+    return (voxel_row){
+        volumes + (((item * size + slow - low) * size + middle - low) * size - low) * shape.stride + part,
+        shape.stride, low, exists ? high : low - 1, shape.inside - slow * slow - middle * middle};
 }
 
-/* A strip of voxels along the fastest axis, with 0 for any outside the ball, whatever they hold. */
-INLINE lane load_voxels(__global const real *volume, box shape, int slow, int middle, int fast) {
-    const int room = shape.inside - slow * slow - middle * middle, last = fast + WIDTH - 1;
-    const long first = voxel_index(shape, slow, middle, fast);
-    if (shape.stride == 1 && max(fast * fast, last * last) <= room)
-        return load_lane(volume + first);
+INLINE lane masked(voxel_row row, int first, int item, lane value) {
+    const lane offset = (real)first + lane_numbers(item);
+    return offset * offset <= (real)row.room ? value : 0;
+}
+
+INLINE int nearest_to_centre(int first, int count) {
+    return max(max(first, -(first + count - 1)), 0);
+}
+
+INLINE bool is_one_piece(voxel_row row, int first) {
+    return row.stride == 1 && first >= row.low && first + WIDTH - 1 <= row.high;
+}
+
+/* The strip from offset `first` on, with 0 for any voxel outside the ball, whatever it holds. */
+INLINE lane load_voxels(voxel_row row, int first, int item) {
+    if (is_one_piece(row, first))
+        return masked(row, first, item, load_lane(row.centre + first, item));
+    const int nearest = nearest_to_centre(first, WIDTH);
+    if (nearest * nearest > row.room)
+        return 0;
     places strip = {0};
-    if (min(fast * fast, last * last) <= room)
-        EACH_LANE (i)
-            if ((fast + i) * (fast + i) <= room)
-                strip.at[i / ITEMS] = volume[first + i * shape.stride];
-    return strip.whole;
+    ROLLED (i, WIDTH / ITEMS)
+        if (first + item + i >= row.low && first + item + i <= row.high)
+            strip.at[i] = row.centre[(first + item + i) * row.stride];
+    return masked(row, first, item, strip.whole);
 }
 
-INLINE void store_voxels(__global real *volume, box shape, int slow, int middle, int fast, lane value) {
-    const int room = shape.inside - slow * slow - middle * middle, last = fast + WIDTH - 1;
-    const long first = voxel_index(shape, slow, middle, fast);
-    if (shape.stride == 1 && max(fast * fast, last * last) <= room) {
-        store_lane(value, volume + first);
-    } else if (min(fast * fast, last * last) <= room) {
-        const places strip = {value};
-        EACH_LANE (i)
-            if ((fast + i) * (fast + i) <= room)
-                volume[first + i * shape.stride] = strip.at[i / ITEMS];
+INLINE void store_voxels(voxel_row row, int first, int item, lane value) {
+    const places strip = {masked(row, first, item, value)};
+    if (is_one_piece(row, first))
+        store_lane(strip.whole, row.centre + first, item);
+    else
+        ROLLED (i, WIDTH / ITEMS)
+            if (first + item + i >= row.low && first + item + i <= row.high)
+                row.centre[(first + item + i) * row.stride] = strip.at[i];
+}
+
+INLINE int function_of(line_end end) {
+    return end.sheet / end.shape.bands;
+}
+
+INLINE int first_slice(line_end end) {
+    return (end.sheet % end.shape.bands * 2 - end.shape.bands) * WIDTH;
+}
+
+/* ---- BH_END_VOXELS_XYZ: the line runs along y ---- */
+
+/* The part of a line that meets the ball, give or take a voxel. */
+INLINE bh_extent inside_ball(line_end end) {
+    const int z = nearest_to_centre(first_slice(end), 2 * WIDTH), x = end.extent.start;
+    const int reach = (int)sqrt((float)max(end.shape.inside - x * x - z * z, 0)) + 1;
+    return (bh_extent){x, max(end.extent.low, -reach), min(end.extent.high, reach)};
+}
+
+INLINE voxel_row row_along(voxel_row central, bh_end shape, int y) {
+    central.centre += (long)y * shape.size * shape.stride;
+    central.room -= y * y;
+    return central;
+}
+
+INLINE void load_xyz(line own, line_end end) {
+    const voxel_row central = row_of(end.data, end.shape, function_of(end), end.extent.start, 0);
+    const bh_extent extent = inside_ball(end);
+    const int z = first_slice(end);
+    EACH_PLACE (y, own, extent.low, extent.high + 1) {
+        const voxel_row row = row_along(central, end.shape, y);
+        const pair value = {load_voxels(row, z, own.item), load_voxels(row, z + WIDTH, own.item)};
+        put(own, place_of(own, y), scaled(value, end.taper[abs(y)]));
+    }
+    put_zeros(own, extent.high + 1, own.length + extent.low);
+}
+
+INLINE void store_xyz(line own, line_end end) {
+    const voxel_row central = row_of(end.data, end.shape, function_of(end), end.extent.start, 0);
+    const int z = first_slice(end);
+    EACH_PLACE (y, own, end.extent.low, end.extent.high + 1) {
+        const voxel_row row = row_along(central, end.shape, y);
+        const pair value = scaled(result(own, y), end.taper[abs(y)]);
+        store_voxels(row, z, own.item, value.re);
+        store_voxels(row, z + WIDTH, own.item, value.im);
     }
 }
 
-INLINE int offset_at(int position, int length, int half_box) {
-    return position < half_box ? position : position - length;
-}
+/* ---- BH_END_VOXELS_ZYX: the line runs along x, as far as the bands reach in z ---- */
 
-INLINE int position_of(int offset, int length) {
-    return offset < 0 ? offset + length : offset;
-}
-
-#define VOLUME_ARGUMENTS                                                                                     \
-    __global const real *taper, ulong centre, int size, int stride, int inside, int half_box, int length,    \
-        int first_z
-#define VOLUME_BOX                                                                                           \
-    { centre, size, stride, inside }
-
-/* lines[pair][x][y] = taper_x taper_y f(x, y, pair), for a volume with z fastest.
- * Jobs: (strip of a line, band, x). */
-KERNEL void planes_load_xyz(int jobs, __global const real *volume, __global lane *lines, VOLUME_ARGUMENTS) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const box shape = VOLUME_BOX;
-    const int position = CLAMPED_JOB_X * (WIDTH / 2), y = offset_at(position, length, half_box);
-    const int x = JOB_Z - half_box, z = first_z + JOB_Y * 2 * WIDTH;
-    const real across = taper[position_of(x, length)];
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH)
-        block[i] = y < -half_box ? 0
-                                 : across * taper[position + i / 2] *
-                                       load_voxels(volume, shape, x, y + i / 2, z + i % 2 * WIDTH);
-    transpose(block, tile);
-    if (JOB_X < jobs)
-        UNROLLED (i, WIDTH)
-            STRIP(lines, ((size_t)(JOB_Y * WIDTH + i) * 2 * half_box + JOB_Z) * (2 * length / WIDTH) +
-                             JOB_X) = block[i];
-}
-
-/* Jobs: (strip of the box's part of a line, band, x). */
-KERNEL void planes_store_xyz(int jobs, __global real *volume, __global const lane *lines, VOLUME_ARGUMENTS) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const box shape = VOLUME_BOX;
-    const int y = CLAMPED_JOB_X * (WIDTH / 2) - half_box, position = position_of(y, length);
-    const int x = JOB_Z - half_box, z = first_z + JOB_Y * 2 * WIDTH;
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH)
-        block[i] = STRIP(lines, ((size_t)(JOB_Y * WIDTH + i) * 2 * half_box + JOB_Z) * (2 * length / WIDTH) +
-                                    2 * position / WIDTH);
-    transpose(block, tile);
-    const real across = taper[position_of(x, length)];
-    if (JOB_X < jobs)
-        UNROLLED (i, WIDTH)
-            store_voxels(volume, shape, x, y + i / 2, z + i % 2 * WIDTH,
-                         conjugating(i % 2) * across * taper[position + i / 2] * block[i]);
-}
-
-/* lines[pair][y][x] likewise, for a volume with x fastest. Jobs: (WIDTH places of a line, y, pair). */
-KERNEL void planes_load_zyx(int jobs, __global const real *volume, __global lane *lines, VOLUME_ARGUMENTS) {
-    if (JOB_X >= jobs)
-        return;
-    const box shape = VOLUME_BOX;
-    const int x = offset_at(JOB_X * WIDTH, length, half_box), y = JOB_Y - half_box;
-    const int z = first_z + JOB_Z / WIDTH * 2 * WIDTH + JOB_Z % WIDTH;
-    lane re = 0, im = 0;
-    if (x >= -half_box) {
-        const lane scale = taper[position_of(y, length)] * load_lane(taper + JOB_X * WIDTH);
-        re = scale * load_voxels(volume, shape, z, y, x);
-        im = scale * load_voxels(volume, shape, z + WIDTH, y, x);
+INLINE void load_zyx(line whole, line_end end) {
+    const int function = function_of(end), z = first_slice(end), half_box = end.shape.bands * WIDTH;
+    EACH_SQUARE (square, whole, 4 * end.shape.bands) {
+        const line own = square_lane(whole, square);
+        const int part = SQUARE_INDEX(square, whole) % 2,
+                  x = SQUARE_INDEX(square, whole) / 2 * WIDTH - half_box;
+        lane block[WIDTH / ITEMS];
+        EACH_ACROSS (k, own)
+            block[AT(k)] = load_voxels(
+                row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x, ITEM);
+        turn(block);
+        EACH_ALONG (i)
+            PART(own, place_of(own, x) + i, part) = end.taper[abs(x + i)] * block[AT(i)];
     }
-    store_complex(lines, ((size_t)JOB_Z * 2 * half_box + JOB_Y) * (2 * length / WIDTH) + 2 * JOB_X, re, im);
+    put_zeros(whole, half_box, whole.length - half_box);
 }
 
-KERNEL void planes_store_zyx(int jobs, __global real *volume, __global const lane *lines, VOLUME_ARGUMENTS) {
-    if (JOB_X >= jobs)
-        return;
-    const box shape = VOLUME_BOX;
-    const int x = JOB_X * WIDTH - half_box, y = JOB_Y - half_box, position = position_of(x, length);
-    const int z = first_z + JOB_Z / WIDTH * 2 * WIDTH + JOB_Z % WIDTH;
-    const lane scale = taper[position_of(y, length)] * load_lane(taper + position);
-    lane re, im;
-    load_complex(lines, ((size_t)JOB_Z * 2 * half_box + JOB_Y) * (2 * length / WIDTH) + 2 * position / WIDTH,
-                 &re, &im);
-    store_voxels(volume, shape, z, y, x, scale * re);
-    store_voxels(volume, shape, z + WIDTH, y, x, -scale * im);
-}
-
-/* Zeroes the voxels outside the ball. Jobs: (middle axis, slow axis). */
-KERNEL void planes_clear(int jobs, __global real *volume, ulong centre, int size, int stride, int inside) {
-    if (JOB_X >= jobs)
-        return;
-    const box shape = VOLUME_BOX;
-    const int slow = JOB_Y - size / 2, middle = JOB_X - size / 2,
-              room = inside - slow * slow - middle * middle;
-    __global real *row = volume + voxel_index(shape, slow, middle, -(size / 2));
-    EACH_UP_TO (i, size)
-        if ((i - size / 2) * (i - size / 2) > room)
-            row[i * stride] = 0;
-}
-
-/* Transposes WIDTH x WIDTH complex numbers. Strides and indices count strips. */
-INLINE void turn_block(__global const lane *from, size_t source, int source_stride, bool present,
-                       __global lane *to, size_t target, int target_stride, bool wanted, __local real *tile) {
-    for (int across = 0; across < 2; across++)
-        for (int down = 0; down < 2; down++) {
-            lane block[WIDTH / 2];
-            UNROLLED (i, WIDTH / 2)
-                block[i] =
-                    present ? STRIP(from, source + (down * (WIDTH / 2) + i) * source_stride + across) : 0;
-            transpose_complex(block, tile);
-            if (wanted)
-                UNROLLED (i, WIDTH / 2)
-                    STRIP(to, target + (across * (WIDTH / 2) + i) * target_stride + down) = block[i];
-        }
-}
-
-/* turned[pair][u][row] = lines[pair][row][u], padded. Jobs: (WIDTH places, WIDTH frequencies u, pair). */
-KERNEL void planes_turn(int jobs, __global const lane *lines, __global lane *turned, int half_box, int length,
-                        int kept) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const int strips = 2 * length / WIDTH, u = JOB_Y * WIDTH,
-              frequency = 2 * u < kept ? u : u + length - kept;
-    const int row = offset_at(CLAMPED_JOB_X * WIDTH, length, half_box) + half_box;
-    turn_block(lines, ((size_t)JOB_Z * 2 * half_box + row) * strips + 2 * frequency / WIDTH, strips, row >= 0,
-               turned, ((size_t)JOB_Z * kept + u) * strips + 2 * JOB_X, strips, JOB_X < jobs, tile);
-}
-
-/* Jobs: (WIDTH frequencies, WIDTH rows, pair). */
-KERNEL void planes_turn_back(int jobs, __global const lane *turned, __global lane *lines, int half_box,
-                             int length, int kept) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const int strips = 2 * length / WIDTH, frequency = CLAMPED_JOB_X * WIDTH, row = JOB_Y * WIDTH;
-    const bool low = 2 * frequency < kept;
-    const int u = low ? frequency : frequency - (length - kept);
-    turn_block(turned, ((size_t)JOB_Z * kept + u) * strips + 2 * position_of(row - half_box, length) / WIDTH,
-               strips, low || 2 * u >= kept, lines, ((size_t)JOB_Z * 2 * half_box + row) * strips + 2 * JOB_X,
-               strips, JOB_X < jobs, tile);
-}
-
-/* The grid has each frequency v in -margin .. columns - margin - 1, repeating where that passes a period.
- * Jobs: (strip of a line, band, u). A band past `bands` fills its half of the last tile with zeros. */
-KERNEL void planes_to_grid(int jobs, __global const lane *turned, __global lane *grid, int length, int kept,
-                           int columns, int margin, int bands) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH)
-        block[i] = JOB_Y < bands
-                       ? STRIP(turned, ((size_t)(JOB_Y * WIDTH + i) * kept + JOB_Z) * jobs + CLAMPED_JOB_X)
-                       : 0;
-    transpose(block, tile);
-    if (JOB_X >= jobs)
-        return;
-    grid += (((size_t)(JOB_Y / 2) * kept + JOB_Z) * columns * 4 + JOB_Y % 2 * 2) * ITEMS;
-    UNROLLED (i, WIDTH) {
-        const int column = JOB_X * (WIDTH / 2) + i / 2 + margin;
-        if (column < columns)
-            STRIP(grid, column * 4 + i % 2) = block[i];
-        if (column >= length)
-            STRIP(grid, (column - length) * 4 + i % 2) = block[i];
+INLINE void store_zyx(line whole, line_end end) {
+    const int function = function_of(end), z = first_slice(end), half_box = end.shape.bands * WIDTH;
+    EACH_SQUARE (square, whole, 4 * end.shape.bands) {
+        const line own = square_lane(whole, square);
+        const int part = SQUARE_INDEX(square, whole) % 2,
+                  x = SQUARE_INDEX(square, whole) / 2 * WIDTH - half_box;
+        lane block[WIDTH / ITEMS];
+        EACH_ALONG (i)
+            block[AT(i)] = end.taper[abs(x + i)] * PART(own, own.slots[place_of(own, x) + i], part);
+        turn(block);
+        EACH_ACROSS (k, own)
+            store_voxels(row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x,
+                         ITEM, block[AT(k)]);
     }
 }
 
-KERNEL void planes_from_grid(int jobs, __global const lane *grid, __global lane *turned, int length, int kept,
-                             int columns, int margin) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
+/* Zeroes the voxels outside the ball. Jobs: (middle axis, slow axis, function). */
+KERNEL void planes_clear(int jobs, __global real *volumes, bh_end shape) {
+    if (JOB_X >= jobs)
         return;
-    grid += (((size_t)(JOB_Y / 2) * kept + JOB_Z) * columns * 4 + JOB_Y % 2 * 2) * ITEMS;
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH) {
-        const int column = CLAMPED_JOB_X * (WIDTH / 2) + i / 2 + margin;
-        lane sum = column < columns ? STRIP(grid, column * 4 + i % 2) : 0;
-        if (column >= length)
-            sum += STRIP(grid, (column - length) * 4 + i % 2);
-        block[i] = conjugating(i % 2) * sum;
-    }
-    transpose(block, tile);
-    if (JOB_X < jobs)
-        UNROLLED (i, WIDTH)
-            STRIP(turned, ((size_t)(JOB_Y * WIDTH + i) * kept + JOB_Z) * jobs + JOB_X) = block[i];
+    const voxel_row row = row_of(volumes + shape.origin, shape, JOB_Z, JOB_Y - jobs / 2, JOB_X - jobs / 2);
+    _Pragma("nounroll") for (int offset = row.low + ITEM; offset <= row.high;
+                             offset += ITEMS) if (offset * offset > row.room)
+        row.centre[offset * row.stride] = 0;
 }

@@ -25,8 +25,9 @@ KERNEL void points_weigh(int jobs, __global lane *weights, POINT_ARGUMENTS, __gl
         for (int term = terms - 1; term >= 0; term--)
             UNROLLED (axis, 3) {
                 const real phase = (term ? 2 : 1) * phases[3 * (size_t)(first + index) + axis];
-                const lane sum = load_lane(series + term * stride + (strip + 1) * WIDTH - shifts[axis]) -
-                                 after[axis] + phase * next[axis];
+                const lane sum =
+                    load_lane(series + term * stride + (strip + 1) * WIDTH - shifts[axis], ITEM) -
+                    after[axis] + phase * next[axis];
                 after[axis] = next[axis];
                 next[axis] = sum;
             }
@@ -60,7 +61,7 @@ KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENT
                 const int4 corner = corners[point];
                 __global const real *own = weights + (point - first) * 3 * span;
                 const lane along = values[offset + (size_t)corner.w * stride] *
-                                   load_lane(own + 2 * span + (z - (uint)corner.z / WIDTH) * WIDTH);
+                                   load_lane(own + 2 * span + (z - (uint)corner.z / WIDTH) * WIDTH, ITEM);
                 UNROLLED (b, 4) {
                     const lane row = own[span + 4 * j + b] * along;
                     UNROLLED (a, 4)
@@ -94,7 +95,7 @@ KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENT
                 row += along_y[j] * cell[j * strips * ITEMS];
             column += along_x[i] * row;
         }
-        sum += column * load_lane(own + 2 * span + strip * WIDTH);
+        sum += column * load_lane(own + 2 * span + strip * WIDTH, ITEM);
     }
     const real value = strip_sum(sum, tile);
     if (FLAT_JOB < count && ITEM == 0)

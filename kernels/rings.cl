@@ -1,105 +1,70 @@
-/* Rings: the FFT over phi of each ring of each pair of slices, giving g_m(kappa, z).
+/* Rings: the FFT over phi of each ring of each slice, giving g_m(kappa, z). Here the lanes turn from z to m.
  *
- *   samples  [tile][slot: ring and phi][band of the tile][real, imaginary] strips over the pairs
- *   lines    [pair][ring of the bucket][length] complex
- *   orders   [row][band][m of the row][+m real, +m imaginary, -m real, -m imaginary] strips over the pairs
+ * For one real slice let C + i S be twice the sum of f J_m(kappa r) exp(i m phi), times the ring's length.
+ * From the outputs u at m and v at -m, C = i^m (u + v) and S = i^(m + 1) (u - v), with the lane's first slice
+ * in their real parts and its second in their imaginary parts.
  *
- * A row of `orders` is WIDTH values of m on one ring: row_base[m / WIDTH] + ring. Ring r keeps m up to
- * top_order[r]. One buffer of orders holds the m from `low` to `high` - 1, and starts at `first_row`.
- * All four kernels have the jobs (strip of a line, band, ring).
+ *   samples  [band][ring and phi] pairs
+ *   orders   [slice / 2][row][slice % 2][C, S] strips over m
+ *
+ * This file has the orders as an end of the FFT. A row is WIDTH values of m on one ring: table[m / WIDTH] +
+ * ring, of `step` in all. A line's `start` is its ring, and `high` the highest m that it keeps.
  */
 
-INLINE size_t line_strip(int jobs, int pair, int strip) {
-    return ((size_t)pair * get_global_size(2) + JOB_Z) * jobs + strip;
+INLINE size_t orders_strip(size_t slice, int row, int rows) {
+    return (slice / 2 * rows + row) * 4 + slice % 2 * 2;
 }
 
-INLINE size_t sample_strip(int jobs, int slots, int first_slot, int strip) {
-    const int slot = first_slot + (JOB_Z * jobs + strip) * (WIDTH / 2);
-    return ((size_t)(JOB_Y / 2) * slots + slot) * 4 + JOB_Y % 2 * 2;
+/* C or S of the first or the second slice of lane k. */
+INLINE __global lane *order_at(line_end end, int tile, int k, int second, int sine) {
+    const size_t slice = ((size_t)end.sheet * 2 + second) * WIDTH + k;
+    return &STRIP((__global lane *)end.data,
+                  orders_strip(slice, end.table[tile] + end.extent.start, end.shape.step) + sine);
 }
 
-KERNEL void rings_from_samples(int jobs, __global const lane *samples, __global lane *lines, int slots,
-                               int first_slot) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    const size_t first = sample_strip(jobs, slots, first_slot, CLAMPED_JOB_X);
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH)
-        block[i] = STRIP(samples, first + i / 2 * 4 + i % 2);
-    transpose(block, tile);
-    if (JOB_X < jobs)
-        UNROLLED (i, WIDTH)
-            STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, JOB_X)) = block[i];
+/* The real part of i^quarters w is this times the part quarters % 2 of w. */
+INLINE real quarter_sign(int quarters) {
+    return (quarters + 1) & 2 ? -1 : 1;
 }
 
-/* A band past `bands` fills its half of the last tile with zeros. */
-KERNEL void rings_to_samples(int jobs, __global const lane *lines, __global lane *samples, int slots,
-                             int first_slot, int bands) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH)
-        block[i] = JOB_Y < bands ? STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, CLAMPED_JOB_X)) : 0;
-    transpose(block, tile);
-    const size_t first = sample_strip(jobs, slots, first_slot, JOB_X);
-    if (JOB_X < jobs)
-        UNROLLED (i, WIDTH)
-            STRIP(samples, first + i / 2 * 4 + i % 2) = conjugating(i % 2) * block[i];
-}
-
-#define ORDERS_ARGUMENTS                                                                                     \
-    __global const int *row_base, __global const int *top_order, int first_ring, int first_band,             \
-        int all_bands, int low, int high, int first_row
-
-/* Where the real part of an FFT output goes among the orders, or -1 if it is not kept there. */
-INLINE long order_strip(int jobs, int frequency, ORDERS_ARGUMENTS) {
-    const int length = jobs * (WIDTH / 2), ring = first_ring + JOB_Z;
-    const int negative = 2 * frequency > length, m = negative ? length - frequency : frequency;
-    if (m < low || m >= high || m > top_order[ring])
-        return -1;
-    const long row = row_base[(uint)m / WIDTH] + ring - first_row;
-    return ((row * all_bands + first_band + JOB_Y) * WIDTH + (uint)m % WIDTH) * 4 + 2 * negative;
-}
-
-#define ORDER_STRIP(frequency)                                                                               \
-    order_strip(jobs, frequency, row_base, top_order, first_ring, first_band, all_bands, low, high, first_row)
-
-KERNEL void rings_to_orders(int jobs, __global const lane *lines, __global lane *orders, ORDERS_ARGUMENTS) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH)
-        block[i] = STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, CLAMPED_JOB_X));
-    transpose(block, tile);
-    if (JOB_X >= jobs)
-        return;
-    UNROLLED (i, WIDTH / 2) {
-        const long at = ORDER_STRIP(JOB_X * (WIDTH / 2) + i);
-        if (at >= 0) {
-            STRIP(orders, at) = block[2 * i];
-            STRIP(orders, at + 1) = block[2 * i + 1];
+INLINE void store_orders(line whole, line_end end) {
+    EACH_SQUARE (square, whole, 4 * (end.extent.high / WIDTH + 1)) {
+        const line own = square_lane(whole, square);
+        const int index = SQUARE_INDEX(square, whole), tile = index / 4, second = index / 2 % 2,
+                  sine = index % 2;
+        lane block[WIDTH / ITEMS];
+        EACH_ALONG (i) {
+            const int m = tile * WIDTH + i, kept = min(m, end.extent.high), quarters = m + sine - second;
+            const lane u = PART(own, own.slots[kept], quarters & 1);
+            const lane v = PART(own, own.slots[place_of(own, -kept)], quarters & 1);
+            block[AT(i)] = (m == kept ? quarter_sign(quarters) : 0) * (u + (real)(sine ? -1 : 1) * v);
         }
+        turn(block);
+        EACH_ACROSS (k, own)
+            *order_at(end, tile, k, second, sine) = block[AT(k)];
     }
 }
 
-/* The first buffer of orders sets the lines, and later ones add to them. */
-KERNEL void rings_from_orders(int jobs, __global lane *lines, __global const lane *orders, ORDERS_ARGUMENTS) {
-    DECLARE_TILE;
-    if (GROUP_IS_IDLE)
-        return;
-    lane block[WIDTH];
-    UNROLLED (i, WIDTH / 2) {
-        const long at = ORDER_STRIP(CLAMPED_JOB_X * (WIDTH / 2) + i);
-        block[2 * i] = at < 0 ? 0 : STRIP(orders, at);
-        block[2 * i + 1] = at < 0 ? 0 : -STRIP(orders, at + 1);
-    }
-    transpose(block, tile);
-    if (JOB_X < jobs)
-        UNROLLED (i, WIDTH) {
-            __global lane *strip = &STRIP(lines, line_strip(jobs, JOB_Y * WIDTH + i, JOB_X));
-            *strip = low > 0 ? *strip + block[i] : block[i];
+/* One part of u or v comes from C of one slice and S of the other. At m = 0, u is v. */
+INLINE void load_orders(line whole, line_end end) {
+    EACH_SQUARE (square, whole, 4 * (end.extent.high / WIDTH + 1)) {
+        const line own = square_lane(whole, square);
+        const int index = SQUARE_INDEX(square, whole), tile = index / 4, second = index / 2 % 2,
+                  negative = index % 2;
+        const lane orders = (real)(tile * WIDTH) + lane_numbers(ITEM), one = 1;
+        const lane by_c = orders == 0 ? 2 * one : one;
+        const lane by_s = orders == 0 ? 0 : second == negative ? one : -one;
+        lane block[WIDTH / ITEMS];
+        EACH_ACROSS (k, own)
+            block[AT(k)] =
+                by_c * *order_at(end, tile, k, second, 0) + by_s * *order_at(end, tile, k, !second, 1);
+        turn(block);
+        EACH_ALONG (i) {
+            const int m = tile * WIDTH + i;
+            if (m >= negative && m <= end.extent.high)
+                PART(own, negative ? own.length - m : m, (m - second) & 1) =
+                    quarter_sign(m - second) * block[AT(i)];
         }
+    }
+    put_zeros(whole, end.extent.high + 1, whole.length - end.extent.high);
 }

@@ -88,7 +88,7 @@ KERNEL void rotate_turn(int jobs, __global const real2 *from, ulong first_from, 
     lane phase_cos, phase_sin;
     load_complex(phases, 2 * (first_phase / WIDTH + JOB_Y), &phase_cos, &phase_sin);
     UNROLLED (k, 4) {
-        const lane a = interleave(sum[k][0], sum[k][1]), b = interleave(sum[k][1], sum[k][0]);
+        const lane a = interleave(sum[k][0], sum[k][1], ITEM), b = interleave(sum[k][1], sum[k][0], ITEM);
         const lane c = l % 2 ? b : a, s = l % 2 ? a : b;
         if (k < count)
             store_complex(to, 2 * ((first_to + first + k * width) / WIDTH + JOB_Y),

@@ -24,8 +24,8 @@ KERNEL void solver_reduce(int jobs, __global const real *a, __global const real 
     if ((ulong)job * CHUNK >= count)
         return;
     real total = 0;
-    EACH_IN_CHUNK(i, job, count)
-    total = combine(step, total, product ? a[i] * b[i] : a[i]);
+    EACH_IN_CHUNK (i, job, count)
+        total = combine(step, total, product ? a[i] * b[i] : a[i]);
     partials[job * ITEMS + ITEM] = total;
 }
 
@@ -58,7 +58,7 @@ KERNEL void solver_update(int jobs, __global real *solution, ulong offset, __glo
         return;
     const real scale = state[STATE_SCALE], alpha = state[STATE_ALPHA], beta = state[STATE_BETA];
     solution += offset;
-    EACH_IN_CHUNK(i, job, count) {
+    EACH_IN_CHUNK (i, job, count) {
         if (step == STEP_START) {
             direction[i] = residual[i] /= scale;
             solution[i] = 0;

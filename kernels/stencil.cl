@@ -1,84 +1,159 @@
 /* Separable interpolation from a 2-D grid to scattered points, for the planes and the meridians.
  *
- *   grid     [tile][row][column][4 strips], periodic in the row
- *   values   [tile][slot][4 strips]
- *   points   [point](row, column, slot), sorted by the first row and column that each point reads
- *   weights  [point][row taps, 3 zeros, column taps, 3 zeros]
- *   live     [tile](first row of the points that count, first row of those whose values are read)
+ *   grid     [sheet][row][column] pairs
+ *   values   [sheet][slot] pairs
+ *   live     [tile](first row of the clusters that count, first row of those whose values are read)
+ *   spans    [row](first column, end column) that any cluster covers
+ *   firsts   [course][column / 4]: the first cluster of the course that reaches so far
+ *
+ * A job takes two sheets, and z counts those. Its four strips c are the pair of the one and that of the
+ * other.
  */
-#define STENCIL_PAD 3
+#define STENCIL_ARGUMENTS                                                                                    \
+    __global const bh_cluster *clusters, __global const real *weights, __global const int2 *live,            \
+        bh_stencil_sizes sizes
 
-/* value = sum_ij row_weight_i column_weight_j grid[row + i][column + j]. A job takes four consecutive points,
- * whose windows mostly overlap, so that each cell comes from far away once. */
-KERNEL void stencil_gather(int jobs, __global const lane *grid, __global lane *values,
-                           __global const int *points, __global const real *weights,
-                           __global const int2 *live, int first_tile, int count, int rows, int columns,
-                           int row_taps, int column_taps) {
-    const int job = FLAT_JOB;
-    if (job >= count / 4)
+/* Strip c of pair `index`, in sheets of `count` pairs, counted from pair 0 of the job's first sheet. */
+#define SHEETS(buffer, count) (&STRIP(buffer, (size_t)JOB_Z * (count)*4))
+#define OF_SHEETS(at, count, index, c) (at)[(((long)(c) / 2 * (count) + (index)) * 2 + (c) % 2) * ITEMS]
+
+INLINE int2 live_rows(__global const int2 *live, bh_stencil_sizes sizes) {
+    return live[sizes.first_tile + JOB_Z % sizes.tiles];
+}
+
+/* value = sum_ij row_weight_i column_weight_j grid[row + i][column + j]. Each cell is loaded once for the
+ * four points. Jobs: clusters from `first` on. */
+KERNEL void stencil_gather(int jobs, __global const lane *grid, __global lane *values, STENCIL_ARGUMENTS,
+                           int first) {
+    if (FLAT_JOB >= sizes.clusters - first)
         return;
-    points += 12 * job;
-    const int2 from = live[first_tile + JOB_Z];
-    if (points[9] < from.y)
+    __global const bh_cluster *own = clusters + first + FLAT_JOB;
+    const int2 from = live_rows(live, sizes);
+    if (own->row < from.y)
         return;
-    const int stride = row_taps + column_taps + 2 * STENCIL_PAD;
-    weights += (size_t)4 * job * stride;
-    grid = &STRIP(grid, (size_t)JOB_Z * rows * columns * 4);
+    const int cells = sizes.rows * sizes.columns, rows = own->row < from.x ? 0 : own->rows,
+              columns = own->columns;
+    __global const real *down = weights + own->weights, *across = down + 4 * own->rows;
+    grid = &OF_SHEETS(SHEETS(grid, cells), cells, own->row * sizes.columns + own->column, 0);
     lane sum[4][4] = {{0}};
-    for (int i = 0; i < row_taps && points[9] >= from.x; i++) {
-        __global const lane *cells[4];
-        real down[4];
-        UNROLLED (p, 4) {
-            const int row = points[3 * p] + i;
-            cells[p] = grid + ((row < rows ? row : row - rows) * columns + points[3 * p + 1]) * 4 * ITEMS;
-            down[p] = weights[p * stride + i];
-        }
-        for (int j = 0; j < column_taps; j++)
-            UNROLLED (p, 4) {
-                const lane weight = (lane)down[p] * (lane)weights[p * stride + row_taps + STENCIL_PAD + j];
-                UNROLLED (c, 4)
-                    sum[p][c] += weight * cells[p][(4 * j + c) * ITEMS];
+    /* Neighbours go through their rows in opposite orders, and so find the first still in a CPU's cache. */
+    ROLLED (step, rows) {
+        const int i = ITEMS == 1 && (first + FLAT_JOB) % 2 ? rows - 1 - step : step;
+        lane row[4][4] = {{0}};
+        ROLLED (j, columns)
+            UNROLLED (c, 4) {
+                const lane cell = OF_SHEETS(grid, cells, i * sizes.columns + j, c);
+                UNROLLED (p, 4)
+                    row[p][c] += across[4 * j + p] * cell;
             }
+        UNROLLED (p, 4)
+            UNROLLED (c, 4)
+                sum[p][c] += down[4 * i + p] * row[p][c];
     }
+    values = SHEETS(values, sizes.slots);
     UNROLLED (p, 4)
         UNROLLED (c, 4)
-            STRIP(values, ((size_t)JOB_Z * count + points[3 * p + 2]) * 4 + c) =
-                points[3 * p] < from.x ? 0 : sum[p][c];
+            OF_SHEETS(values, sizes.slots, own->slots[3 - p], c) = sum[3 - p][c];
 }
 
-/* The adjoint. A job owns four cells of one row and sums the points that reach them, always in the same
- * order. bins[row][column] is the first point at or after that cell, and row_ends[column] the end of the
- * rows that are read later. */
-KERNEL void stencil_spread(int jobs, __global const lane *values, __global lane *grid,
-                           __global const int *points, __global const real *weights,
-                           __global const int2 *live, __global const int *bins, __global const int *row_ends,
-                           int first_tile, int count, int rows, int columns, int row_taps, int column_taps) {
-    const int column = 4 * JOB_X, row = JOB_Y;
-    if (JOB_X >= jobs)
+/* The adjoint. Every cell has one owner, which sums the clusters that reach it, always in the same order. */
+
+#define SPREAD_ARGUMENTS STENCIL_ARGUMENTS, __global const int2 *spans, __global const int *firsts
+
+INLINE int first_course(int row, int live_row, bh_stencil_sizes sizes) {
+    return max(row - sizes.row_taps + 1, live_row) / BH_COURSE_ROWS;
+}
+
+INLINE int first_reaching(__global const int *firsts, bh_stencil_sizes sizes, int course, int column) {
+    return firsts[course * ((sizes.columns + 3) / 4) + column / 4];
+}
+
+#if ITEMS == 1
+
+/* A CPU has the rows in its cache and a cluster in its registers. Jobs: (1, BH_SPREAD_ROWS rows). PoCL deals
+ * out long stretches of jobs, so they come in an order that mixes busy rows with quiet ones. */
+KERNEL void stencil_spread(int jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
+    const uint prime = 1237; /* above any number of jobs */
+    const int own_row = (uint)JOB_Y * prime % (uint)get_global_size(1) * BH_SPREAD_ROWS,
+              live_row = live_rows(live, sizes).x;
+    const int first_row = max(own_row, live_row), end_row = min(own_row + BH_SPREAD_ROWS, sizes.rows);
+    const int cells = sizes.rows * sizes.columns;
+    if (JOB_X >= jobs || first_row >= end_row)
         return;
-    const int first_row = live[first_tile + JOB_Z].x;
-    if (row < first_row || row >= row_ends[column])
-        return;
-    const int left = max(column - column_taps + 1, 0), right = min(column + 4, columns);
-    const int stride = row_taps + column_taps + 2 * STENCIL_PAD;
-    values += (size_t)JOB_Z * count * 4 * ITEMS;
-    lane sum[4][4] = {{0}};
-    for (int i = 0; i < row_taps; i++) {
-        const int from = row - i + (row < i ? rows : 0);
-        const int end = from < first_row ? 0 : bins[from * columns + right];
-        for (int index = bins[from * columns + left]; index < end; index++) {
-            __global const real *own = weights + (size_t)index * stride;
-            __global const real *across = own + row_taps + STENCIL_PAD + column - points[3 * index + 1];
-            __global const lane *value = &STRIP(values, points[3 * index + 2] * 4);
-            UNROLLED (c, 4) {
-                const lane scaled = own[i] * value[c * ITEMS];
-                UNROLLED (j, 4)
-                    sum[j][c] += across[j] * scaled;
+    grid = SHEETS(grid, cells);
+    values = SHEETS(values, sizes.slots);
+    for (int row = first_row; row < end_row; row++)
+        _Pragma("nounroll") for (int column = spans[row].x; column < spans[row].y; column++) UNROLLED (c, 4)
+            OF_SHEETS(grid, cells, row * sizes.columns + column, c) = 0;
+    const int end = first_reaching(firsts, sizes, (end_row - 1) / BH_COURSE_ROWS + 1, 0);
+    for (int index = first_reaching(firsts, sizes, first_course(first_row, live_row, sizes), 0); index < end;
+         index++) {
+        __global const bh_cluster *own = clusters + index;
+        __global const real *down = weights + own->weights, *across = down + 4 * own->rows;
+        const int top = max(first_row, own->row), rows = min(end_row, own->row + own->rows) - top,
+                  columns = own->columns;
+        UNROLLED (p, 4)
+            UNROLLED (c, 4)
+                PREFETCH(&OF_SHEETS(values, sizes.slots, clusters[min(index + 2, end - 1)].slots[p], c));
+        ROLLED (step, rows) {
+            const int row = top + (index % 2 ? rows - 1 - step : step);
+            __global lane *cell = &OF_SHEETS(grid, cells, row * sizes.columns + own->column, 0);
+            lane value[4][4];
+            UNROLLED (p, 4)
+                UNROLLED (c, 4)
+                    value[p][c] =
+                        down[4 * (row - own->row) + p] * OF_SHEETS(values, sizes.slots, own->slots[p], c);
+            ROLLED (j, columns) {
+                lane sum[4];
+                UNROLLED (c, 4)
+                    sum[c] = OF_SHEETS(cell, cells, j, c);
+                UNROLLED (p, 4)
+                    UNROLLED (c, 4)
+                        sum[c] += across[4 * j + p] * value[p][c];
+                UNROLLED (c, 4)
+                    OF_SHEETS(cell, cells, j, c) = sum[c];
             }
         }
     }
-    UNROLLED (j, 4)
-        if (column + j < columns)
-            UNROLLED (c, 4)
-                STRIP(grid, (((size_t)JOB_Z * rows + row) * columns + column + j) * 4 + c) = sum[j][c];
 }
+
+#else
+
+/* A GPU has its cells in registers, and writes each once. Jobs: (4 columns, row). */
+KERNEL void stencil_spread(int jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
+    const int column = 4 * JOB_X, row = JOB_Y, first_row = live_rows(live, sizes).x;
+    const int cells = sizes.rows * sizes.columns;
+    if (JOB_X >= jobs || row < first_row || column + 4 <= spans[row].x || column >= spans[row].y)
+        return;
+    values = SHEETS(values, sizes.slots);
+    lane sum[4][4] = {{0}};
+    for (int course = first_course(row, first_row, sizes); course <= row / BH_COURSE_ROWS; course++) {
+        __global const bh_cluster *own = clusters + first_reaching(firsts, sizes, course, column);
+        __global const bh_cluster *end = clusters + first_reaching(firsts, sizes, course + 1, 0);
+        for (; own < end && own->column < column + 4; own++) {
+            if ((uint)(row - own->row) >= own->rows)
+                continue;
+            const real4 down = vload4(row - own->row, weights + own->weights);
+            real4 weight[4];
+            UNROLLED (j, 4) {
+                const uint tap = column + j - own->column;
+                weight[j] = tap < own->columns ? down * vload4(own->rows + tap, weights + own->weights) : 0;
+            }
+            UNROLLED (c, 4) {
+                lane value[4];
+                UNROLLED (p, 4)
+                    value[p] = OF_SHEETS(values, sizes.slots, own->slots[p], c);
+                UNROLLED (j, 4)
+                    sum[j][c] = sum[j][c] + weight[j].x * value[0] + weight[j].y * value[1] +
+                                weight[j].z * value[2] + weight[j].w * value[3];
+            }
+        }
+    }
+    grid = SHEETS(grid, cells);
+    UNROLLED (j, 4)
+        if (column + j < sizes.columns)
+            UNROLLED (c, 4)
+                OF_SHEETS(grid, cells, row * sizes.columns + column + j, c) = sum[j][c];
+}
+
+#endif

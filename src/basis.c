@@ -120,3 +120,17 @@ bh_status bh_basis_index(const bh_basis *basis, int k, int l, int m, size_t *ind
     *index = basis->runs.by_degree[basis->runs.first[l] + k - 1].start + bh_place_of(m);
     return BH_OK;
 }
+
+bh_problem bh_basis_problem(const bh_basis *basis) {
+    return (bh_problem){
+        .runs = &basis->runs,
+        .eps = basis->options.eps,
+        .scale = bh_basis_scale(basis),
+        .spacing = 1 / basis->options.radius,
+        .size = basis->options.size,
+        .reach = (int)sqrt(bh_basis_inside(basis)),
+        .inside = bh_basis_inside(basis),
+        .axes = basis->options.axes,
+        .group = basis->options.group,
+    };
+}

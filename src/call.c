@@ -125,11 +125,12 @@ static bh_status check(const bh_call *call, bh_status (*locate)(const bh_call *,
 
 /* `at` holds the places of item `first`. */
 static void run_items(bh_chain *chain, const bh_call *call, size_t first, size_t count, const bh_span *at) {
-    for (size_t i = 0; i < count && chain->status == BH_OK; i++) {
+    const size_t together = BH_MAX(call->together, 1);
+    for (size_t i = 0; i < count && chain->status == BH_OK; i += together) {
         bh_span item[BH_OPERANDS] = {at[BH_INPUT], at[BH_OUTPUT], at[BH_SHARED]};
         item[BH_INPUT].offset += reals_of(call, BH_INPUT, i);
         item[BH_OUTPUT].offset += reals_of(call, BH_OUTPUT, i);
-        call->step(chain, call, first + i, item);
+        call->step(chain, call, (bh_items){first + i, (int)BH_MIN(together, count - i)}, item);
     }
 }
 

@@ -1,5 +1,5 @@
 /* One description of an operation serves its host-memory call and its enqueue call. This file checks the
- * arrays, moves them if need be, and runs the operation's step on each item of the batch. */
+ * arrays, moves them if need be, and runs the operation's step on the items of the batch. */
 #pragma once
 
 #include "plan.h"
@@ -28,9 +28,16 @@ bh_operand bh_coefficients_operand(const bh_plan *plan, const char *name, bh_arr
 /* The operands of a call. The shared one is an input that all items of the batch use. */
 enum { BH_INPUT, BH_OUTPUT, BH_SHARED, BH_OPERANDS };
 
+/* For a step that can take any number of items. */
+#define BH_MOST_TOGETHER 16384
+
 typedef struct bh_call bh_call;
-/* `at` has the place of each operand for this item. */
-typedef void bh_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at);
+typedef struct {
+    size_t first;
+    int count;
+} bh_items;
+/* `at` has the place of each operand for the first of the items. */
+typedef void bh_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at);
 
 struct bh_call {
     bh_plan *plan;
@@ -40,6 +47,7 @@ struct bh_call {
     bool in_place;   /* the output may be the input */
     bh_status check; /* what the operation found of its other arguments */
     bh_step *step;
+    int together; /* the most items that the step takes at once; 0 means 1 */
     void *data;
 };
 

@@ -1,7 +1,7 @@
 #include "context.h"
 
 #include "base/error.h"
-#include "device/fft.h"
+#include "device/clfft.h"
 #include "device/program.h"
 #include "device/select.h"
 #include "options.h"
@@ -67,7 +67,7 @@ bh_status bh_shutdown(void) {
     if (bh_devices_open() > 0)
         return BH_BAD_ARGUMENT("%d contexts or plans are still alive: destroy them before bh_shutdown",
                                bh_devices_open());
-    bh_fft_shutdown();
+    bh_clfft_shutdown();
     bh_programs_shutdown();
     bh_devices_shutdown();
     return BH_OK;

@@ -44,6 +44,10 @@ static bh_status check_choices(const bh_options *options) {
         return BH_BAD_ARGUMENT("axes is %d: use BH_AXES_XYZ or BH_AXES_ZYX", (int)options->axes);
     if ((unsigned)options->shape > BH_SHAPE_GPU)
         return BH_BAD_ARGUMENT("shape is %d: use one of the BH_SHAPE_ values", (int)options->shape);
+    if ((unsigned)options->fft > BH_FFT_BUILTIN)
+        return BH_BAD_ARGUMENT("fft is %d: use one of the BH_FFT_ values", (int)options->fft);
+    if (options->group < 0)
+        return BH_BAD_ARGUMENT("group is %d: it must be 1 or more, or 0 for the default", options->group);
     BH_TRY(bh_check_field("basis", options->basis));
     BH_TRY(bh_check_field("values", options->values));
     return bh_check_groups(options->prepare);

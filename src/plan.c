@@ -21,7 +21,7 @@ static const struct {
     {BH_PREPARE_POINTS, 0, bh_prepare_points},
 };
 
-static bh_status prepare_group(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
+static bh_status attempt(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
     const bh_holding *mark = plan->work.holdings;
     bh_chain rehearsal = bh_chain_begin(&plan->work, 0, NULL);
     rehearsal.rehearsal = true;
@@ -31,6 +31,11 @@ static bh_status prepare_group(bh_plan *plan, void (*prepare)(bh_plan *, bh_chai
     const bh_status status = plan->work.status;
     bh_workspace_roll_back(&plan->work, mark);
     return status;
+}
+
+static bh_status prepare_group(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
+    const bh_status status = attempt(plan, prepare);
+    return bh_fft_fall_back(&plan->work, status) ? attempt(plan, prepare) : status;
 }
 
 bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups) {
@@ -108,6 +113,7 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
         .device_bytes = plan->work.bytes,
         .largest_buffer = plan->work.largest,
         .shape = plan->work.shape.kind,
+        .fft = plan->work.fft,
     };
     if (plan->prepared & BH_PREPARE_TRANSFORM) {
         const bh_frame *frame = &plan->pipeline->frame;
@@ -116,8 +122,10 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
         all.rings = all.shells = frame->geometry.radii.count;
         all.ring_points = frame->geometry.ring_points;
         all.latitudes = frame->geometry.latitude_count;
-        all.slabs = frame->slab_count;
-        all.blocks = frame->block_count;
+        all.slabs = bh_slab_count(frame, 1);
+        all.blocks = bh_block_count(frame);
+        all.fft = frame->geometry.engine;
+        all.group = frame->group;
     }
     memcpy(info, &all, BH_MIN(info->struct_size, sizeof all));
     return BH_OK;

@@ -44,7 +44,20 @@ static inline int bh_plan_format(const bh_plan *plan) {
     return bh_format_of(plan->basis->options.basis, plan->basis->options.values);
 }
 
+/* The reals in one item of coefficients. */
+static inline size_t bh_plan_reals(const bh_plan *plan) {
+    return bh_basis_count(plan->basis) * bh_format_reals(bh_plan_format(plan));
+}
+
+/* Coefficients from real function `first` on, for a pipeline that takes so many `functions` of them. */
+static inline bh_spectra bh_plan_spectra(const bh_plan *plan, bh_span items, size_t item_step, int first,
+                                         int functions) {
+    const int parts = bh_plan_parts(plan);
+    items.offset += first / parts * item_step;
+    return (bh_spectra){items, item_step, bh_format_part(bh_plan_format(plan), first % parts),
+                        BH_MIN(parts, functions)};
+}
+
 /* Steps that other operations build on. */
-void bh_analyze_one(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span coefficients);
-void bh_synthesize_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span volume);
+void bh_analyze_items(bh_chain *chain, const bh_plan *plan, int count, bh_span volumes, bh_span coefficients);
 void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span power);

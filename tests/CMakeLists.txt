@@ -1,6 +1,6 @@
 # Each test_*.c is one Check program. They link the static library, to reach the stages and to wrap calls.
 add_library(support STATIC support.c contract.c main.c)
-target_include_directories(support PUBLIC ${PROJECT_SOURCE_DIR}/src)
+target_include_directories(support PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
 target_link_libraries(support PUBLIC ballharm_static ${check_pic_FILE} ${gsl_FILE} ${clFFT_FILE} m Threads::Threads)
 find_library(subunit_FILE subunit)
 if(subunit_FILE)
@@ -25,6 +25,19 @@ foreach(line IN LISTS wrapped)
         target_link_options(test_faults PRIVATE -Wl,--wrap=${CMAKE_MATCH_2})
     endif()
 endforeach()
+
+foreach(call clCreateProgramWithSource clGetDeviceInfo clfftEnqueueTransform)
+    target_link_options(test_bad_drivers PRIVATE -Wl,--wrap=${call})
+endforeach()
+
+# Each passes only if it prints nothing.
+enable_language(CXX)
+add_executable(quiet_host quiet_host.cpp)
+target_link_libraries(quiet_host PRIVATE ballharm)
+add_test(NAME host_with_a_cxx_locale COMMAND quiet_host locale)
+add_test(NAME groups_of_32 COMMAND quiet_host)
+set_tests_properties(host_with_a_cxx_locale groups_of_32 PROPERTIES FAIL_REGULAR_EXPRESSION ".")
+set_tests_properties(groups_of_32 PROPERTIES ENVIRONMENT POCL_MAX_WORK_GROUP_SIZE=32)
 
 add_executable(reconstruction ${PROJECT_SOURCE_DIR}/examples/reconstruction.c)
 target_link_libraries(reconstruction PRIVATE ballharm m)

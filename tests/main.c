@@ -1,12 +1,20 @@
 #include "support.h"
 
+static const char *wanted = "";
+
+bool is_wanted(const TTest *test) {
+    return strncmp(test->name, wanted, strlen(wanted)) == 0;
+}
+
 static void begin_test(void) {
     seed(0);
 }
 
-/* The tests share one process, which loads each kernel once. OpenCL would not survive a fork anyway. */
+/* The tests share one process, which loads each kernel once. OpenCL would not survive a fork anyway. An
+ * argument leaves only the tests whose names start with it. */
 int main(int argc, char **argv) {
     setenv("POCL_EXTRA_BUILD_FLAGS", "-w", 0);
+    wanted = argc > 1 ? argv[1] : "";
     Suite *suite = suite_create(strrchr(argv[0], '/') ? strrchr(argv[0], '/') + 1 : argv[0]);
     TCase *tests = tcase_create("all");
     tcase_add_checked_fixture(tests, begin_test, end_test);

@@ -132,6 +132,7 @@ bh_options variant_options(int variant, int size) {
     bh_options options = options_for(size, single ? BH_SINGLE : BH_DOUBLE, single ? 1e-5 : 1e-10,
                                      variant & 1 ? BH_COMPLEX : BH_REAL, variant & 2 ? BH_COMPLEX : BH_REAL);
     options.shape = __builtin_parity((unsigned)variant) ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    options.fft = variant % 4 == 1 ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     return options;
 }
 
@@ -149,6 +150,12 @@ subject make_subject_on(bh_context *context, bh_options options) {
 
 subject make_subject(bh_options options) {
     return make_subject_on(test_context(), options);
+}
+
+bh_plan_info info_of(const subject *s) {
+    bh_plan_info info = {sizeof info};
+    OK(bh_plan_describe(s->plan, &info));
+    return info;
 }
 
 size_t native_bytes(const subject *s, size_t count, bool is_complex) {

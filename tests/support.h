@@ -29,8 +29,11 @@
         ck_assert_msg(value_ <= (limit), "%s is %.3g, above %.3g", #value, value_, (double)(limit));         \
     } while (0)
 
-/* Each suite defines this. */
+/* Each suite defines this, with the two macros. */
 void add_tests(TCase *tests);
+bool is_wanted(const TTest *test);
+#define ADD_LOOP(test, count) tcase_add_loop_test(tests, test, 0, is_wanted(test) ? (count) : 0)
+#define ADD(test) ADD_LOOP(test, 1)
 
 /* Zeroed memory that lasts until the test ends. */
 void *scratch(size_t count, size_t size);
@@ -62,8 +65,10 @@ typedef struct {
 bh_context *test_context(void);
 subject make_subject(bh_options options);
 subject make_subject_on(bh_context *context, bh_options options);
+bh_plan_info info_of(const subject *s);
 bh_options options_for(int size, bh_precision precision, double eps, bh_field basis, bh_field values);
-/* Both bases with real and complex values, in each precision and shape. Variant 0 is real, in double. */
+/* Both bases with real and complex values, in each precision, shape and FFT engine. Variant 0 is real, in
+ * double. */
 enum { VARIANTS = 8 };
 bh_options variant_options(int variant, int size);
 

@@ -219,8 +219,8 @@ START_TEST(bad_options_are_named) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_test(tests, counts_at_the_default_bandlimit);
-    tcase_add_loop_test(tests, direct_evaluation_matches_fixed_values, 0, COUNT(pinned));
-    tcase_add_test(tests, order_and_limits);
-    tcase_add_test(tests, bad_options_are_named);
+    ADD(counts_at_the_default_bandlimit);
+    ADD_LOOP(direct_evaluation_matches_fixed_values, COUNT(pinned));
+    ADD(order_and_limits);
+    ADD(bad_options_are_named);
 }

@@ -10,6 +10,7 @@ typedef struct {
     bh_shape shape;
     double bandlimit, radius; /* a bandlimit of -1 is the largest */
     int degrees, max_k;       /* degrees is max_l + 1; 0 is no limit */
+    bh_fft_engine fft;
 } example;
 
 static subject subject_of(example e) {
@@ -17,6 +18,7 @@ static subject subject_of(example e) {
     const int radius = (e.size + 1) / 2;
     options.axes = e.axes;
     options.shape = e.shape;
+    options.fft = e.fft;
     options.radius = e.radius;
     options.bandlimit = e.bandlimit < 0 ? cbrt(6 * M_PI * M_PI) * radius : e.bandlimit;
     options.max_l = e.degrees - 1;
@@ -69,6 +71,9 @@ static const example large[] = {
     {41, BH_SINGLE, 1e-3, .degrees = 1},
     {48, BH_DOUBLE, 1e-11, .max_k = 1},
     {64, BH_DOUBLE, 1e-7, .radius = 9.5},
+    {47, BH_DOUBLE, 1e-14, .fft = BH_FFT_CLFFT},
+    {48, BH_SINGLE, 1e-6, .axes = BH_AXES_ZYX, .shape = BH_SHAPE_GPU, .fft = BH_FFT_CLFFT},
+    {100, BH_SINGLE, 1e-4, .axes = BH_AXES_ZYX},
 };
 
 START_TEST(sampled_entries) {
@@ -104,6 +109,8 @@ static uint64_t least_memory(bh_options options) {
 START_TEST(a_tiny_memory_limit_changes_no_bit) {
     bh_options options = options_for(_i ? 72 : 64, BH_DOUBLE, 1e-7, BH_REAL, BH_REAL);
     options.shape = _i ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    options.group = 2;
+    options.fft = _i == 2 ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     const subject roomy = make_subject(options);
     const double complex *f = noise(2 * roomy.voxels, false), *a = analyze(&roomy, 2, f),
                          *g = synthesize(&roomy, 2, a);
@@ -138,10 +145,10 @@ START_TEST(no_buffer_passes_the_limit) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, whole_matrix, 0, COUNT(small));
-    tcase_add_loop_test(tests, sampled_entries, 0, COUNT(large));
-    tcase_add_loop_test(tests, every_eps, 0, 20);
-    tcase_add_loop_test(tests, every_size, 0, 11);
-    tcase_add_loop_test(tests, a_tiny_memory_limit_changes_no_bit, 0, 2);
-    tcase_add_test(tests, no_buffer_passes_the_limit);
+    ADD_LOOP(whole_matrix, COUNT(small));
+    ADD_LOOP(sampled_entries, COUNT(large));
+    ADD_LOOP(every_eps, 20);
+    ADD_LOOP(every_size, 11);
+    ADD_LOOP(a_tiny_memory_limit_changes_no_bit, 3);
+    ADD(no_buffer_passes_the_limit);
 }

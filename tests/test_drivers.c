@@ -1,27 +1,34 @@
 /* Every kernel once, small enough for a simulator, against direct evaluation. tools/test.sh runs this on each
- * OpenCL implementation, with the shape in $BALLHARM_SHAPE. */
+ * OpenCL implementation, with the shape in $BALLHARM_SHAPE and the engine in $BALLHARM_FFT.
+ * $BALLHARM_EXPECTED_FFT is the engine that must then be in use. */
 #include "support.h"
 
-static subject small_subject(int size, bh_field field, bh_axes axes) {
+static subject small_subject(int size, bh_field field, bh_axes axes, double radius) {
     bh_options options = options_for(size, BH_SINGLE, 1e-2, field, field);
     options.axes = axes;
+    options.radius = radius;
+    options.group = 2;
     return make_subject(options);
 }
 
 START_TEST(transforms) {
-    const subject s = small_subject(_i ? 5 : 8, _i ? BH_COMPLEX : BH_REAL, _i ? BH_AXES_ZYX : BH_AXES_XYZ);
+    const subject s =
+        small_subject(_i ? 5 : 8, _i ? BH_COMPLEX : BH_REAL, _i ? BH_AXES_ZYX : BH_AXES_XYZ, _i ? 1.9 : 0);
     const double complex *matrix = direct_matrix(&s, s.voxels, NULL, s.count, NULL);
     const double complex *f = noise(s.voxels, s.complex_values), *a = noise(s.count, s.complex_coefficients);
     AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(matrix, s.voxels, s.count, f), s.count),
             s.options.eps);
     AT_MOST(relative_difference(synthesize(&s, 1, a), times(&s, matrix, s.voxels, a), s.voxels),
             s.options.eps);
+    const char *engine = getenv("BALLHARM_EXPECTED_FFT");
+    if (engine)
+        ck_assert_str_eq(info_of(&s).fft == BH_FFT_CLFFT ? "clfft" : "builtin", engine);
 }
 END_TEST
 
 START_TEST(points_and_rotation) {
     enum { POINTS = 21 };
-    const subject s = small_subject(4, BH_REAL, BH_AXES_XYZ);
+    const subject s = small_subject(4, BH_REAL, BH_AXES_XYZ, 0);
     const double *x = random_points(POINTS, 1.2), turn[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
     const double complex *matrix = direct_points(&s, POINTS, x), *f = noise(POINTS, false),
                          *a = noise(s.count, false);
@@ -50,7 +57,8 @@ END_TEST
 
 /* With one function, B is a column b, and each operation has a closed form. */
 START_TEST(expansion_shells_and_coefficients) {
-    const subject s = small_subject(3, BH_REAL, BH_AXES_XYZ), one = small_subject(2, BH_REAL, BH_AXES_XYZ);
+    const subject s = small_subject(3, BH_REAL, BH_AXES_XYZ, 0),
+                  one = small_subject(2, BH_REAL, BH_AXES_XYZ, 0);
     const float f[8] = {0, 0, 0, 0, 0, 0, 0, 3}, gains[2] = {2, -1}, b = (float)sqrt(M_PI / 2);
     float a[4] = {0}, out[64] = {0};
     OK(bh_expand(one.plan, 1, f, a, &(bh_expand_options){sizeof(bh_expand_options), 1e-3}, NULL));
@@ -90,8 +98,8 @@ START_TEST(double_precision_works_or_is_refused) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, transforms, 0, 2);
-    tcase_add_test(tests, points_and_rotation);
-    tcase_add_test(tests, expansion_shells_and_coefficients);
-    tcase_add_test(tests, double_precision_works_or_is_refused);
+    ADD_LOOP(transforms, 2);
+    ADD(points_and_rotation);
+    ADD(expansion_shells_and_coefficients);
+    ADD(double_precision_works_or_is_refused);
 }

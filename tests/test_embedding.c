@@ -211,8 +211,8 @@ START_TEST(handles_go_in_any_order_with_work_in_flight) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, enqueue_calls_equal_host_calls, 0, 2);
-    tcase_add_test(tests, work_waits_for_its_events_and_calls_do_not);
-    tcase_add_test(tests, bad_buffers_are_refused);
-    tcase_add_loop_test(tests, handles_go_in_any_order_with_work_in_flight, 0, 6);
+    ADD_LOOP(enqueue_calls_equal_host_calls, 2);
+    ADD(work_waits_for_its_events_and_calls_do_not);
+    ADD(bad_buffers_are_refused);
+    ADD_LOOP(handles_go_in_any_order_with_work_in_flight, 6);
 }

@@ -2,11 +2,13 @@
  *
  * Check allocates as it asserts, so the loops only count, and assert at their end. */
 #include "faults.h"
+#include "known_answers.h"
+#include "plan.h"
 #include "support.h"
 
 #include <stdio.h>
 
-enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5 };
+enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 6 };
 
 static struct {
     bh_context *context;
@@ -27,6 +29,18 @@ static bh_status plan_and_destroy(int which) {
     options.prepare = 1U << which;
     const bh_status status = bh_plan_create(rig.context, &options, &plan);
     bh_plan_destroy(plan);
+    return status;
+}
+
+static bh_status check_known_answers(int unused) {
+    bh_workspace *work = &rig.plan->work;
+    bh_program *program = NULL;
+    if (bh_workspace_program(work, &program) != BH_OK)
+        abort();
+    program->proven = 0;
+    bh_check_known_answers(work, BH_AXES_XYZ);
+    const bh_status status = work->status;
+    work->status = BH_OK;
     return status;
 }
 
@@ -151,26 +165,38 @@ START_TEST(starting_up) {
 }
 END_TEST
 
+/* Each group, and then the transform with clFFT. */
 START_TEST(planning) {
     set_up(BH_SHAPE_CPU);
+    rig.options.fft = _i < GROUPS ? BH_FFT_BUILTIN : BH_FFT_CLFFT;
     rig.context = test_context();
-    fail_each_call(plan_and_destroy, _i);
+    fail_each_call(plan_and_destroy, _i % GROUPS);
 }
 END_TEST
 
 static void set_up_plan(bh_shape shape) {
     set_up(shape);
     rig.options.prepare = 63;
+    rig.options.fft = shape == BH_SHAPE_GPU ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     rig.plan = make_subject(rig.options).plan;
     rig.in = device_copy(bh_context_queue(test_context()), rig.input, sizeof rig.input);
     rig.out = device_copy(bh_context_queue(test_context()), NULL, sizeof rig.output);
     OK(bh_points_create(rig.plan, POINTS, rig.input, &rig.points));
 }
 
-/* The GPU shape stages its arrays by copying, so two operations run with that too. */
+START_TEST(checking_known_answers) {
+    set_up_plan(BH_SHAPE_CPU);
+    fail_each_call(check_known_answers, 0);
+    bh_points_destroy(rig.points);
+}
+END_TEST
+
+/* The GPU shape stages its arrays by copying, so some operations run with that and with clFFT too. */
+static const int on_a_gpu[] = {0, 5, 6};
+
 START_TEST(operating) {
     set_up_plan(_i < OPERATIONS ? BH_SHAPE_CPU : BH_SHAPE_GPU);
-    fail_each_call(operate, _i < OPERATIONS ? _i : _i - OPERATIONS + 5);
+    fail_each_call(operate, _i < OPERATIONS ? _i : on_a_gpu[_i - OPERATIONS]);
     bh_points_destroy(rig.points);
 }
 END_TEST
@@ -206,8 +232,9 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_test(tests, starting_up);
-    tcase_add_loop_test(tests, planning, 0, 6);
-    tcase_add_loop_test(tests, operating, 0, OPERATIONS + 2);
-    tcase_add_test(tests, enqueue_calls_neither_allocate_compile_nor_wait);
+    ADD(starting_up);
+    ADD_LOOP(planning, GROUPS + 1);
+    ADD(checking_known_answers);
+    ADD_LOOP(operating, OPERATIONS + COUNT(on_a_gpu));
+    ADD(enqueue_calls_neither_allocate_compile_nor_wait);
 }

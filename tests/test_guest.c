@@ -9,8 +9,11 @@
 #include <unistd.h>
 
 static void check_a_new_plan(void) {
-    const subject s = make_subject(variant_options(0, 10));
+    bh_options options = variant_options(0, 10);
+    options.fft = BH_FFT_CLFFT;
+    const subject s = make_subject(options);
     check_sampled(&s);
+    ck_assert_int_eq(info_of(&s).fft, BH_FFT_CLFFT);
 }
 
 static clfftPlanHandle make_host_fft(void) {
@@ -171,11 +174,11 @@ START_TEST(a_nan_spoils_only_its_own_volume) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_test(tests, the_host_uses_clfft_before_and_after);
-    tcase_add_test(tests, the_host_tears_clfft_down_between_our_plans);
-    tcase_add_test(tests, a_decimal_comma);
-    tcase_add_test(tests, gsl_never_raises_and_its_handler_stays);
-    tcase_add_test(tests, four_threads);
-    tcase_add_test(tests, a_forked_child_is_told_so);
-    tcase_add_loop_test(tests, a_nan_spoils_only_its_own_volume, 0, VARIANTS);
+    ADD(the_host_uses_clfft_before_and_after);
+    ADD(the_host_tears_clfft_down_between_our_plans);
+    ADD(a_decimal_comma);
+    ADD(gsl_never_raises_and_its_handler_stays);
+    ADD(four_threads);
+    ADD(a_forked_child_is_told_so);
+    ADD_LOOP(a_nan_spoils_only_its_own_volume, VARIANTS);
 }

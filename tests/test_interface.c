@@ -48,6 +48,7 @@ START_TEST(null_and_overlapping_arguments) {
     const bh_status statuses[] = {
         bh_list_devices(1, NULL, NULL),
         bh_context_create(NULL, NULL),
+        bh_context_create_for(NULL, (bh_precision)2, &(bh_context *){NULL}),
         bh_context_from_queue(NULL, NULL),
         bh_context_device(NULL, NULL),
         bh_basis_create(NULL, NULL),
@@ -99,7 +100,7 @@ START_TEST(null_and_overlapping_arguments) {
 }
 END_TEST
 
-/* The first release's layouts, which compiled callers rely on. */
+/* The released layouts, which compiled callers rely on. */
 START_TEST(released_structs_keep_their_layout) {
     const size_t layout[][2] = {
         {offsetof(bh_options, size), 8},
@@ -109,7 +110,9 @@ START_TEST(released_structs_keep_their_layout) {
         {offsetof(bh_options, max_k), 52},
         {offsetof(bh_options, shape), 60},
         {offsetof(bh_options, prepare), 80},
+        {offsetof(bh_options, fft), 88},
         {offsetof(bh_plan_info, blocks), 64},
+        {offsetof(bh_plan_info, fft), 72},
         {offsetof(bh_expand_options, user), 32},
         {offsetof(bh_align_options, mirror), 16},
         {sizeof(bh_device_info), 688},
@@ -156,6 +159,26 @@ START_TEST(callers_with_shorter_and_longer_options) {
 }
 END_TEST
 
+START_TEST(the_engine_follows_the_option_the_environment_and_the_device) {
+    bh_options options = bh_default_options(4);
+    subject s = make_subject(options);
+    ck_assert_int_eq(info_of(&s).fft, BH_FFT_BUILTIN);
+    setenv("BALLHARM_FFT", "clFFT", 1);
+    s = make_subject(options);
+    const bh_fft_engine from_environment = info_of(&s).fft;
+    setenv("BALLHARM_FFT", "fftw", 1);
+    bh_plan *plan = NULL;
+    const bh_status status = bh_plan_create(test_context(), &options, &plan);
+    options.fft = BH_FFT_BUILTIN;
+    s = make_subject(options);
+    unsetenv("BALLHARM_FFT");
+    REFUSED(status, BH_ERROR_ARGUMENT, "BALLHARM_FFT is \"fftw\": set it to clfft or builtin");
+    ck_assert(from_environment == BH_FFT_CLFFT && info_of(&s).fft == BH_FFT_BUILTIN);
+    options.fft = (bh_fft_engine)3;
+    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_ARGUMENT, "fft is 3");
+}
+END_TEST
+
 START_TEST(the_profile_names_the_stages) {
     const subject s = make_subject(variant_options(0, 8));
     static const char *const names[] = {"planes", "rings", "meridians", "legendre", "radial"};
@@ -164,17 +187,18 @@ START_TEST(the_profile_names_the_stages) {
     for (int i = 0; i < 2 * BH_STAGE_COUNT; i++) {
         const bh_stage_profile *stage = &stages[i / BH_STAGE_COUNT][i % BH_STAGE_COUNT];
         ck_assert_str_eq(stage->name, names[i % BH_STAGE_COUNT]);
-        ck_assert(stage->flops > 0 && stage->seconds > stage->fft_seconds &&
+        ck_assert(stage->flops > 0 && stage->seconds >= stage->fft_seconds &&
                   (stage->fft_seconds > 0) == (i % BH_STAGE_COUNT < 3));
     }
 }
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_test(tests, devices_are_chosen_by_id_type_and_name);
-    tcase_add_test(tests, too_little_memory_is_refused_with_the_amount);
-    tcase_add_test(tests, null_and_overlapping_arguments);
-    tcase_add_test(tests, released_structs_keep_their_layout);
-    tcase_add_test(tests, callers_with_shorter_and_longer_options);
-    tcase_add_test(tests, the_profile_names_the_stages);
+    ADD(devices_are_chosen_by_id_type_and_name);
+    ADD(too_little_memory_is_refused_with_the_amount);
+    ADD(null_and_overlapping_arguments);
+    ADD(released_structs_keep_their_layout);
+    ADD(callers_with_shorter_and_longer_options);
+    ADD(the_engine_follows_the_option_the_environment_and_the_device);
+    ADD(the_profile_names_the_stages);
 }

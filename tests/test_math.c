@@ -142,12 +142,12 @@ START_TEST(euler_angles_survive_the_poles) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_test(tests, bessel_values_match_gsl);
-    tcase_add_test(tests, roots_interlace);
-    tcase_add_test(tests, reach_bounds_bessel_functions_tightly);
-    tcase_add_test(tests, legendre_functions_are_orthonormal);
-    tcase_add_loop_test(tests, windows_reproduce_waves, 0, 14);
-    tcase_add_loop_test(tests, radii_interpolate_waves_with_few_nodes, 0, 15);
-    tcase_add_loop_test(tests, wigner_matrices_match_closed_forms, 0, 6);
-    tcase_add_loop_test(tests, euler_angles_survive_the_poles, 0, 6);
+    ADD(bessel_values_match_gsl);
+    ADD(roots_interlace);
+    ADD(reach_bounds_bessel_functions_tightly);
+    ADD(legendre_functions_are_orthonormal);
+    ADD_LOOP(windows_reproduce_waves, 14);
+    ADD_LOOP(radii_interpolate_waves_with_few_nodes, 15);
+    ADD_LOOP(wigner_matrices_match_closed_forms, 6);
+    ADD_LOOP(euler_angles_survive_the_poles, 6);
 }

@@ -233,12 +233,12 @@ START_TEST(expansion_that_stops_short_keeps_its_best) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, filters_scale_by_the_root, 0, VARIANTS);
-    tcase_add_loop_test(tests, transfer_resamples_a_volume, 0, VARIANTS);
-    tcase_add_loop_test(tests, conversion_matches_the_other_basis, 0, VARIANTS);
-    tcase_add_loop_test(tests, summaries_match_their_sums, 0, VARIANTS);
-    tcase_add_loop_test(tests, shells_match_their_definition, 0, VARIANTS);
-    tcase_add_loop_test(tests, expansion_is_least_squares, 0, VARIANTS);
-    tcase_add_test(tests, expansion_inverts_synthesis);
-    tcase_add_test(tests, expansion_that_stops_short_keeps_its_best);
+    ADD_LOOP(filters_scale_by_the_root, VARIANTS);
+    ADD_LOOP(transfer_resamples_a_volume, VARIANTS);
+    ADD_LOOP(conversion_matches_the_other_basis, VARIANTS);
+    ADD_LOOP(summaries_match_their_sums, VARIANTS);
+    ADD_LOOP(shells_match_their_definition, VARIANTS);
+    ADD_LOOP(expansion_is_least_squares, VARIANTS);
+    ADD(expansion_inverts_synthesis);
+    ADD(expansion_that_stops_short_keeps_its_best);
 }

@@ -123,8 +123,8 @@ START_TEST(empty_outside_and_bad_points) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, contract_in_every_variant, 0, VARIANTS);
-    tcase_add_loop_test(tests, contract_across_eps, 0, 5);
-    tcase_add_loop_test(tests, grid_points_match_the_grid, 0, 2);
-    tcase_add_test(tests, empty_outside_and_bad_points);
+    ADD_LOOP(contract_in_every_variant, VARIANTS);
+    ADD_LOOP(contract_across_eps, 5);
+    ADD_LOOP(grid_points_match_the_grid, 2);
+    ADD(empty_outside_and_bad_points);
 }

@@ -13,6 +13,7 @@ static bh_options random_options(void) {
     options.values = chance(0.3) ? BH_COMPLEX : BH_REAL;
     options.axes = chance(0.5) ? BH_AXES_ZYX : BH_AXES_XYZ;
     options.shape = chance(0.25) ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    options.fft = chance(0.2) ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     const int largest = (options.size + 1) / 2;
     options.radius = chance(0.3) ? 1 + uniform() * (largest - 1) : largest;
     options.bandlimit = chance(0.4) ? M_PI + uniform() * (3.897 * options.radius - M_PI) : 0;
@@ -48,6 +49,5 @@ END_TEST
 
 void add_tests(TCase *tests) {
     const char *cases = getenv("BALLHARM_PROPERTY_CASES");
-    tcase_add_loop_test(tests, contract_linearity_adjointness_and_batches, 0,
-                        cases ? (int)strtol(cases, NULL, 10) : 80);
+    ADD_LOOP(contract_linearity_adjointness_and_batches, cases ? (int)strtol(cases, NULL, 10) : 80);
 }

@@ -151,8 +151,8 @@ START_TEST(alignment_of_spheres_is_perfect) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, rotation_matches_direct_evaluation, 0, VARIANTS);
-    tcase_add_test(tests, rotation_is_stable_at_the_highest_l);
-    tcase_add_loop_test(tests, alignment_finds_the_rotation, 0, VARIANTS);
-    tcase_add_loop_test(tests, alignment_of_spheres_is_perfect, 0, 2);
+    ADD_LOOP(rotation_matches_direct_evaluation, VARIANTS);
+    ADD(rotation_is_stable_at_the_highest_l);
+    ADD_LOOP(alignment_finds_the_rotation, VARIANTS);
+    ADD_LOOP(alignment_of_spheres_is_perfect, 2);
 }

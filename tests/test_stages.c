@@ -33,8 +33,8 @@ static double complex *get(rig *r, cl_mem buffer) {
 
 static void run(rig *r, int stage, bool forward) {
     const bh_frame *frame = &r->p->frame;
-    const bh_slab slab = frame->slabs[frame->slab_count - 1];
-    const bh_block block = frame->blocks[frame->block_count / 2];
+    const bh_slab slab = bh_slab_at(frame, bh_slab_count(frame, 1) - 1, 1);
+    const bh_block block = bh_block_at(frame, bh_block_count(frame) / 2, 1);
     const bh_span outer = {r->outer, 0};
     if (stage == PLANES)
         (forward ? bh_planes_forward : bh_planes_adjoint)(&r->chain, &r->p->planes, slab,
@@ -46,7 +46,8 @@ static void run(rig *r, int stage, bool forward) {
     else if (stage == LEGENDRE)
         (forward ? bh_legendre_forward : bh_legendre_adjoint)(&r->chain, &r->p->legendre, block);
     else
-        (forward ? bh_radial_forward : bh_radial_adjoint)(&r->chain, &r->p->radial, block, outer, 0);
+        (forward ? bh_radial_forward : bh_radial_adjoint)(&r->chain, &r->p->radial, block,
+                                                          (bh_spectra){outer, .parts = 1});
 }
 
 static double complex *apply(rig *r, int stage, bool forward, cl_mem from, cl_mem to,
@@ -57,10 +58,10 @@ static double complex *apply(rig *r, int stage, bool forward, cl_mem from, cl_me
     return get(r, to);
 }
 
-/* The planes and the meridians leave stale work beside their result in `even`. The next stage's adjoint
+/* The planes and the meridians leave stale work beside their result in its buffer. The next stage's adjoint
  * writes exactly the places that it reads, which marks the ones that count. */
 static double complex *noise_where_read(rig *r, int stage, cl_mem beyond) {
-    return apply(r, stage + 1, false, beyond, r->p->frame.even, noise(reals_in(beyond), false));
+    return apply(r, stage + 1, false, beyond, r->p->frame.samples, noise(reals_in(beyond), false));
 }
 
 START_TEST(stage_is_adjoint) {
@@ -69,6 +70,7 @@ START_TEST(stage_is_adjoint) {
     options.shape = variant == 1 ? BH_SHAPE_GPU : BH_SHAPE_CPU;
     options.axes = variant == 2 ? BH_AXES_ZYX : BH_AXES_XYZ;
     options.bandlimit = variant == 2 ? 20 : 0;
+    options.group = 1;
     options.prepare = BH_PREPARE_TRANSFORM;
     rig r = {make_subject(options)};
     r.p = r.s.plan->pipeline;
@@ -76,12 +78,12 @@ START_TEST(stage_is_adjoint) {
     r.outer = device_copy(bh_context_queue(test_context()), NULL,
                           sizeof(double) * (stage == PLANES ? r.s.voxels : r.s.count));
     const bh_frame *frame = &r.p->frame;
-    cl_mem between[STAGES + 1] = {r.outer,     frame->even, frame->parts[0].buffer,
-                                  frame->even, frame->odd,  r.outer};
+    cl_mem between[STAGES + 1] = {r.outer,       frame->samples, frame->orders[0],
+                                  frame->values, frame->beta,    r.outer};
     cl_mem in = between[stage], out = between[stage + 1];
 
     const double complex *y =
-        out == frame->even ? noise_where_read(&r, stage, between[stage + 2]) : noise(reals_in(out), false);
+        out == frame->samples ? noise_where_read(&r, stage, between[stage + 2]) : noise(reals_in(out), false);
     const double complex *x = noise(reals_in(in), false);
     const double complex *forward = apply(&r, stage, true, in, out, x),
                          *adjoint = apply(&r, stage, false, out, in, y);
@@ -92,5 +94,5 @@ START_TEST(stage_is_adjoint) {
 END_TEST
 
 void add_tests(TCase *tests) {
-    tcase_add_loop_test(tests, stage_is_adjoint, 0, 3 * STAGES);
+    ADD_LOOP(stage_is_adjoint, 3 * STAGES);
 }

@@ -12,15 +12,15 @@ files() {
 }
 
 if [[ ${1-} == --fix ]]; then
-    files '*.[ch]' '*.cl' | xargs -0 clang-format-14 -i
+    files '*.[ch]' '*.cpp' '*.cl' | xargs -0 clang-format-14 -i
     ruff check --quiet --fix-only
     ruff format --quiet
 fi
-files '*.[ch]' '*.cl' | xargs -0 clang-format-14 --dry-run --Werror
+files '*.[ch]' '*.cpp' '*.cl' | xargs -0 clang-format-14 --dry-run --Werror
 files '*.sh' .ci/run | xargs -0 shellcheck --external-sources
 ruff format --check --quiet
 ruff check --quiet
 mypy --no-error-summary
 cmake -S . -B build/lint -DBALLHARM_TESTS=ON >/dev/null
-files '*.c' | xargs -0 -n 4 -P "$(nproc)" clang-tidy-14 --quiet -p build/lint 2>&1 | { grep -v 'warnings\? generated' || true; }
+files '*.c' '*.cpp' | xargs -0 -n 4 -P "$(nproc)" clang-tidy-14 --quiet -p build/lint 2>&1 | { grep -v 'warnings\? generated' || true; }
 echo "The linters passed."

@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Builds ballharm and runs every test, installing what they need. Arguments name the parts to run instead:
-# c, drivers, sanitizers, install, python.
+# c, drivers, simulator, sanitizers, install, python.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=tools/packages.sh
 source tools/packages.sh
 
-need_packages "${build_packages[@]}" check pkg-config locales git oclgrind mesa-opencl-icd
+need_packages "${build_packages[@]}" check pkg-config locales git oclgrind mesa-opencl-icd python3-venv
 export BALLHARM_SHARED=${BALLHARM_SHARED:-$PWD/../shared} BALLHARM_DEVICE=${BALLHARM_DEVICE:-Portable}
 export LOCPATH=$PWD/build/locales PYTHONDONTWRITEBYTECODE=1
 mkdir -p "$LOCPATH"
@@ -21,18 +21,57 @@ test_c() {
     check_suites build/tests
 }
 
-# The kernels that a GPU gets, on a second real driver and in a simulator that reports races.
+# on_driver DEVICE SHAPE ENGINE ENGINE_IN_USE COMMAND...
+on_driver() {
+    echo "-- $1, $2 shape, $3 (at $SECONDS s)"
+    BALLHARM_DEVICE=$1 BALLHARM_SHAPE=$2 BALLHARM_FFT=$3 BALLHARM_EXPECTED_FFT=$4 "${@:5}"
+}
+
+every_kernel() {
+    build/tests/tests/test_drivers
+    build/tests/tests/test_repeats
+}
+
+# The newest compiler there is. clFFT does not compile on it, so the built-in engine must take over.
+on_intel() {
+    [[ -x build/intel/bin/pip ]] || /usr/bin/python3 -m venv build/intel
+    build/intel/bin/pip install --quiet --disable-pip-version-check --upgrade intel-opencl-rt intel-cmplr-lib-rt
+    mkdir -p build/intel/vendors
+    echo "$PWD/build/intel/lib/libintelocl.so" >build/intel/vendors/intel.icd
+    for shape in cpu gpu; do
+        OCL_ICD_VENDORS=$PWD/build/intel/vendors BALLHARM_CACHE_DIR=build/tests/cache \
+            on_driver cpu $shape clfft builtin every_kernel
+    done
+}
+
 test_drivers() {
-    local suite=build/tests/tests/test_drivers log=build/tests/oclgrind.log
-    BALLHARM_SHAPE=gpu $suite
-    BALLHARM_SHAPE=gpu BALLHARM_DEVICE=llvmpipe BALLHARM_CACHE_DIR=build/tests/cache RUSTICL_ENABLE=llvmpipe $suite
-    rm -f $log
-    BALLHARM_SHAPE=gpu BALLHARM_DEVICE=Oclgrind oclgrind --data-races --uniform-writes --max-wgsize 256 \
-        --local-mem-size 32768 --log $log $suite
-    if [[ -s $log ]]; then
-        head -n 60 $log
-        return 1
+    for engine in builtin clfft; do
+        for shape in cpu gpu; do
+            on_driver Portable $shape $engine $engine every_kernel
+        done
+        BALLHARM_CACHE_DIR=build/tests/cache RUSTICL_ENABLE=llvmpipe \
+            on_driver llvmpipe gpu $engine $engine build/tests/tests/test_drivers
+    done
+    if [[ $(uname -m) == x86_64 ]]; then
+        on_intel
+    else
+        echo "Intel's runtime is skipped, since it needs x86-64."
     fi
+}
+
+# The kernels that a GPU gets, in a simulator that reports races. Only the transforms differ with clFFT.
+test_simulator() {
+    local log=build/tests/oclgrind.log
+    for engine in builtin clfft; do
+        rm -f $log
+        on_driver Oclgrind gpu $engine $engine \
+            oclgrind --data-races --uniform-writes --max-wgsize 256 --local-mem-size 32768 --log $log \
+            build/tests/tests/test_drivers "$([[ $engine == builtin ]] || echo transforms)"
+        if [[ -s $log ]]; then
+            head -n 60 $log
+            return 1
+        fi
+    done
 }
 
 test_sanitizers() {
@@ -65,14 +104,13 @@ build build/tests -DBALLHARM_TESTS=ON
 if (($#)); then
     run_parts "$@"
 else
-    run_parts c sanitizers install
-    # The simulator and pytest each keep about one core busy.
-    run_parts drivers >build/drivers.log 2>&1 &
-    drivers=$!
-    trap 'wait; cat build/drivers.log' EXIT
-    run_parts python
-    wait $drivers
+    # The simulator keeps one core busy for minutes, and most of the rest leaves one idle.
+    run_parts simulator >build/simulator.log 2>&1 &
+    simulator=$!
+    trap 'wait; cat build/simulator.log' EXIT
+    run_parts install python drivers c sanitizers
+    wait $simulator
     trap - EXIT
-    cat build/drivers.log
+    cat build/simulator.log
 fi
 echo "All passed in $SECONDS s."

@@ -114,6 +114,14 @@ typedef enum bh_shape {
     BH_SHAPE_GPU = 2   /* neighbouring work-items hold neighbouring scalars */
 } bh_shape;
 
+/* What computes the uniform FFTs. Wherever clFFT cannot compile, would abort or gives a wrong answer, the
+ * built-in engine takes over, even if clFFT was asked for. bh_plan_describe says which is in use. */
+typedef enum bh_fft_engine {
+    BH_FFT_AUTO = 0, /* $BALLHARM_FFT ("clfft" or "builtin"), else clFFT on a GPU and built-in elsewhere */
+    BH_FFT_CLFFT = 1,
+    BH_FFT_BUILTIN = 2
+} bh_fft_engine;
+
 /* Groups of operations whose tables and kernels a plan sets up. A host-memory call prepares what it
  * lacks. An enqueue call never allocates or compiles, so it refuses instead. */
 enum {
@@ -142,6 +150,8 @@ typedef struct bh_options {
     uint64_t memory_limit; /* device bytes for the plan and one staged volume; 0 means the device's */
     uint64_t buffer_limit; /* bytes in any one buffer; 0 means the device's */
     uint64_t prepare;      /* default BH_PREPARE_TRANSFORM | BH_PREPARE_COEFFICIENTS */
+    bh_fft_engine fft;
+    int group; /* the most real volumes that share launches and scratch; 0 means by the size and device */
 } bh_options;
 
 /* For bindings; C callers use bh_default_options. Writes at most `struct_size` bytes. */
@@ -189,6 +199,8 @@ BH_API bh_status bh_direct_points(const bh_basis *basis, size_t point_count, con
 
 typedef struct bh_plan bh_plan;
 
+/* The first transform that a process prepares for a device, precision and shape is checked against known
+ * answers. If the driver's compiler has got it wrong, it is refused with BH_ERROR_DEVICE. */
 BH_API bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan **plan);
 /* Waits for the plan's work in flight. */
 BH_API void bh_plan_destroy(bh_plan *plan);
@@ -215,6 +227,8 @@ typedef struct bh_plan_info {
     int slabs;     /* passes over z */
     int blocks;    /* passes over m */
     int reserved;
+    bh_fft_engine fft;
+    int group; /* real volumes that share launches; a complex one is two */
 } bh_plan_info;
 
 BH_API bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info);
@@ -350,7 +364,7 @@ BH_API bh_status bh_synthesize_points(bh_points *points, size_t batch, const voi
 typedef struct bh_stage_profile {
     char name[32];      /* planes, rings, meridians, legendre, radial */
     double seconds;     /* on the device, from OpenCL events */
-    double fft_seconds; /* the part of that spent in clFFT */
+    double fft_seconds; /* the part of that spent in FFTs, with their loads and stores */
     double flops;       /* useful arithmetic, with 5 n log2 n for an FFT */
 } bh_stage_profile;
 

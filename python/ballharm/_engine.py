@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Host, place_of
-from ._native import GROUPS, DeviceInfo, PlanInfo, StageProfile, check, fields, library
+from ._native import FFTS, GROUPS, SHAPES, DeviceInfo, PlanInfo, StageProfile, check, fields, library
 from ._settings import Settings
 from .basis import Basis
 from .context import Device, Handle, describe, open_context
@@ -116,9 +116,9 @@ class Engine(Basis):
 
     @property
     def info(self) -> dict[str, Any]:
-        """Node counts and device memory, as in bh_plan_info."""
+        """Node counts, device memory and the FFT engine in use, as in bh_plan_info."""
         info = self._describe("transform")
-        return fields(info) | {"shape": ("auto", "cpu", "gpu")[info.shape]}
+        return fields(info) | {"shape": SHAPES[info.shape], "fft": FFTS[info.fft]}
 
     def profile(self) -> dict[str, list[dict[str, Any]]]:
         """Each stage's seconds and arithmetic, in one "analysis" and one "synthesis"."""

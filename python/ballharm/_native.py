@@ -9,6 +9,7 @@ from typing import Any
 FOLDER = Path(__file__).parent / "native"
 
 GROUPS = {"transform": 1, "coefficients": 2, "expand": 4, "rotate": 8, "align": 16, "points": 32}
+SHAPES, FFTS = ("auto", "cpu", "gpu"), ("auto", "clfft", "builtin")
 NOT_CONVERGED, CANCELLED = 9, 10
 
 
@@ -64,6 +65,8 @@ class Options(ctypes.Structure):
         ("memory_limit", c_uint64),
         ("buffer_limit", c_uint64),
         ("prepare", c_uint64),
+        ("fft", c_int),
+        ("group", c_int),
     )
 
 
@@ -97,6 +100,8 @@ class PlanInfo(ctypes.Structure):
         ("slabs", c_int),
         ("blocks", c_int),
         ("reserved", c_int),
+        ("fft", c_int),
+        ("group", c_int),
     )
 
 

@@ -4,7 +4,7 @@ import ctypes
 from dataclasses import dataclass
 from typing import Any
 
-from ._native import Options, as_int
+from ._native import FFTS, SHAPES, Options, as_int
 
 
 def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> int:
@@ -41,6 +41,8 @@ class Settings:
     memory_limit: int | None = None
     buffer_limit: int | None = None
     shape: str = "auto"
+    fft: str = "auto"
+    group: int | None = None
 
     def options(self) -> Options:
         return Options(
@@ -54,7 +56,9 @@ class Settings:
             max_l=_limit("max_l", self.max_l),
             max_k=_limit("max_k", self.max_k),
             axes=_choice("axes", self.axes, ("xyz", "zyx")),
-            shape=_choice("shape", self.shape, ("auto", "cpu", "gpu")),
+            shape=_choice("shape", self.shape, SHAPES),
+            fft=_choice("fft", self.fft, FFTS),
+            group=as_int("group", _positive("group", self.group)),
             memory_limit=int(_positive("memory_limit", self.memory_limit)),
             buffer_limit=int(_positive("buffer_limit", self.buffer_limit)),
         )

@@ -54,8 +54,9 @@ class Plan(Engine):
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
     id such as "0:1", part of a name, a ``Device`` or a PyOpenCL queue. The limits are in bytes, and ``shape``
-    ("cpu" or "gpu") overrides how kernels divide their work. ``prepare`` names the operations to set up now
-    rather than at their first use.
+    ("cpu" or "gpu") overrides how kernels divide their work. ``fft`` is "clfft" or "builtin", which also
+    takes over where clFFT cannot work. ``group`` is the most real volumes that share launches. ``prepare``
+    names the operations to set up now rather than at their first use.
 
     Every method takes any leading batch axes, and gives a real result exactly when input and basis are
     real. ``out`` must have the result's shape and type. Threads may share a plan, and take turns on it.
@@ -77,6 +78,8 @@ class Plan(Engine):
         memory_limit: int | None = None,
         buffer_limit: int | None = None,
         shape: str = "auto",
+        fft: str = "auto",
+        group: int | None = None,
         prepare: tuple[str, ...] = ("transform",),
     ) -> None:
         is_queue = hasattr(device, "flush") and hasattr(device, "int_ptr")
@@ -98,6 +101,8 @@ class Plan(Engine):
                 memory_limit,
                 buffer_limit,
                 shape,
+                fft,
+                group,
             )
         )
         self._own_queue = device if is_queue else None

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 
 #define BH_PI 3.14159265358979323846
 #define BH_LONG_PI 3.141592653589793238462643383279502884L
@@ -17,6 +18,11 @@ static inline int bh_divide_up(int count, int step) {
 
 static inline int bh_round_up(int count, int step) {
     return bh_divide_up(count, step) * step;
+}
+
+/* How many of `count` to take at a time: at most `most` and at least one, spread evenly over the turns. */
+static inline int bh_even_share(int count, uint64_t most) {
+    return bh_divide_up(count, bh_divide_up(count, (int)BH_MIN(BH_MAX(most, 1), (uint64_t)count)));
 }
 
 /* (-1)^n */

@@ -144,6 +144,8 @@ bh_grid bh_flat_grid(size_t count, int layers) {
 }
 
 static cl_int set_argument(const bh_workspace *work, cl_kernel kernel, cl_uint index, bh_argument argument) {
+    if (argument.is_local || argument.elsewhere)
+        return clSetKernelArg(kernel, index, argument.size, argument.elsewhere);
     if (argument.size > 0)
         return clSetKernelArg(kernel, index, argument.size, &argument.value);
     const float narrow = (float)argument.value.real;
@@ -164,7 +166,8 @@ void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count,
     cl_int code = set_argument(work, found, 0, bh_int_argument(grid.x));
     for (cl_uint i = 0; i < count && code == CL_SUCCESS; i++)
         code = set_argument(work, found, i + 1, arguments[i]);
-    const int across = bh_round_up(BH_MAX(grid.x, 1) * work->shape.items, work->shape.group);
+    const int each = grid.of_groups ? work->shape.group : work->shape.items;
+    const int across = bh_round_up(BH_MAX(grid.x, 1) * each, work->shape.group);
     const size_t global[3] = {(size_t)across, (size_t)grid.y, (size_t)grid.z};
     const size_t local[3] = {(size_t)work->shape.group, 1, 1};
     cl_event event = NULL;

@@ -38,10 +38,13 @@ void bh_chain_copy(bh_chain *chain, bh_span from, bh_span to, size_t count);
 void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t count);
 
 /* The jobs of a launch. One job is a work-item on a CPU and the work-items of a strip on a GPU. Neighbours
- * in x run together. Keep x below 4096 and the others below 65536, or use bh_flat_grid. */
+ * in x run together. Keep x below 4096 and the others within BH_MOST_JOBS, or use bh_flat_grid. */
 typedef struct {
     int x, y, z;
+    bool of_groups; /* each job is a whole work-group */
 } bh_grid;
+
+#define BH_MOST_JOBS 65534
 
 #define BH_GRID(x, y, z) ((bh_grid){x, y, z})
 /* `count` jobs, numbered by FLAT_JOB in the kernel, for each of `layers`. */
@@ -55,12 +58,15 @@ typedef struct {
         cl_mem buffer;
         double real;
     } value;
+    const void *elsewhere; /* if not NULL, the value */
+    bool is_local;
 } bh_argument;
 
-/* Every kernel takes the grid's x first, and then `arguments`. */
+/* Every kernel takes the grid's x first, and then `arguments`. Build options may follow its name. */
 void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count, const bh_argument *arguments);
 
-/* An int becomes an int, a size_t a ulong, a double a real, and a cl_mem a pointer. */
+/* An int becomes an int, a size_t a ulong, a double a real, and a cl_mem a pointer. Anything else is given
+ * as a bh_argument. */
 #define BH_LAUNCH(chain, kernel, grid, ...)                                                                  \
     bh_launch(chain, kernel, grid, BH_COUNT(__VA_ARGS__),                                                    \
               (const bh_argument[]){BH_JOIN(BH_MAP_, BH_COUNT(__VA_ARGS__))(__VA_ARGS__)})
@@ -81,9 +87,21 @@ static inline bh_argument bh_real_argument(double value) {
     return (bh_argument){0, {.real = value}};
 }
 
+static inline bh_argument bh_local_argument(size_t bytes) {
+    return (bh_argument){bytes, .is_local = true};
+}
+
+static inline bh_argument bh_same_argument(bh_argument argument) {
+    return argument;
+}
+
+/* A variable of a type from one of the headers in kernels/. */
+#define BH_STRUCT(variable) ((bh_argument){sizeof(variable), .elsewhere = &(variable)})
+
 // clang-format off
 #define BH_ARGUMENT(x) _Generic((x), int: bh_int_argument, size_t: bh_index_argument, \
-                                     cl_mem: bh_buffer_argument, double: bh_real_argument)(x)
+                                     cl_mem: bh_buffer_argument, double: bh_real_argument, \
+                                     bh_argument: bh_same_argument)(x)
 // clang-format on
 #define BH_JOIN(a, b) BH_JOINED(a, b)
 #define BH_JOINED(a, b) a##b

@@ -1,155 +1,250 @@
 #include "device/fft.h"
 
-#include "base/error.h"
 #include "base/numbers.h"
+#include "device/clfft.h"
+#include "math/fourier.h"
 
-#include <clFFT.h>
-#include <locale.h>
 #include <math.h>
-#include <pthread.h>
 #include <stdlib.h>
 
+/* ---- The choice ---- */
+
+bh_fft_engine bh_fft_choose(bh_workspace *work) {
+    if (work->fft == BH_FFT_CLFFT && !bh_clfft_is_usable(work) && work->status == BH_OK)
+        work->fft = BH_FFT_BUILTIN;
+    return work->fft;
+}
+
+bool bh_fft_fall_back(bh_workspace *work, bh_status failure) {
+    if (work->fft != BH_FFT_CLFFT || failure != BH_ERROR_DEVICE)
+        return false;
+    work->fft = BH_FFT_BUILTIN;
+    return true;
+}
+
+int bh_fft_length(bh_fft_engine engine, int least) {
+    return engine == BH_FFT_CLFFT ? bh_clfft_length(least) : bh_smooth_length(least);
+}
+
+/* clFFT compiles each length for seconds, so there they share the main one or take a power of two. Only 1536
+ * gains enough to join them. */
+int bh_fft_further_length(bh_fft_engine engine, int least, int main) {
+    if (engine != BH_FFT_CLFFT)
+        return bh_smooth_length(least);
+    int length = main < 128 ? 64 : 256;
+    while (length < least)
+        length = length == 1024 ? 1536 : length == 1536 ? 2048 : 2 * length;
+    return least <= main ? BH_MIN(main, length) : length;
+}
+
+/* Measured on PoCL, with the memory traffic at both ends. */
+double bh_fft_cost(bh_fft_engine engine, int length) {
+    unsigned char radices[BH_MOST_PASSES];
+    return engine == BH_FFT_CLFFT ? 300 * (bh_clfft_cost(length) + 0.3)
+                                  : 30 + 8 * bh_radices(length, radices);
+}
+
+/* ---- Where a work-group holds its line ---- */
+
+typedef struct {
+    int shift;
+    size_t reals;
+    bool is_long; /* it fits in no local memory */
+} footing;
+
+static size_t reals_held(const bh_workspace *work, int length, int shift) {
+    return (size_t)length * (work->shape.kind == BH_SHAPE_CPU ? 2 * work->shape.width : (2 << shift) + 1);
+}
+
+/* A GPU runs more groups at once if each takes little local memory, so it gives up lanes for that, but not so
+ * many that it would fetch less than a 32-byte sector. It gives up more only to fit at all. */
+static footing footing_for(const bh_workspace *work, int length) {
+    const int all = work->shape.kind == BH_SHAPE_CPU ? 0 : __builtin_ctz((unsigned)work->shape.width);
+    for (int shift = all; shift >= 0; shift--) {
+        const size_t reals = reals_held(work, length, shift);
+        const bool lavish = shift > 0 && work->real_size << shift > 32 && reals * work->real_size > 16 << 10;
+        if (!lavish && reals * work->real_size <= work->local_memory)
+            return (footing){shift, reals, false};
+    }
+    return (footing){all, reals_held(work, length, all), true};
+}
+
+static bool needs_spare(const bh_workspace *work, bh_fft_engine engine, int longest) {
+    return footing_for(work, longest).is_long ||
+           (engine == BH_FFT_CLFFT && longest > BH_CLFFT_LONGEST_WITHOUT_SCRATCH);
+}
+
+uint64_t bh_fft_room_bytes(const bh_workspace *work, bh_fft_engine engine, int longest) {
+    const uint64_t pair = 2 * (uint64_t)work->shape.width;
+    return ((engine == BH_FFT_CLFFT ? 2 * pair : 0) + (needs_spare(work, engine, longest) ? pair + 1 : 0)) *
+           work->real_size;
+}
+
+bh_fft_room bh_fft_room_create(bh_workspace *work, bh_fft_engine engine, int longest, size_t pairs) {
+    bh_fft_room room = {engine, BH_MAX(pairs, (size_t)longest)};
+    const size_t reals = 2 * room.pairs * work->shape.width;
+    if (engine == BH_FFT_CLFFT) {
+        room.packed = bh_scratch_buffer(work, reals);
+        room.transformed = bh_scratch_buffer(work, reals);
+    }
+    if (needs_spare(work, engine, longest))
+        room.spare = bh_scratch_buffer(work, reals + room.pairs);
+    return room;
+}
+
+/* ---- Planning ---- */
+
+enum { MOST_HALVINGS = 18 };
+
+/* Lines that share their launches: all of them, or for clFFT those of one length. */
+typedef struct {
+    int first, end;
+    int lines_at_once, sheets_at_once;
+    footing footing;
+    /* clFFT fixes the size of a batch, so these are for sheets_at_once, half as many, and so on. */
+    const bh_clfft *plans[MOST_HALVINGS];
+} bundle;
+
 struct bh_fft {
-    clfftPlanHandle handle; /* 0 until it is made */
-    cl_mem scratch;
-    size_t length, lines;
+    bh_fft_room room;
+    cl_mem lines, twiddles, slots;
+    double flops; /* of one sheet */
+    int bundle_count;
+    bundle bundles[];
 };
 
-/* clFFT's plans share kernels and a registry, and baking is not safe against anything else. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static bool is_set_up;
-
-/* Each length takes seconds to compile, so there are few. Those with both 3 and 5 as factors are left out
- * as much the slowest, to compile and to run. */
-int bh_fft_length(int least) {
-    static const int lengths[] = {32,  64,  96,  128, 144, 160, 192,  256,  288,
-                                  320, 384, 512, 576, 640, 768, 1024, 1280, 1536};
-    for (size_t i = 0; i < BH_LENGTH(lengths); i++)
-        if (lengths[i] >= least)
-            return lengths[i];
-    int length = 2048;
-    while (length < least)
-        length *= 2;
-    return length;
+static bool starts_a_length(const bh_line *lines, int i) {
+    return i == 0 || lines[i].length != lines[i - 1].length;
 }
 
-/* Measured on PoCL. */
-double bh_fft_cost(int length) {
-    if (length % 3 != 0 && length % 5 != 0)
-        return 1;
-    return (length % 5 == 0 ? 1.4 : 1.1) * (length > 256 ? 1.2 : 1);
-}
-
-static void release(void *thing) {
-    bh_fft *fft = thing;
-    pthread_mutex_lock(&lock);
-    if (fft->handle)
-        clfftDestroyPlan(&fft->handle);
-    pthread_mutex_unlock(&lock);
-    free(fft);
-}
-
-static clfftStatus bake(bh_workspace *work, bh_fft *fft, size_t *scratch_bytes) {
-    is_set_up = true;
-    clfftPlanHandle plan = 0;
-    clfftStatus code = clfftSetup(NULL);
-    if (code == CLFFT_SUCCESS)
-        code = clfftCreateDefaultPlan(&plan, work->device.context, CLFFT_1D, &fft->length);
-    if (code != CLFFT_SUCCESS)
-        return code;
-    code = clfftSetPlanPrecision(plan, work->real_size == sizeof(double) ? CLFFT_DOUBLE : CLFFT_SINGLE);
-    if (code == CLFFT_SUCCESS)
-        code = clfftSetResultLocation(plan, CLFFT_OUTOFPLACE);
-    if (code == CLFFT_SUCCESS)
-        code = clfftSetPlanBatchSize(plan, fft->lines);
-    if (code == CLFFT_SUCCESS)
-        code = clfftSetPlanDistance(plan, fft->length, fft->length);
-    if (code == CLFFT_SUCCESS)
-        code = clfftBakePlan(plan, 1, &work->device.queue, NULL, NULL);
-    if (code == CLFFT_SUCCESS)
-        code = clfftGetTmpBufSize(plan, scratch_bytes);
-    if (code == CLFFT_SUCCESS)
-        fft->handle = plan;
-    else
-        clfftDestroyPlan(&plan);
-    return code;
-}
-
-/* clFFT prints numbers into its kernels through the C library, so this thread takes the C locale. */
-static bh_status bake_alone(bh_workspace *work, bh_fft *fft, size_t *scratch_bytes) {
-    locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
-    if (!plain)
-        return BH_OUT_OF_MEMORY();
-    locale_t callers = uselocale(plain);
-    pthread_mutex_lock(&lock);
-    const clfftStatus code = bake(work, fft, scratch_bytes);
-    pthread_mutex_unlock(&lock);
-    uselocale(callers);
-    freelocale(plain);
-    return bh_opencl_status(code, "planning an FFT with clFFT");
-}
-
-/* An impulse at 3 in the last line must come out as exp(-2 pi i 3 k / length). */
-static void check(bh_workspace *work, const bh_fft *fft, cl_mem from, cl_mem to) {
-    const size_t count = 2 * fft->length;
-    double *line = bh_temporary_array(work, 2 * count, sizeof *line);
-    if (!line)
-        return;
-    double *result = line + count, error = 0;
-    line[6] = 1;
-    bh_narrow_reals(work, line, count);
-    const size_t last = (fft->lines - 1) * count;
-    bh_chain chain = bh_chain_begin(work, 0, NULL);
-    bh_chain_write(&chain, (bh_span){from, last}, line, count);
-    bh_fft_run(&chain, fft, from, to);
-    bh_chain_read(&chain, (bh_span){to, last}, line, count);
-    if (bh_workspace_note(work, bh_chain_finish(&chain))) {
-        bh_widen_reals(work, line, count, result);
-        for (size_t k = 0; k < fft->length; k++) {
-            const double angle = 2 * BH_PI * (double)(3 * k % fft->length) / (double)fft->length;
-            error += hypot(result[2 * k] - cos(angle), result[2 * k + 1] + sin(angle)) / (double)fft->length;
+static void fill_slots(int length, int *slots) {
+    for (int table = 0; table < BH_SLOT_TABLES; table++)
+        for (int k = 0; k < length; k++) {
+            const int frequency = table & BH_SLOTS_NEGATED ? (length - k) % length : k;
+            *slots++ = table & BH_SLOTS_SHUFFLED ? bh_shuffled_place(length, frequency) : frequency;
         }
-        if (!(error < (work->real_size == sizeof(double) ? 1e-14 : 1e-6)))
-            work->status = BH_FAIL(BH_ERROR_DEVICE,
-                                   "clFFT gives wrong answers for length %zu on %s: try another "
-                                   "device or driver, and please report it",
-                                   fft->length, work->device.info.name);
-    }
-    free(line);
 }
 
-const bh_fft *bh_fft_create(bh_workspace *work, int length, size_t lines, cl_mem from, cl_mem to) {
-    bh_fft *fft = bh_temporary_array(work, 1, sizeof *fft);
-    if (!fft || !bh_workspace_hold(work, fft, release))
+static void create_tables(bh_workspace *work, bh_line *lines, int count, bh_fft *fft) {
+    size_t places = 0;
+    for (int i = 0; i < count; i++) {
+        places += starts_a_length(lines, i) ? lines[i].length : 0;
+        lines[i].tables = (int)places - lines[i].length;
+        lines[i].passes = bh_radices(lines[i].length, lines[i].radices);
+        fft->flops += 5.0 * work->shape.width * lines[i].length * log2(lines[i].length);
+    }
+    double *twiddles = bh_temporary_array(work, 2 * places, sizeof *twiddles);
+    int *slots = bh_temporary_array(work, BH_SLOT_TABLES * places, sizeof *slots);
+    for (int i = 0; slots && i < count; i++)
+        if (starts_a_length(lines, i)) {
+            bh_twiddles(lines[i].length, twiddles + 2 * (size_t)lines[i].tables);
+            fill_slots(lines[i].length, slots + BH_SLOT_TABLES * (size_t)lines[i].tables);
+        }
+    fft->twiddles = bh_upload_reals(work, twiddles, 2 * places);
+    fft->slots = bh_upload_ints(work, slots, BH_SLOT_TABLES * places);
+    fft->lines = bh_upload_ints(work, (const int *)lines, count * (sizeof *lines / sizeof(int)));
+    free(twiddles);
+    free(slots);
+}
+
+static void plan_bundle(bh_workspace *work, const bh_fft_room *room, int longest, int sheets, bundle *own) {
+    const int count = own->end - own->first;
+    own->footing = footing_for(work, longest);
+    const bool buffered = room->engine == BH_FFT_CLFFT || own->footing.is_long;
+    const size_t fit = buffered ? room->pairs / longest : SIZE_MAX;
+    own->lines_at_once = bh_even_share(count, BH_MIN(fit, BH_MOST_JOBS));
+    own->sheets_at_once = bh_even_share(sheets, fit / own->lines_at_once);
+    if (room->engine != BH_FFT_CLFFT)
+        return;
+    for (int i = 0; i == 0 || bh_divide_up(own->sheets_at_once, 1 << (i - 1)) > 1; i++)
+        own->plans[i] = bh_clfft_create(work, longest,
+                                        (size_t)bh_divide_up(own->sheets_at_once, 1 << i) *
+                                            own->lines_at_once * work->shape.width,
+                                        (bh_clfft_buffers){room->packed, room->transformed, room->spare});
+}
+
+const bh_fft *bh_fft_create(bh_workspace *work, const bh_fft_room *room, bh_line *lines, int count,
+                            int sheets) {
+    if (work->status != BH_OK)
         return NULL;
-    *fft = (bh_fft){.length = (size_t)length, .lines = lines};
-    size_t scratch_bytes = 0;
-    if (bh_workspace_note(work, bake_alone(work, fft, &scratch_bytes)) && scratch_bytes > 0)
-        fft->scratch = bh_scratch_buffer(work, scratch_bytes / work->real_size);
-    check(work, fft, from, to);
+    const bool by_length = room->engine == BH_FFT_CLFFT;
+    size_t bundles = 1;
+    for (int i = 1; i < count; i++)
+        bundles += by_length && starts_a_length(lines, i);
+    bh_fft *fft = bh_kept_array(work, 1, sizeof *fft + bundles * sizeof(bundle));
+    if (!fft)
+        return NULL;
+    fft->room = *room;
+    create_tables(work, lines, count, fft);
+    for (int end = 1, first = 0, longest = 0; end <= count; end++) {
+        longest = BH_MAX(longest, lines[end - 1].length);
+        if (end < count && !(by_length && starts_a_length(lines, end)))
+            continue;
+        bundle *own = &fft->bundles[fft->bundle_count++];
+        *own = (bundle){first, end};
+        plan_bundle(work, room, longest, sheets, own);
+        first = end;
+        longest = 0;
+    }
     return fft;
 }
 
-void bh_fft_run(bh_chain *chain, const bh_fft *fft, cl_mem from, cl_mem to) {
-    if (chain->status != BH_OK || chain->rehearsal)
-        return;
-    cl_event event = NULL;
-    pthread_mutex_lock(&lock);
-    const clfftStatus code = clfftEnqueueTransform(fft->handle, CLFFT_FORWARD, 1, &chain->work->device.queue,
-                                                   BH_AFTER(chain), &event, &from, &to, fft->scratch);
-    pthread_mutex_unlock(&lock);
-    const double before = chain->timing ? chain->timing->seconds : 0;
-    bh_chain_append(chain, code, event, "running an FFT with clFFT");
-    if (chain->timing) {
-        chain->timing->fft_seconds += chain->timing->seconds - before;
-        chain->timing->flops += 5 * (double)(fft->length * fft->lines) * log2((double)fft->length);
-    }
+/* ---- Running ---- */
+
+/* Some lines of a bundle, in some sheets. */
+typedef struct {
+    const bh_fft *fft;
+    const bundle *bundle;
+    bh_direction direction;
+    bh_fft_batch batch;
+    int first_line, lines;
+} piece;
+
+static void launch(bh_chain *chain, const piece *own, bh_fft_side from, bh_fft_side to, int slots) {
+    const bh_fft *fft = own->fft;
+    const footing held = own->bundle->footing;
+    const bh_fft_task task = {from.layout, to.layout,  own->first_line, own->direction == BH_ADJOINT,
+                              slots,       held.shift, (int)held.reals};
+    const bh_grid grid = {chain->work->shape.items >> held.shift, own->lines, own->batch.sheets, true};
+    BH_LAUNCH(chain, held.is_long ? "fft_lines -DLONG_LINES" : "fft_lines", grid, from.buffer, to.buffer,
+              fft->lines, fft->twiddles, fft->slots, own->batch.taper ? own->batch.taper : fft->twiddles,
+              own->batch.table ? own->batch.table : fft->slots, BH_STRUCT(task),
+              held.is_long ? bh_buffer_argument(fft->room.spare)
+                           : bh_local_argument(held.reals * chain->work->real_size));
 }
 
-void bh_fft_shutdown(void) {
-    pthread_mutex_lock(&lock);
-    if (is_set_up)
-        clfftTeardown();
-    is_set_up = false;
-    pthread_mutex_unlock(&lock);
+static void run_piece(bh_chain *chain, const piece *own) {
+    const bool adjoint = own->direction == BH_ADJOINT;
+    const bh_fft_side from = adjoint ? own->batch.frequency : own->batch.space;
+    const bh_fft_side to = adjoint ? own->batch.space : own->batch.frequency;
+    const bh_fft_room *room = &own->fft->room;
+    const int sign = adjoint ? BH_SLOTS_NEGATED : 0;
+    if (room->engine != BH_FFT_CLFFT) {
+        launch(chain, own, from, to, sign | BH_SLOTS_SHUFFLED);
+        return;
+    }
+    int halvings = 0;
+    while (own->bundle->plans[halvings + 1] &&
+           bh_divide_up(own->bundle->sheets_at_once, 2 << halvings) >= own->batch.sheets)
+        halvings++;
+    launch(chain, own, from, (bh_fft_side){room->packed, {.layout = BH_END_PACKED}}, 0);
+    bh_clfft_run(chain, own->bundle->plans[halvings]);
+    launch(chain, own, (bh_fft_side){room->transformed, {.layout = BH_END_PACKED}}, to, sign);
+}
+
+void bh_fft_run(bh_chain *chain, const bh_fft *fft, bh_direction direction, bh_fft_batch batch) {
+    const double before = chain->timing ? chain->timing->seconds : 0;
+    for (const bundle *own = fft->bundles; own < fft->bundles + fft->bundle_count; own++)
+        for (int sheet = 0; sheet < batch.sheets; sheet += own->sheets_at_once)
+            for (int line = own->first; line < own->end; line += own->lines_at_once) {
+                piece next = {fft, own, direction, batch, line, BH_MIN(own->lines_at_once, own->end - line)};
+                next.batch.sheets = BH_MIN(own->sheets_at_once, batch.sheets - sheet);
+                next.batch.space.layout.first_sheet += sheet;
+                next.batch.frequency.layout.first_sheet += sheet;
+                run_piece(chain, &next);
+            }
+    if (chain->timing) {
+        chain->timing->fft_seconds += chain->timing->seconds - before;
+        chain->timing->flops += batch.sheets * fft->flops;
+    }
 }

@@ -9,15 +9,8 @@ enum { BH_OPTIONS_LENGTH = 128 };
 
 typedef struct {
     cl_program handle;
-    atomic_uint findings; /* flags for what need be found out only once; see bh_finding */
+    atomic_uint proven; /* a flag for each way of using it that has given known answers */
 } bh_program;
-
-typedef enum {
-    BH_RIGHT_FOR_XYZ = 1, /* the transform gave known answers with these axes */
-    BH_RIGHT_FOR_ZYX = 2,
-    BH_CLFFT_COMPILES = 4,
-    BH_CLFFT_DOES_NOT_COMPILE = 8,
-} bh_finding;
 
 bh_status bh_program_obtain(const bh_device *device, const char *options, bh_program **program);
 void bh_programs_shutdown(void);

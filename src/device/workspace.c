@@ -2,7 +2,6 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
-#include "device/program.h"
 #include "device/select.h"
 
 #include <math.h>
@@ -18,20 +17,38 @@ struct bh_holding {
     uint64_t bytes;
 };
 
-static bh_status choose_shape(bh_workspace *work, bh_shape kind) {
-    const char *asked = getenv("BALLHARM_SHAPE");
-    if (kind == BH_SHAPE_AUTO && asked && *asked) {
-        if (strcasecmp(asked, "cpu") != 0 && strcasecmp(asked, "gpu") != 0)
-            return BH_BAD_ARGUMENT("BALLHARM_SHAPE is \"%s\": set it to cpu or gpu, or unset it", asked);
-        kind = strcasecmp(asked, "cpu") == 0 ? BH_SHAPE_CPU : BH_SHAPE_GPU;
-    }
+/* Leaves a choice that the caller made. Otherwise the variable may make it, by one of the three names. */
+static bh_status read_choice(const char *variable, const char *const names[3], int *choice) {
+    const char *asked = getenv(variable);
+    if (*choice != 0 || !asked || !*asked)
+        return BH_OK;
+    for (*choice = 0; *choice < 3; ++*choice)
+        if (strcasecmp(asked, names[*choice]) == 0)
+            return BH_OK;
+    return BH_BAD_ARGUMENT("%s is \"%s\": set it to %s or %s, or unset it", variable, asked, names[1],
+                           names[2]);
+}
+
+static bh_status choose_fft(bh_workspace *work, int engine) {
+    BH_TRY(read_choice("BALLHARM_FFT", (const char *[]){"auto", "clfft", "builtin"}, &engine));
+    work->fft = engine != BH_FFT_AUTO      ? (bh_fft_engine)engine
+                : work->device.info.is_gpu ? BH_FFT_CLFFT
+                                           : BH_FFT_BUILTIN;
+    return BH_OK;
+}
+
+static bh_status choose_shape(bh_workspace *work, int asked) {
+    BH_TRY(read_choice("BALLHARM_SHAPE", (const char *[]){"auto", "cpu", "gpu"}, &asked));
+    bh_shape kind = (bh_shape)asked;
+    cl_device_id id = work->device.id;
     cl_uint floats = 0;
     cl_device_type type = 0;
-    cl_int code =
-        clGetDeviceInfo(work->device.id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof floats, &floats, NULL);
-    if (code == CL_SUCCESS)
-        code = clGetDeviceInfo(work->device.id, CL_DEVICE_TYPE, sizeof type, &type, NULL);
-    BH_TRY(bh_opencl_status(code, "querying the device"));
+    cl_ulong local_memory = 0;
+    BH_TRY(bh_device_query(id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof floats, &floats));
+    BH_TRY(bh_device_query(id, CL_DEVICE_TYPE, sizeof type, &type));
+    BH_TRY(bh_device_query(id, CL_DEVICE_MAX_WORK_GROUP_SIZE, sizeof(size_t), &work->largest_group));
+    BH_TRY(bh_device_query(id, CL_DEVICE_LOCAL_MEM_SIZE, sizeof local_memory, &local_memory));
+    work->local_memory = local_memory - local_memory / 32; /* some drivers use a little themselves */
     const bool vector_cpu = type == CL_DEVICE_TYPE_CPU && floats >= 4;
     if (kind == BH_SHAPE_AUTO)
         kind = vector_cpu ? BH_SHAPE_CPU : BH_SHAPE_GPU;
@@ -41,6 +58,8 @@ static bh_status choose_shape(bh_workspace *work, bh_shape kind) {
                                                                                         : 4;
     work->shape =
         kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 1} : (bh_kernel_shape){kind, 16, 16, 64};
+    while ((size_t)work->shape.group > work->largest_group && work->shape.group > work->shape.items)
+        work->shape.group /= 2;
     work->shares_host_memory = vector_cpu && kind == BH_SHAPE_CPU;
     return BH_OK;
 }
@@ -62,6 +81,7 @@ bh_status bh_workspace_open(const bh_device *device, const bh_options *options, 
                        "1e-6 or more, or another device",
                        device->info.name);
     BH_TRY(bh_device_adopt(device->queue, &work->device));
+    BH_TRY(choose_fft(work, options->fft));
     return choose_shape(work, options->shape);
 }
 
@@ -145,15 +165,27 @@ static void release_kernel(void *kernel) {
     clReleaseKernel(kernel);
 }
 
+static bh_status program_with(const bh_workspace *work, const char *more, bh_program **program) {
+    char options[BH_OPTIONS_LENGTH];
+    snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d%s",
+             work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group,
+             more);
+    return bh_program_obtain(&work->device, options, program);
+}
+
+bh_status bh_workspace_program(const bh_workspace *work, bh_program **program) {
+    return program_with(work, "", program);
+}
+
 /* Sets `largest` to the most work-items that the kernel can have in a group. */
 static bh_status create_kernel(bh_workspace *work, const char *name, size_t *largest) {
-    char options[BH_OPTIONS_LENGTH];
+    char bare[64];
+    const int length = (int)strcspn(name, " ");
+    snprintf(bare, sizeof bare, "%.*s", length, name);
     bh_program *program = NULL;
-    snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d",
-             work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group);
-    BH_TRY(bh_program_obtain(&work->device, options, &program));
+    BH_TRY(program_with(work, name + length, &program));
     cl_int code = CL_SUCCESS;
-    cl_kernel kernel = clCreateKernel(program->handle, name, &code);
+    cl_kernel kernel = clCreateKernel(program->handle, bare, &code);
     BH_TRY(bh_opencl_status(code, "creating a kernel"));
     if (!bh_workspace_hold(work, kernel, release_kernel))
         return work->status;

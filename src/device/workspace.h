@@ -4,7 +4,7 @@
  * request does nothing and gives NULL. Everything is released with the workspace, or by rolling back. */
 #pragma once
 
-#include "device/device.h"
+#include "device/program.h"
 
 /* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
 typedef struct {
@@ -18,8 +18,10 @@ typedef struct bh_holding bh_holding;
 typedef struct {
     bh_device device;
     bh_kernel_shape shape;
+    bh_fft_engine fft; /* the one to try, never BH_FFT_AUTO */
     size_t real_size;
-    bool shares_host_memory; /* kernels can work on the caller's arrays where they are */
+    size_t largest_group, local_memory; /* what a kernel can have */
+    bool shares_host_memory;            /* kernels can work on the caller's arrays where they are */
     bool group_settled;
     bh_holding *holdings; /* newest first */
     uint64_t bytes, largest, memory_limit, buffer_limit;
@@ -47,6 +49,8 @@ bool bh_workspace_hold(bh_workspace *work, void *thing, void (*release)(void *th
 void *bh_kept_array(bh_workspace *work, size_t count, size_t size);
 void *bh_temporary_array(bh_workspace *work, size_t count, size_t size);
 
+/* The program of its kernels, once one of them exists. */
+bh_status bh_workspace_program(const bh_workspace *work, bh_program **program);
 cl_kernel bh_workspace_kernel(bh_workspace *work, const char *name, bh_status *status);
 
 /* A buffer of reals, zeroed so that a lazy driver fails here rather than in a transform. */

@@ -17,7 +17,7 @@ struct bh_aligner {
     int search_l;
     cl_mem wigner, power;
     cl_mem lines, surface; /* before and after either FFT */
-    const bh_fft *over_n, *over_m;
+    const bh_fft *fft;     /* one line, with as many sheets as need be */
 };
 
 static cl_mem create_wigner_table(bh_workspace *work, int max_l) {
@@ -58,12 +58,19 @@ static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, bh_span m
               cross);
 }
 
+static void transform(bh_chain *chain, const struct bh_aligner *a, int lines) {
+    const bh_end packed = {.layout = BH_END_PACKED};
+    bh_fft_run(
+        chain, a->fft, BH_FORWARD,
+        (bh_fft_batch){{a->lines, packed}, {a->surface, packed}, .sheets = lines / chain->work->shape.width});
+}
+
 static void search(bh_chain *chain, const struct bh_aligner *a, cl_mem cross, int max_l, int inverted) {
     BH_LAUNCH(chain, "align_tilt", BH_GRID(a->search_l + 1, PLANES, 1), cross, a->wigner, a->lines,
               (int)LENGTH, (int)bh_cross_entries(a->search_l + 1), BH_MIN(max_l, a->search_l), inverted);
-    bh_fft_run(chain, a->over_n, a->lines, a->surface);
+    transform(chain, a, PLANES * (a->search_l + 1));
     BH_LAUNCH(chain, "align_turn", BH_GRID(LENGTH, PLANES, 1), a->surface, a->lines, a->search_l + 1);
-    bh_fft_run(chain, a->over_m, a->lines, a->surface);
+    transform(chain, a, PLANES * LENGTH);
 }
 
 void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
@@ -72,13 +79,13 @@ void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
     if (!a)
         return;
     a->search_l = BH_MIN(plan->basis->runs.max_l, SEARCH_L);
-
     a->wigner = create_wigner_table(work, a->search_l);
     a->lines = bh_scratch_buffer(work, SURFACE_REALS);
     a->surface = bh_scratch_buffer(work, SURFACE_REALS);
     a->power = bh_scratch_buffer(work, plan->basis->runs.count);
-    a->over_n = bh_fft_create(work, LENGTH, (size_t)PLANES * (a->search_l + 1), a->lines, a->surface);
-    a->over_m = bh_fft_create(work, LENGTH, (size_t)PLANES * LENGTH, a->lines, a->surface);
+    const int sheets = PLANES * LENGTH / work->shape.width;
+    const bh_fft_room room = bh_fft_room_create(work, bh_fft_choose(work), LENGTH, (size_t)sheets * LENGTH);
+    a->fft = bh_fft_create(work, &room, &(bh_line){LENGTH}, 1, sheets);
     if (work->status != BH_OK)
         return;
     correlate(rehearsal, plan, 0, bh_stand_in(plan), bh_stand_in(plan), a->surface);
@@ -114,7 +121,7 @@ static void report(const bh_peaks *list, double norms, bh_alignment *alignment) 
     bh_euler_from_matrix(alignment->matrix, alignment->euler);
 }
 
-static void align_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void align_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_plan *plan = call->plan;
     const alignment_run *run = call->data;
     const int max_l = run->options.max_l;
@@ -122,7 +129,7 @@ static void align_step(bh_chain *chain, const bh_call *call, size_t item, const 
                  reference = norm_of(chain, plan, run, at[BH_SHARED]);
     if (chain->status != BH_OK)
         return;
-    bh_alignment *alignment = &run->alignments[item];
+    bh_alignment *alignment = &run->alignments[items.first];
     /* No rotation is better than another for a volume that is zero, or that has a NaN. */
     if (!isnormal(moving * reference)) {
         *alignment = (bh_alignment){

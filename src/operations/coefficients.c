@@ -25,7 +25,7 @@ static bh_grid over_runs(const bh_plan *plan) {
 
 /* ---- Filters ---- */
 
-static void filter_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void filter_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     BH_LAUNCH(chain, "coefficients_filter", over_runs(call->plan), STEP_ARGUMENTS(call, at),
               at[BH_SHARED].buffer, at[BH_SHARED].offset);
 }
@@ -56,7 +56,7 @@ typedef struct {
 } cutoff;
 
 /* The runs are counted here in double, so that both precisions cut at the same place. */
-static void lowpass_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void lowpass_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const cutoff *cut = call->data;
     const bh_runs *runs = &call->plan->basis->runs;
     BH_LAUNCH(chain, "coefficients_lowpass", over_runs(call->plan), STEP_ARGUMENTS(call, at),
@@ -92,7 +92,7 @@ bh_status bh_enqueue_lowpass(bh_plan *plan, size_t batch, cl_mem coefficients, s
 
 /* ---- Mirroring ---- */
 
-static void mirror_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void mirror_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     BH_LAUNCH(chain, "coefficients_mirror", over_runs(call->plan), STEP_ARGUMENTS(call, at));
 }
 
@@ -117,7 +117,7 @@ typedef struct {
     bh_field from, to;
 } route;
 
-static void transfer_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void transfer_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const route *way = call->data;
     const bh_plan *plan = call->plan, *source = way->source;
     const int from = bh_format_of(way->from, plan->basis->options.values),
@@ -203,7 +203,7 @@ void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh
               RUN_ARGUMENTS(plan, coefficients, power, bh_plan_format(plan)));
 }
 
-static void power_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void power_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     bh_power_one(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
 }
 
@@ -228,7 +228,7 @@ bh_status bh_enqueue_power(bh_plan *plan, size_t batch, cl_mem coefficients, siz
                            wait_count, wait_list, done);
 }
 
-static void kam_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void kam_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_plan *plan = call->plan;
     const int most = bh_runs_of_degree(&plan->basis->runs, 0);
     BH_LAUNCH(chain, "coefficients_kam", BH_GRID(most, most, plan->basis->runs.max_l + 1),

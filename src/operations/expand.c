@@ -13,10 +13,6 @@ struct bh_solver {
     cl_mem residual, direction, image, partials, totals, state;
 };
 
-static size_t vector_reals(const bh_plan *plan) {
-    return bh_basis_count(plan->basis) * bh_format_reals(bh_plan_format(plan));
-}
-
 static size_t chunks_of(size_t reals) {
     return (reals + CHUNK - 1) / CHUNK;
 }
@@ -35,15 +31,15 @@ static double least_tolerance(const bh_plan *plan) {
 static void apply_normal(bh_chain *chain, const bh_plan *plan, bh_span input, bh_span output) {
     const bh_voxels volume = {{plan->solver->volume, 0}, 1};
     for (int part = 0; part < bh_plan_parts(plan); part++) {
-        const int format = bh_format_part(bh_plan_format(plan), part);
-        bh_pipeline_synthesize(chain, plan->pipeline, input, format, volume);
-        bh_pipeline_analyze(chain, plan->pipeline, volume, bh_radial_forward, output, format);
+        bh_pipeline_synthesize(chain, plan->pipeline, 1, bh_plan_spectra(plan, input, 0, part, 1), volume);
+        bh_pipeline_analyze(chain, plan->pipeline, 1, volume, bh_radial_forward,
+                            bh_plan_spectra(plan, output, 0, part, 1));
     }
 }
 
 static void decide(bh_chain *chain, const bh_plan *plan, cl_mem a, cl_mem b, int step) {
     const struct bh_solver *s = plan->solver;
-    const size_t count = vector_reals(plan), partials = shares_of(plan, count);
+    const size_t count = bh_plan_reals(plan), partials = shares_of(plan, count);
     BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(count), 1), a, b, s->partials, count, step,
               (int)(step != STEP_SCALE));
     BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(partials), 1), s->partials, s->partials,
@@ -54,13 +50,13 @@ static void decide(bh_chain *chain, const bh_plan *plan, cl_mem a, cl_mem b, int
 
 static void update(bh_chain *chain, const bh_plan *plan, bh_span solution, int step) {
     const struct bh_solver *s = plan->solver;
-    BH_LAUNCH(chain, "solver_update", bh_flat_grid(chunks_of(vector_reals(plan)), 1), solution.buffer,
-              solution.offset, s->residual, s->direction, s->image, s->state, vector_reals(plan), step);
+    BH_LAUNCH(chain, "solver_update", bh_flat_grid(chunks_of(bh_plan_reals(plan)), 1), solution.buffer,
+              solution.offset, s->residual, s->direction, s->image, s->state, bh_plan_reals(plan), step);
 }
 
 static void start(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span solution) {
     const struct bh_solver *s = plan->solver;
-    bh_analyze_one(chain, plan, volume, (bh_span){s->residual, 0});
+    bh_analyze_items(chain, plan, 1, volume, (bh_span){s->residual, 0});
     decide(chain, plan, s->residual, s->residual, STEP_SCALE);
     update(chain, plan, solution, STEP_START);
     decide(chain, plan, s->residual, s->residual, STEP_START);
@@ -88,7 +84,7 @@ static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_arr
 
 /* ---- A fixed number of iterations ---- */
 
-static void fixed_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void fixed_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     start(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
     for (int i = 0; i < *(const int *)call->data && chain->status == BH_OK; i++)
         iterate(chain, call->plan, at[BH_OUTPUT]);
@@ -150,8 +146,9 @@ static bh_expand_report solve(bh_chain *chain, const bh_plan *plan, expansion *r
     return report;
 }
 
-static void converging_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void converging_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     expansion *run = call->data;
+    const size_t item = items.first;
     const bh_expand_report report = solve(chain, call->plan, run, item, at);
     if (run->reports)
         run->reports[item] = report;
@@ -219,9 +216,9 @@ bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t 
 /* ---- B*B ---- */
 
 /* Through a copy, since the first part's result would overwrite the second part's input. */
-static void normal_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void normal_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_span copy = {call->plan->solver->direction, 0};
-    bh_chain_copy(chain, at[BH_INPUT], copy, vector_reals(call->plan));
+    bh_chain_copy(chain, at[BH_INPUT], copy, bh_plan_reals(call->plan));
     apply_normal(chain, call->plan, copy, at[BH_OUTPUT]);
 }
 

@@ -3,6 +3,7 @@
 #include "base/error.h"
 #include "base/numbers.h"
 #include "call.h"
+#include "known_answers.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -39,7 +40,7 @@ static void weigh(bh_chain *chain, const bh_points *points, int first, int count
               s->window.width, s->span, points->phases, s->series, s->window.terms);
 }
 
-static void analyze_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_points *points = call->data;
     const bh_plan *plan = call->plan;
     const struct bh_spreader *s = plan->spreader;
@@ -55,18 +56,18 @@ static void analyze_step(bh_chain *chain, const bh_call *call, size_t item, cons
                       at[BH_INPUT].buffer, at[BH_INPUT].offset + part, bh_plan_parts(plan), points->bins,
                       range.first);
         }
-        bh_pipeline_analyze(chain, s->pipeline, (bh_voxels){{s->grid, 0}, 1}, bh_radial_forward,
-                            at[BH_OUTPUT], bh_format_part(bh_plan_format(plan), part));
+        bh_pipeline_analyze(chain, s->pipeline, 1, (bh_voxels){{s->grid, 0}, 1}, bh_radial_forward,
+                            bh_plan_spectra(plan, at[BH_OUTPUT], 0, part, 1));
     }
 }
 
-static void synthesize_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_points *points = call->data;
     const bh_plan *plan = call->plan;
     const struct bh_spreader *s = plan->spreader;
     const int outside = points->count - points->inside;
     for (int part = 0; part < bh_plan_parts(plan) && points->count > 0; part++) {
-        bh_pipeline_synthesize(chain, s->pipeline, at[BH_INPUT], bh_format_part(bh_plan_format(plan), part),
+        bh_pipeline_synthesize(chain, s->pipeline, 1, bh_plan_spectra(plan, at[BH_INPUT], 0, part, 1),
                                (bh_voxels){{s->grid, 0}, 1});
         for (int first = 0; first < points->inside; first += CHUNK) {
             const int count = BH_MIN(CHUNK, points->inside - first);
@@ -152,6 +153,7 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
         .reach = reach,
         .inside = s->size * s->size,
         .axes = BH_AXES_XYZ,
+        .group = 1,
         .spreading = &s->window,
     };
     const size_t cells = (size_t)s->size * s->size * s->size, weights = (size_t)CHUNK * 3 * s->span;
@@ -173,6 +175,8 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
                      .ranges = &(x_range){0, 1}};
     bh_call_rehearse((bh_call){plan, .step = analyze_step, .data = &one}, rehearsal);
     bh_call_rehearse((bh_call){plan, .step = synthesize_step, .data = &one}, rehearsal);
+    if (rehearsal->status == BH_OK)
+        bh_check_known_answers(work, problem.axes);
 }
 
 /* ---- A set of points ---- */

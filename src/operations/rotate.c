@@ -110,11 +110,11 @@ typedef struct {
 
 /* Rz(a) Ry(b) Rz(c) = Rz(a + pi/2) Y Rz(b + pi) Y Rz(c + pi/2), and a matrix that mirrors is minus a
  * rotation. */
-static void rotate_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void rotate_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_plan *plan = call->plan;
     const struct bh_rotator *r = plan->rotator;
     const rotations *all = call->data;
-    const bh_rotation matrix = matrix_at(all->matrices, all->count == 1 ? 0 : item);
+    const bh_rotation matrix = matrix_at(all->matrices, all->count == 1 ? 0 : items.first);
     const int inverted = bh_rotation_mirrors(matrix), format = bh_plan_format(plan),
               runs = plan->basis->runs.count;
     double euler[3];

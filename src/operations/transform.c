@@ -2,44 +2,54 @@
 #include "base/error.h"
 #include "base/numbers.h"
 #include "call.h"
+#include "known_answers.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-static bh_voxels part_of(const bh_plan *plan, bh_span volume, int part) {
-    return (bh_voxels){{volume.buffer, volume.offset + part}, bh_plan_parts(plan)};
+/* From real function `first` on. */
+static bh_voxels voxels_from(const bh_plan *plan, bh_span volumes, int first) {
+    const int parts = bh_plan_parts(plan);
+    volumes.offset += (first - first % parts) * bh_basis_voxels(plan->basis) + first % parts;
+    return (bh_voxels){volumes, parts};
 }
 
-static void analyze_parts(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_last_stage *radial,
-                          bh_span output) {
-    for (int part = 0; part < bh_plan_parts(plan); part++)
-        bh_pipeline_analyze(chain, plan->pipeline, part_of(plan, volume, part), radial, output,
-                            bh_format_part(bh_plan_format(plan), part));
-}
-
-void bh_analyze_one(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span coefficients) {
-    analyze_parts(chain, plan, volume, bh_radial_forward, coefficients);
-}
-
-void bh_synthesize_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span volume) {
-    for (int part = 0; part < bh_plan_parts(plan); part++) {
-        bh_pipeline_synthesize(chain, plan->pipeline, coefficients,
-                               bh_format_part(bh_plan_format(plan), part), part_of(plan, volume, part));
-        bh_planes_clear(chain, &plan->pipeline->planes, part_of(plan, volume, part));
+static void analyze_groups(bh_chain *chain, const bh_plan *plan, int count, bh_span volumes,
+                           bh_last_stage *radial, bh_span output, size_t item_step) {
+    const int all = count * bh_plan_parts(plan), group = plan->pipeline->frame.group;
+    for (int first = 0; first < all && chain->status == BH_OK; first += group) {
+        const int functions = BH_MIN(group, all - first);
+        bh_pipeline_analyze(chain, plan->pipeline, functions, voxels_from(plan, volumes, first), radial,
+                            bh_plan_spectra(plan, output, item_step, first, functions));
     }
 }
 
-static void analyze_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
-    bh_analyze_one(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
+void bh_analyze_items(bh_chain *chain, const bh_plan *plan, int count, bh_span volumes,
+                      bh_span coefficients) {
+    analyze_groups(chain, plan, count, volumes, bh_radial_forward, coefficients, bh_plan_reals(plan));
 }
 
-static void synthesize_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
-    bh_synthesize_one(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
+static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
+    bh_analyze_items(chain, call->plan, items.count, at[BH_INPUT], at[BH_OUTPUT]);
 }
 
-static void shells_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
-    analyze_parts(chain, call->plan, at[BH_INPUT], bh_radial_shells, at[BH_OUTPUT]);
+static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
+    const bh_plan *plan = call->plan;
+    const int all = items.count * bh_plan_parts(plan), group = plan->pipeline->frame.group;
+    for (int first = 0; first < all && chain->status == BH_OK; first += group) {
+        const int functions = BH_MIN(group, all - first);
+        const bh_voxels volumes = voxels_from(plan, at[BH_OUTPUT], first);
+        bh_pipeline_synthesize(chain, plan->pipeline, functions,
+                               bh_plan_spectra(plan, at[BH_INPUT], bh_plan_reals(plan), first, functions),
+                               volumes);
+        bh_planes_clear(chain, &plan->pipeline->planes, functions, volumes);
+    }
+}
+
+static void shells_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
+    const bh_operand *shells = &call->operands[BH_OUTPUT];
+    analyze_groups(chain, call->plan, items.count, at[BH_INPUT], bh_radial_shells, at[BH_OUTPUT],
+                   shells->count * shells->reals);
 }
 
 static bh_call analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {
@@ -48,7 +58,8 @@ static bh_call analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_ar
         BH_PREPARE_TRANSFORM,
         batch,
         {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
-        .step = analyze_step};
+        .step = analyze_step,
+        .together = BH_MOST_TOGETHER};
 }
 
 static bh_call synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes) {
@@ -57,7 +68,8 @@ static bh_call synthesize_call(bh_plan *plan, size_t batch, bh_array coefficient
         BH_PREPARE_TRANSFORM,
         batch,
         {bh_coefficients_operand(plan, "coefficients", coefficients), bh_volumes_operand(plan, volumes)},
-        .step = synthesize_step};
+        .step = synthesize_step,
+        .together = BH_MOST_TOGETHER};
 }
 
 static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array shells) {
@@ -65,30 +77,24 @@ static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_arr
     const size_t degrees = (size_t)bh_basis_max_l(bh_plan_basis(plan)) + 1;
     const bool known = plan && plan->prepared & BH_PREPARE_TRANSFORM;
     output.count = known ? degrees * degrees * plan->pipeline->frame.geometry.radii.count : 0;
-    return (bh_call){
-        plan, BH_PREPARE_TRANSFORM, batch, {bh_volumes_operand(plan, volumes), output}, .step = shells_step};
+    return (bh_call){plan,
+                     BH_PREPARE_TRANSFORM,
+                     batch,
+                     {bh_volumes_operand(plan, volumes), output},
+                     .step = shells_step,
+                     .together = BH_MOST_TOGETHER};
 }
 
 void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
     const bh_basis *basis = plan->basis;
-    const bh_problem problem = {
-        .runs = &basis->runs,
-        .eps = basis->options.eps,
-        .scale = bh_basis_scale(basis),
-        .spacing = 1 / basis->options.radius,
-        .size = basis->options.size,
-        .reach = (int)sqrt(bh_basis_inside(basis)),
-        .inside = bh_basis_inside(basis),
-        .axes = basis->options.axes,
-    };
-    const size_t staged = bh_basis_voxels(basis) * bh_plan_parts(plan) +
-                          bh_basis_count(basis) * bh_format_reals(bh_plan_format(plan));
+    const bh_problem problem = bh_basis_problem(basis);
+    const size_t staged = bh_basis_voxels(basis) * bh_plan_parts(plan) + bh_plan_reals(plan);
     plan->pipeline = bh_pipeline_create(&plan->work, &problem, plan->runs, staged * plan->work.real_size);
     bh_call_rehearse((bh_call){plan, .step = analyze_step}, rehearsal);
     bh_call_rehearse((bh_call){plan, .step = synthesize_step}, rehearsal);
-    if (plan->pipeline)
-        bh_radial_shells(rehearsal, &plan->pipeline->radial, plan->pipeline->frame.blocks[0],
-                         bh_stand_in(plan), 0);
+    bh_call_rehearse((bh_call){plan, .step = shells_step}, rehearsal);
+    if (rehearsal->status == BH_OK)
+        bh_check_known_answers(&plan->work, problem.axes);
 }
 
 bh_status bh_analyze(bh_plan *plan, size_t batch, const void *volumes, void *coefficients) {
@@ -140,9 +146,9 @@ bh_status bh_shell_radii(const bh_plan *plan, double *radii) {
 }
 
 /* Staging is charged to no stage. */
-static void profiled_step(bh_chain *chain, const bh_call *call, size_t item, const bh_span *at) {
+static void profiled_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_call *inner = call->data;
-    inner->step(chain, inner, item, at);
+    inner->step(chain, inner, items, at);
     chain->timing = NULL;
 }
 

@@ -1,10 +1,11 @@
-/* A caller's arrays, as the stages see them: one real function at a time. */
+/* A caller's arrays, as the stages see them: as real functions. */
 #pragma once
 
 #include "device/chain.h"
 #include "math/runs.h"
 
-/* The real or the imaginary parts of a volume: every `stride`-th real from the span's start. */
+/* Volumes one after another. With a `stride` of 2 they are complex, and each is two real functions. The span
+ * starts at the first function wanted. */
 typedef struct {
     bh_span span;
     int stride;
@@ -26,6 +27,14 @@ static inline int bh_format_reals(int format) {
 static inline int bh_format_part(int format, int part) {
     return part ? format | BH_FORMAT_IMAGINARY : format;
 }
+
+/* Likewise coefficients or shells. An item is `item_step` reals, and holds `parts` of the functions: the one
+ * that `format` names, or both. */
+typedef struct {
+    bh_span span;
+    size_t item_step;
+    int format, parts;
+} bh_spectra;
 
 /* The runs on the device, ordered by l and then k. */
 typedef struct {

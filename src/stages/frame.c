@@ -1,113 +1,128 @@
 #include "stages/frame.h"
 
-#include "base/numbers.h"
+#include "stages/stencil.h"
 
 #include <stdlib.h>
 
-/* Sizes here count strips. */
+/* Sizes here count pairs of strips. */
 
-static uint64_t strip_bytes(const bh_workspace *work) {
-    return work->shape.width * work->real_size;
+static uint64_t pair_bytes(const bh_workspace *work) {
+    return 2 * work->real_size * work->shape.width;
 }
 
-/* The largest array that one tile of a slab passes through. */
-static uint64_t slab_tile_strips(const bh_geometry *g) {
-    const int lines = BH_MAX(2 * g->half_box, g->kept) * g->length, grid = g->kept * g->columns;
-    return 4 * (uint64_t)BH_MAX(BH_MAX(lines, grid), g->ring_points);
+/* What a unit of work needs of the two scratch buffers, and the most that it gives to one FFT. */
+typedef struct {
+    uint64_t lines, grid, fft;
+} need;
+
+static need need_of_band(const bh_geometry *g) {
+    const uint64_t side = (uint64_t)g->side, samples = (uint64_t)g->ring_points;
+    return (need){BH_MAX(side * bh_line_pitch(g), samples), side * side, BH_MAX(side * g->length, samples)};
 }
 
-/* The rings of one length in one tile of a slab. */
-static uint64_t spare_tile_strips(const bh_geometry *g) {
-    int most = 0;
-    for (int ring = 0, points = 0; ring < g->radii.count; ring++) {
-        points = g->ring_length[ring] +
-                 (ring > 0 && g->ring_length[ring] == g->ring_length[ring - 1] ? points : 0);
-        most = BH_MAX(most, points);
-    }
-    return 4 * (uint64_t)most;
+static need need_of_tile(const bh_geometry *g) {
+    const uint64_t shells = (uint64_t)g->radii.count, rows = (uint64_t)g->fine_rows;
+    const uint64_t lines = BH_MAX(rows * bh_fine_pitch(g), 2 * shells * g->latitude_count);
+    return (need){BH_MAX(lines, (uint64_t)g->problem.runs->count),
+                  BH_MAX(2 * rows * g->cells, 8 * shells * g->octets), rows * g->length};
 }
 
-static uint64_t block_tile_strips(const bh_geometry *g) {
-    const int shells = g->radii.count;
-    const int sizes[] = {2 * shells * g->length, 4 * BH_MAX(shells, g->fine_rows) * g->cells,
-                         4 * shells * g->latitude_count, 16 * g->octets * shells, 2 * g->problem.runs->count};
-    int largest = 0;
-    for (size_t i = 0; i < BH_LENGTH(sizes); i++)
-        largest = BH_MAX(largest, sizes[i]);
-    return (uint64_t)largest;
+static need need_of(const bh_geometry *g, uint64_t bands, uint64_t tiles) {
+    const need band = need_of_band(g), tile = need_of_tile(g);
+    return (need){BH_MAX(bands * band.lines, tiles * tile.lines),
+                  BH_MAX(bands * band.grid, tiles * tile.grid), BH_MAX(bands * band.fft, tiles * tile.fft)};
 }
 
-static uint64_t orders_strips(const bh_geometry *g, int first_tile, int end_tile) {
-    return (uint64_t)(g->tiles[end_tile].first_row - g->tiles[first_tile].first_row) * g->half_box * 4;
+static uint64_t larger_of(need scratch) {
+    return BH_MAX(scratch.lines, scratch.grid);
 }
 
-static uint64_t stencil_bytes(const bh_workspace *work, int points, int taps, int cells) {
-    return (uint64_t)points * ((taps + 6) * work->real_size + 3 * sizeof(int)) + cells * sizeof(int);
+static uint64_t orders_of_band(const bh_geometry *g) {
+    return 2 * (uint64_t)g->width * bh_order_rows(g);
 }
 
-/* A close upper bound on all that does not depend on the passes, and the largest buffer of it. */
-static uint64_t fixed_bytes(const bh_workspace *work, const bh_geometry *g, uint64_t *largest) {
+static int longest_line(const bh_geometry *g) {
+    return BH_MAX(g->length, g->ring_length[g->radii.count - 1]);
+}
+
+/* A close upper bound on the tables, and the largest of them. */
+static uint64_t table_bytes(const bh_workspace *work, const bh_geometry *g, uint64_t *largest) {
     const int shells = g->radii.count;
     const uint64_t tables[] = {
-        stencil_bytes(work, g->ring_points, 2 * g->window.width, g->kept * g->columns),
-        stencil_bytes(work, shells * g->latitude_count, g->window.width + g->fine_window.width,
-                      g->fine_rows * g->cells),
+        bh_stencil_bytes(work, g->ring_points, 2 * g->window.width, g->side, g->side),
+        bh_stencil_bytes(work, shells * g->latitude_count, g->window.width + g->fine_window.width,
+                         g->fine_rows, g->cells),
         (uint64_t)(g->problem.runs->count + 4) * shells * work->real_size,
         4 * (uint64_t)(g->fine_rows + 4) * (shells + 4) * work->real_size,
-        24 * (uint64_t)(g->tile_count * shells + g->length) + 4096,
+        32 * (uint64_t)BH_MIN(g->ring_points, 16 * longest_line(g)),
+        sizeof(bh_line) * ((uint64_t)(g->tile_count + 3) * (g->fine_rows + g->length) + g->side) + 4096,
     };
-    uint64_t strips = orders_strips(g, 0, g->tile_count), bytes = 0;
-    *largest = BH_MAX(orders_strips(g, 0, 1), bh_tile_table_strips(g, 0)) * strip_bytes(work);
+    uint64_t strips = 0, bytes = 0;
+    *largest = bh_tile_table_strips(g, 0) * pair_bytes(work) / 2;
     for (int tile = 0; tile < g->tile_count; tile++)
         strips += bh_tile_table_strips(g, tile);
     for (size_t i = 0; i < BH_LENGTH(tables); i++) {
         bytes += tables[i];
         *largest = BH_MAX(*largest, tables[i]);
     }
-    return bytes + strips * strip_bytes(work);
+    return bytes + strips * pair_bytes(work) / 2;
 }
 
-/* As many at a time as `room` allows, and at least one, spread evenly over the passes. */
-static int tiles_at_a_time(int tiles, uint64_t room) {
-    const int most = (int)BH_MIN(BH_MAX(room, 1), (uint64_t)tiles);
-    return bh_divide_up(tiles, bh_divide_up(tiles, most));
+/* A CPU wants passes that stay in its last cache. A GPU wants enough work to fill it, in launches that stay
+ * far below a display driver's patience. This is for the larger scratch buffer. */
+static uint64_t wanted_pass(const bh_workspace *work) {
+    return (work->shape.kind == BH_SHAPE_CPU ? 4 << 20 : 128 << 20) / pair_bytes(work);
 }
 
-static void divide_z(bh_workspace *work, bh_frame *frame, int tiles) {
-    const int bands = bh_all_bands(&frame->geometry);
-    frame->slab_count = bh_divide_up(bands, 2 * tiles);
-    frame->slabs = bh_kept_array(work, frame->slab_count, sizeof(bh_slab));
-    for (int i = 0; frame->slabs && i < frame->slab_count; i++)
-        frame->slabs[i] = (bh_slab){2 * tiles * i, BH_MIN(2 * tiles, bands - 2 * tiles * i)};
+/* As many functions as go through in one pass, within `spare` bytes. About 2^22 voxels fill a large GPU, and
+ * a volume of over a quarter of that has launches enough of its own. */
+static int choose_group(const bh_workspace *work, const bh_geometry *g, uint64_t spare, uint64_t fft_bytes) {
+    enum { MOST = 64, FULL = 1 << 22 };
+    const need whole = need_of(g, (uint64_t)g->bands, (uint64_t)g->tile_count);
+    const uint64_t orders = g->bands * orders_of_band(g), size = (uint64_t)g->problem.size;
+    const uint64_t to_fill = FULL / (size * size * size);
+    const uint64_t wanted = g->problem.group > 0 ? (uint64_t)g->problem.group
+                            : to_fill < 4
+                                ? 1
+                                : BH_MIN(BH_MIN(to_fill, MOST), wanted_pass(work) / larger_of(whole));
+    const uint64_t fit =
+        BH_MIN(spare / ((whole.lines + whole.grid + orders) * pair_bytes(work) + whole.fft * fft_bytes),
+               work->buffer_limit / pair_bytes(work) / BH_MAX(larger_of(whole), orders));
+    const uint64_t countable = BH_MOST_JOBS / BH_MAX(g->half_box, g->tile_count * g->radii.count);
+    const int group = (int)BH_MIN(BH_MIN(wanted, fit), countable);
+    return group < 2 ? 1 : group / 2 * 2;
 }
 
-static void divide_m(bh_workspace *work, bh_frame *frame, int tiles) {
+static void divide(const bh_workspace *work, uint64_t room, bh_frame *frame) {
     const bh_geometry *g = &frame->geometry;
-    frame->block_count = bh_divide_up(g->tile_count, tiles);
-    frame->blocks = bh_kept_array(work, frame->block_count, sizeof(bh_block));
-    frame->parts = bh_kept_array(work, frame->block_count, sizeof(bh_part));
-    if (work->status != BH_OK)
-        return;
-    bh_part *part = frame->parts;
-    for (int i = 0; i < frame->block_count; i++) {
-        const int first = i * tiles, end = BH_MIN(first + tiles, g->tile_count),
-                  row = g->tiles[first].first_row;
-        if (orders_strips(g, part->first_tile, end) * strip_bytes(work) > work->buffer_limit)
-            (++part)->first_tile = first;
-        part->end_tile = end;
-        frame->blocks[i] = (bh_block){i, first, end - first, row, g->tiles[end].first_row - row, part};
-    }
-    frame->part_count = (int)(part - frame->parts) + 1;
-    for (part = frame->parts; part < frame->parts + frame->part_count; part++)
-        part->buffer = bh_scratch_buffer(work, orders_strips(g, part->first_tile, part->end_tile) * g->width);
+    const uint64_t per_buffer = work->buffer_limit / pair_bytes(work), bands = per_buffer / orders_of_band(g);
+    const int all_bands = frame->group * g->bands;
+    frame->slab_bands =
+        2 * bh_even_share(bh_divide_up(all_bands, 2), BH_MIN(room / larger_of(need_of_band(g)), bands) / 2);
+    frame->part_bands =
+        bands >= (uint64_t)all_bands ? all_bands : (int)bands / frame->slab_bands * frame->slab_bands;
+    /* Blocks may as well fill what the slabs need. */
+    const need tile = need_of_tile(g), slab = need_of(g, (uint64_t)frame->slab_bands, 1);
+    const uint64_t tiles =
+        BH_MAX(room / larger_of(tile), BH_MIN(slab.lines / tile.lines, slab.grid / tile.grid));
+    frame->block_tiles = bh_even_share(
+        g->tile_count, BH_MIN(tiles / frame->group, 2 * per_buffer / bh_tile_table_strips(g, 0)));
+}
+
+static void create_orders(bh_workspace *work, bh_frame *frame) {
+    const bh_geometry *g = &frame->geometry;
+    const int bands = frame->group * g->bands;
+    frame->orders = bh_kept_array(work, bh_divide_up(bands, frame->part_bands), sizeof(cl_mem));
+    for (int first = 0; frame->orders && first < bands; first += frame->part_bands)
+        frame->orders[first / frame->part_bands] = bh_scratch_buffer(
+            work, BH_MIN(frame->part_bands, bands - first) * orders_of_band(g) * 2 * g->width);
 }
 
 static cl_mem upload_taper(bh_workspace *work, const bh_geometry *g) {
-    double *taper = bh_temporary_array(work, g->length, sizeof *taper);
-    for (int offset = -g->problem.reach; taper && offset <= g->problem.reach; offset++)
-        taper[(offset + g->length) % g->length] =
-            1 / bh_window_transform(&g->window, 2 * BH_PI * offset / g->length);
-    cl_mem buffer = bh_upload_reals(work, taper, g->length);
+    double *taper = bh_temporary_array(work, (size_t)g->half_box + 1, sizeof *taper);
+    for (int offset = 0; taper && offset <= g->problem.reach; offset++)
+        taper[offset] = 1 / bh_window_transform(&g->window, 2 * BH_PI * offset / g->length);
+    cl_mem buffer = bh_upload_reals(work, taper, (size_t)g->half_box + 1);
     free(taper);
     return buffer;
 }
@@ -117,29 +132,28 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     bh_geometry_create(work, problem, &frame->geometry);
     if (work->status != BH_OK)
         return;
-    const uint64_t strip = strip_bytes(work), slab_tile = slab_tile_strips(g),
-                   block_tile = block_tile_strips(g);
+    const uint64_t pair = pair_bytes(work), fft_bytes = bh_fft_room_bytes(work, g->engine, longest_line(g));
+    const need least = need_of(g, 2, 1);
+    const uint64_t least_fft = BH_MAX(least.fft / 8, (uint64_t)longest_line(g));
     uint64_t largest = 0;
-    const uint64_t least = BH_MAX(slab_tile, block_tile) * strip;
-    const uint64_t needed =
-        fixed_bytes(work, g, &largest) + reserve + 2 * least + spare_tile_strips(g) * strip;
-    if (!bh_workspace_note(work, bh_workspace_admit(work, "this transform", needed, BH_MAX(largest, least))))
+    const uint64_t needed = table_bytes(work, g, &largest) + reserve + least_fft * fft_bytes +
+                            (g->bands * orders_of_band(g) + least.lines + least.grid) * pair;
+    largest = BH_MAX(largest, BH_MAX(larger_of(least), BH_MIN(g->bands, 2) * orders_of_band(g)) * pair);
+    if (!bh_workspace_note(work, bh_workspace_admit(work, "this transform", needed, largest)))
         return;
-    /* A CPU wants passes that stay in its last cache. A GPU wants enough work to fill it, in launches that
-     * stay far below a display driver's patience. Much of a tight limit is left for other operations. */
-    const uint64_t wanted = work->shape.kind == BH_SHAPE_CPU ? 24 << 20 : 128 << 20;
-    const uint64_t unclaimed = work->memory_limit - work->bytes - needed;
-    const uint64_t room = BH_MIN(BH_MIN(wanted, least + unclaimed / 8), work->buffer_limit) / strip;
-    const uint64_t per_buffer =
-        work->buffer_limit / strip / BH_MAX(orders_strips(g, 0, 1), bh_tile_table_strips(g, 0));
-    const int slab_tiles = tiles_at_a_time(bh_divide_up(bh_all_bands(g), 2), room / slab_tile);
-    const int block_tiles = tiles_at_a_time(g->tile_count, BH_MIN(room / block_tile, per_buffer));
-    const uint64_t scratch = BH_MAX(slab_tiles * slab_tile, block_tiles * block_tile) * g->width;
-    divide_z(work, frame, slab_tiles);
-    divide_m(work, frame, block_tiles);
-    frame->odd = bh_scratch_buffer(work, scratch);
-    frame->even = bh_scratch_buffer(work, scratch);
-    frame->spare = bh_scratch_buffer(work, slab_tiles * spare_tile_strips(g) * g->width);
+    /* Much of a tight limit is left for other operations. */
+    const uint64_t spare = (work->memory_limit - work->bytes - needed) / 4,
+                   each = spare / (2 * pair + fft_bytes);
+    const uint64_t most = BH_MIN(wanted_pass(work), work->buffer_limit / (pair + work->real_size));
+    frame->group = choose_group(work, g, spare, fft_bytes);
+    divide(work, frame->group > 1 ? UINT64_MAX : BH_MIN(most, BH_MIN(least.lines, least.grid) + each), frame);
+    const need scratch = need_of(g, (uint64_t)frame->slab_bands, (uint64_t)frame->group * frame->block_tiles);
+    create_orders(work, frame);
+    frame->lines = bh_scratch_buffer(work, scratch.lines * 2 * g->width);
+    frame->grid = bh_scratch_buffer(work, scratch.grid * 2 * g->width);
+    frame->fft_room =
+        bh_fft_room_create(work, g->engine, longest_line(g),
+                           BH_MIN(scratch.fft, BH_MIN(BH_MAX(most, least_fft), least_fft + each)));
     frame->taper = upload_taper(work, g);
     frame->first_pairs = bh_upload_ints(work, g->first_pairs, g->octets);
 }

@@ -1,7 +1,7 @@
 #include "stages/geometry.h"
 
-#include "base/numbers.h"
 #include "device/fft.h"
+#include "kernels/stencil.h"
 #include "math/bessel.h"
 
 #include <float.h>
@@ -43,24 +43,31 @@ bh_window bh_spreading_window(const bh_workspace *work, const bh_runs *runs, dou
                                tolerance);
 }
 
-/* Time for one slice, in FFT elements. The cost of a tap is measured on PoCL. */
-static double axes_cost(const bh_workspace *work, const bh_geometry *g, int length, int taps) {
+/* The time for one band, in multiply-adds of a stencil. Its clusters waste about a tap each way. */
+static double axes_cost(const bh_geometry *g, int length, int taps) {
     const double band = g->radii.top * g->problem.spacing / BH_PI, rings = g->radii.count;
     const double orders = fmin(g->problem.runs->max_l + 1, 0.6 * g->radii.top + 15);
-    const double lines = g->half_box + fmin(band, 1) * length / 2 + rings * orders / (2 * g->half_box);
-    const double points = rings * (0.7 * g->radii.top + orders + 20);
-    return lines * length * (bh_fft_cost(length) + 0.3) +
-           points * taps * taps * 0.0004 * (double)work->real_size;
+    const double lines = 2 * g->half_box + band * length + taps + 3 * rings * orders / (2 * g->half_box);
+    const double spacing = 0.45 * length / g->half_box,
+                 ring_points = rings * (0.5 * g->radii.top + orders + 10);
+    const double shell_points = 0.7 * rings * orders * g->latitude_count / g->half_box;
+    return lines * length * bh_fft_cost(g->engine, length) +
+           2 * (taps + spacing) *
+               (ring_points * (taps + spacing) + shell_points * (g->fine_window.width + 1));
 }
 
 static void choose_axes(const bh_workspace *work, bh_geometry *g, double tolerance) {
-    const int reach = BH_MAX(g->problem.reach, 1);
-    g->half_box = bh_round_up(g->problem.reach + 1, g->width);
+    const int reach = BH_MAX(g->problem.reach, 1), size = g->problem.size;
+    /* One more than the reach below the centre completes an even box, which then needs no clearing. */
+    g->low = -BH_MIN(g->problem.reach + 1, size / 2);
+    g->high = g->problem.reach;
+    g->bands = bh_divide_up(g->problem.reach + 1, g->width);
+    g->half_box = g->bands * g->width;
     double best = INFINITY;
-    for (int length = bh_fft_length(BH_MAX(2 * g->half_box, 9 * reach / 4));
-         length < 8 * reach || isinf(best); length = bh_fft_length(length + 1)) {
+    for (int length = bh_fft_length(g->engine, BH_MAX(2 * g->half_box, 9 * reach / 4));
+         length < 5 * reach || isinf(best); length = bh_fft_length(g->engine, length + 1)) {
         const bh_window window = bh_window_for(2 * BH_PI * reach / length, WINDOW_SHARE * tolerance);
-        const double cost = axes_cost(work, g, length, window.width);
+        const double cost = axes_cost(g, length, window.width);
         if (cost < best && length >= 2 * window.width && is_acceptable(work, &window, tolerance)) {
             best = cost;
             g->length = length;
@@ -69,21 +76,15 @@ static void choose_axes(const bh_workspace *work, bh_geometry *g, double toleran
     }
     g->cells_per_radian = g->problem.spacing * g->length / (2 * BH_PI);
     g->margin = (int)ceil(g->radii.top * g->cells_per_radian + g->window.width / 2.0);
-    g->columns = 2 * g->margin + 1;
-    g->kept = BH_MIN(2 * bh_round_up(g->margin + 1, g->width), g->length);
+    g->side = 2 * g->margin + 1;
 }
 
-/* A ring needs enough points that no order it holds aliases onto one that is kept. Rings share the length of
- * the axes or take a power of two, so that a plan compiles few FFTs. Only 1536 gains enough to join them. */
+/* A ring needs enough points that no order it holds aliases onto one that is kept. */
 static void choose_rings(bh_geometry *g, double tail) {
     for (int ring = 0; ring < g->radii.count; ring++) {
         const int reach = bh_bessel_reach(g->radii.radius[ring], tail);
         g->top_order[ring] = BH_MIN(reach, g->problem.runs->max_l);
-        const int needed = reach + g->top_order[ring] + 1;
-        int length = g->length < 128 ? 64 : 256;
-        while (length < needed)
-            length = length == 1024 ? 1536 : length == 1536 ? 2048 : 2 * length;
-        g->ring_length[ring] = needed <= g->length ? BH_MIN(g->length, length) : length;
+        g->ring_length[ring] = bh_fft_further_length(g->engine, reach + g->top_order[ring] + 1, g->length);
         g->ring_points += g->ring_length[ring];
     }
 }
@@ -101,8 +102,12 @@ static int fine_row_at(const bh_geometry *g, double kappa) {
     return bh_window_first(&g->fine_window, bh_fine_position(g, kappa)) + g->fine_margin;
 }
 
-static void choose_meridians(const bh_workspace *work, bh_geometry *g, double tolerance) {
-    g->fine_window = lean_or_safe_window(work, 1.5, tolerance);
+/* The stencil keeps or drops whole courses. */
+static int course_row_at(const bh_geometry *g, double kappa) {
+    return fine_row_at(g, kappa) / BH_COURSE_ROWS * BH_COURSE_ROWS;
+}
+
+static void choose_meridians(bh_geometry *g) {
     g->fine_margin = g->fine_window.width / 2;
     g->fine_rows = fine_row_at(g, g->radii.top) + g->fine_window.width;
     g->cell_margin = g->window.width / 2;
@@ -131,7 +136,7 @@ static int first_reaching(const bh_geometry *g, int order) {
 }
 
 static int fine_row_of(const bh_geometry *g, int shell, int latitude) {
-    return fine_row_at(g, (double)(g->radii.radius[shell] * g->latitudes[latitude].sin));
+    return course_row_at(g, (double)(g->radii.radius[shell] * g->latitudes[latitude].sin));
 }
 
 static void trim_tile(bh_geometry *g, int index, double tail) {
@@ -139,7 +144,7 @@ static void trim_tile(bh_geometry *g, int index, double tail) {
     bh_tile *tile = &g->tiles[index];
     tile->first_ring = first_reaching(g, index * g->width);
     tile[1].first_row = tile->first_row + g->radii.count - tile->first_ring;
-    tile->first_fine_row = tile->first_read_row = fine_row_at(g, onset(index * g->width, tail));
+    tile->first_fine_row = tile->first_read_row = course_row_at(g, onset(index * g->width, tail));
     for (int pair = 0, extent = 0; pair < pairs; pair++) {
         while (extent < g->latitude_count && fine_row_of(g, 2 * pair + 1, extent) >= tile->first_fine_row)
             extent += 4;
@@ -168,6 +173,7 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
     const double tail = TAIL_SHARE * tolerance;
     const int max_l = problem->runs->max_l;
     *g = (bh_geometry){.problem = *problem, .width = work->shape.width, .octets = max_l / 8 + 1};
+    g->engine = bh_fft_choose(work);
     g->tile_count = max_l / g->width + 1;
     if (!choose_radii(work, g, tolerance))
         return;
@@ -181,9 +187,10 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
     g->first_pairs = bh_kept_array(work, g->octets, sizeof(int));
     if (work->status != BH_OK)
         return;
+    g->fine_window = lean_or_safe_window(work, 1.5, tolerance);
     choose_axes(work, g, tolerance);
     choose_rings(g, tail);
-    choose_meridians(work, g, tolerance);
+    choose_meridians(g);
     bh_gauss_latitudes(g->latitude_count, g->latitudes);
     for (int tile = 0; tile < g->tile_count; tile++)
         trim_tile(g, tile, tail);

@@ -1,6 +1,7 @@
 /* Every node count and window of the pipeline. This is the one place where they follow from eps. */
 #pragma once
 
+#include "base/numbers.h"
 #include "device/workspace.h"
 #include "math/legendre.h"
 #include "math/radii.h"
@@ -16,6 +17,7 @@ typedef struct {
     int reach;  /* no voxel further than this from the centre along an axis counts */
     int inside; /* nor any with a larger squared distance */
     bh_axes axes;
+    int group; /* the most real functions at a time, or 0 to choose */
     /* For scattered points, the window that spread them onto the grid. The pipeline divides it out. */
     const bh_window *spreading;
 } bh_problem;
@@ -31,12 +33,15 @@ typedef struct {
 typedef struct {
     bh_problem problem;
     int width; /* of a strip */
+    bh_fft_engine engine;
 
     /* The Cartesian axes, all alike. */
-    int half_box, length;
+    int low, high;       /* the offsets from the centre that are read and written */
+    int bands, half_box; /* z is padded to whole bands, which reach from -half_box to half_box - 1 */
+    int length;
     bh_window window;
-    double cells_per_radian;   /* from a frequency to a place in the FFT's output */
-    int kept, columns, margin; /* of the planes' grid */
+    double cells_per_radian; /* from a frequency to a place in the FFT's output */
+    int side, margin;        /* of the planes' grid */
 
     /* Rings and shells have the same radii. */
     bh_radii radii;
@@ -65,6 +70,25 @@ double bh_fine_position(const bh_geometry *geometry, double kappa);
 
 /* What a value at `frequency` along one axis is multiplied by, to undo the spreading of points. */
 double bh_unspread(const bh_geometry *geometry, double frequency);
+
+/* The pairs between successive lines of the planes, and of the meridians. An odd count keeps them out of each
+ * other's cache sets. */
+static inline int bh_line_pitch(const bh_geometry *geometry) {
+    return (geometry->high - geometry->low + 1) | 1;
+}
+
+static inline int bh_fine_pitch(const bh_geometry *geometry) {
+    return 2 * geometry->half_box + 1;
+}
+
+static inline int bh_order_rows(const bh_geometry *geometry) {
+    return geometry->tiles[geometry->tile_count].first_row;
+}
+
+/* Where ring 0 of a tile would lie among the rows of the orders. */
+static inline int bh_row_base(const bh_geometry *geometry, int tile) {
+    return geometry->tiles[tile].first_row - geometry->tiles[tile].first_ring;
+}
 
 static inline int bh_first_octet(const bh_geometry *geometry, int tile) {
     return tile * geometry->width / 8;

@@ -63,13 +63,13 @@ static double count_flops(const bh_geometry *g) {
 void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *legendre) {
     const bh_geometry *g = &frame->geometry;
     *legendre = (bh_legendre){.frame = frame,
-                              .tables = bh_kept_array(work, frame->block_count, sizeof(cl_mem)),
+                              .tables = bh_kept_array(work, bh_block_count(frame), sizeof(cl_mem)),
                               .flops = count_flops(g)};
     cl_int2 *tiles = bh_temporary_array(work, g->tile_count, sizeof *tiles);
     if (!tiles)
         return;
-    for (int i = 0; i < frame->block_count; i++)
-        legendre->tables[i] = create_table(work, g, frame->blocks[i], tiles);
+    for (int i = 0; i < bh_block_count(frame); i++)
+        legendre->tables[i] = create_table(work, g, bh_block_at(frame, i, 1), tiles);
     legendre->tiles = bh_upload_ints(work, tiles->s, 2 * (size_t)g->tile_count);
     legendre->extents = bh_upload_ints(work, g->extents, (size_t)g->tile_count * g->radii.count / 2);
     free(tiles);
@@ -80,10 +80,11 @@ static void multiply(bh_chain *chain, const char *kernel, const bh_legendre *leg
     const bh_frame *frame = legendre->frame;
     const bh_geometry *g = &frame->geometry;
     const int pairs = g->radii.count / 2;
-    BH_LAUNCH(chain, kernel,
-              BH_GRID(PAIRS_AT_ONCE, 2 * rows, block.tiles * bh_divide_up(pairs, PAIRS_AT_ONCE)), frame->even,
-              frame->odd, legendre->tables[block.index], legendre->tiles, legendre->extents,
-              frame->first_pairs, block.first_tile, pairs, g->latitude_count, g->octets);
+    BH_LAUNCH(
+        chain, kernel,
+        BH_GRID(PAIRS_AT_ONCE, 2 * rows, block.functions * block.tiles * bh_divide_up(pairs, PAIRS_AT_ONCE)),
+        frame->values, frame->beta, legendre->tables[block.index], legendre->tiles, legendre->extents,
+        frame->first_pairs, block.first_tile, block.tiles, pairs, g->latitude_count, g->octets);
 }
 
 void bh_legendre_forward(bh_chain *chain, const bh_legendre *legendre, bh_block block) {

@@ -2,50 +2,43 @@
 
 #include "base/numbers.h"
 
-#include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-static void create_row_tables(bh_workspace *work, const bh_geometry *g, bh_meridians *meridians) {
-    const size_t count = (size_t)g->tiles[g->tile_count].first_row, tile_count = (size_t)g->tile_count;
-    cl_int2 *rows = bh_temporary_array(work, count + 2 * tile_count, sizeof *rows);
-    double *scales = bh_temporary_array(work, count, sizeof *scales);
-    if (scales) {
-        cl_int2 *tiles = rows + count, *live = tiles + tile_count;
+static void create_tile_tables(bh_workspace *work, const bh_geometry *g, bh_meridians *meridians) {
+    cl_int4 *tiles = bh_temporary_array(work, g->tile_count, sizeof *tiles);
+    cl_int2 *live = bh_temporary_array(work, g->tile_count, sizeof *live);
+    if (tiles && live) {
         for (int i = 0; i < g->tile_count; i++) {
             const bh_tile tile = g->tiles[i];
-            const int base = tile.first_row - tile.first_ring, first_m = i * g->width;
-            tiles[i] = (cl_int2){{tile.first_ring, base}};
+            tiles[i] = (cl_int4){{tile.first_ring, bh_row_base(g, i), tile.first_fine_row}};
             live[i] = (cl_int2){{tile.first_fine_row, tile.first_read_row}};
-            for (int ring = tile.first_ring; ring < g->radii.count; ring++) {
-                rows[base + ring] = (cl_int2){{first_m, g->top_order[ring] + 1 - first_m}};
-                /* The mean over phi, and a half each for parting two slices and for parting even from odd. */
-                scales[base + ring] = 0.25 / g->ring_length[ring];
-            }
         }
-        meridians->rows = bh_upload_ints(work, rows->s, 2 * count);
-        meridians->tiles = bh_upload_ints(work, tiles->s, 2 * tile_count);
-        meridians->stencil.live = bh_upload_ints(work, live->s, 2 * tile_count);
-        meridians->row_scales = bh_upload_reals(work, scales, count);
+        meridians->tiles = bh_upload_ints(work, tiles->s, 4 * (size_t)g->tile_count);
+        meridians->live = bh_upload_ints(work, live->s, 2 * (size_t)g->tile_count);
     }
-    free(rows);
-    free(scales);
+    free(tiles);
+    free(live);
 }
 
-/* Jobs take four rows at a time, so both matrices end in spare rows of zeros. */
+static size_t entry_at(size_t output, size_t input, size_t inputs) {
+    return 2 * ((output / 4 * inputs + input) * 4 + output % 4);
+}
+
 static void create_matrices(bh_workspace *work, const bh_geometry *g, bh_meridians *meridians) {
     const size_t rows = (size_t)g->fine_rows, rings = (size_t)g->radii.count,
                  count = 2 * (rows + 4) * (rings + 4);
-    double *matrix = bh_temporary_array(work, 2 * count, sizeof *matrix);
+    double *matrix = bh_temporary_array(work, 3 * count, sizeof *matrix);
     if (matrix && bh_workspace_note(work, bh_radii_refinement(&g->radii, &g->fine_window, -g->fine_margin,
                                                               g->fine_rows, matrix))) {
-        double *transposed = matrix + count;
-        for (size_t row = 0; row < rows; row++)
-            for (size_t ring = 0; ring < rings; ring++)
-                memcpy(transposed + 2 * (ring * rows + row), matrix + 2 * (row * rings + ring),
-                       2 * sizeof *matrix);
-        meridians->refinement = bh_upload_reals(work, matrix, count);
-        meridians->coarsening = bh_upload_reals(work, transposed, count);
+        double *refinement = matrix + count, *coarsening = refinement + count;
+        for (size_t i = 0; i < 2 * rows * rings; i++) {
+            const size_t row = i / 2 / rings, ring = i / 2 % rings;
+            /* The mean over phi, and a half each for parting two slices and for parting even from odd. */
+            refinement[entry_at(row, ring, rings) + i % 2] = coarsening[entry_at(ring, row, rows) + i % 2] =
+                0.25 / g->ring_length[ring] * matrix[i];
+        }
+        meridians->refinement = bh_upload_reals(work, refinement, count);
+        meridians->coarsening = bh_upload_reals(work, coarsening, count);
     }
     free(matrix);
 }
@@ -63,14 +56,32 @@ static void create_stencil(bh_workspace *work, const bh_geometry *g, bh_stencil 
     free(points);
 }
 
+static int sheet_cells(const bh_geometry *g) {
+    return g->fine_rows * g->cells;
+}
+
+/* A line for each fine row that counts, in each tile of the block. */
+static const bh_fft *create_fft(bh_workspace *work, const bh_meridians *meridians, bh_block block) {
+    const bh_geometry *g = &meridians->frame->geometry;
+    bh_line *lines = bh_temporary_array(work, (size_t)block.tiles * g->fine_rows, sizeof *lines);
+    int count = 0;
+    for (int tile = 0; lines && tile < block.tiles; tile++)
+        for (int row = g->tiles[block.first_tile + tile].first_fine_row; row < g->fine_rows; row++)
+            lines[count++] = (bh_line){
+                g->length,
+                {(tile * g->fine_rows + row) * bh_fine_pitch(g) + g->half_box, -g->half_box, g->half_box - 1},
+                bh_stencil_extent(&meridians->stencil, 2 * tile * sheet_cells(g), row)};
+    const bh_fft *fft = bh_fft_create(work, &meridians->frame->fft_room, lines, count, block.functions);
+    free(lines);
+    return fft;
+}
+
 static double count_flops(const bh_geometry *g) {
     const int pairs = g->radii.count / 2;
     double products = 0;
     for (int i = 0; i < g->tile_count; i++) {
-        /* The cells that are refined fill a segment of a disc, which is about 3/4 of its bounding box. */
-        const double rows = g->fine_rows - g->tiles[i].first_fine_row, share = rows / g->fine_rows;
-        products +=
-            0.75 * rows * g->cells * sqrt(share * (2 - share)) * (g->radii.count - g->tiles[i].first_ring);
+        products += (double)g->half_box * (g->fine_rows - g->tiles[i].first_fine_row) *
+                    (g->radii.count - g->tiles[i].first_ring);
         for (int pair = 0; pair < pairs; pair++)
             products += 2.0 * g->extents[i * pairs + pair] * g->fine_window.width * (g->window.width + 1);
     }
@@ -81,63 +92,66 @@ void bh_meridians_create(bh_workspace *work, const bh_frame *frame, bh_meridians
     const bh_geometry *g = &frame->geometry;
     *meridians = (bh_meridians){
         .frame = frame,
-        .ffts = bh_kept_array(work, frame->block_count, sizeof(const bh_fft *)),
+        .ffts = bh_kept_array(work, bh_block_count(frame), sizeof(const bh_fft *)),
         .stencil = {{&g->fine_window, g->fine_rows, g->fine_margin},
                     {&g->window, g->cells, g->cell_margin},
-                    false,
                     g->radii.count * g->latitude_count},
         .flops = count_flops(g),
     };
-    create_row_tables(work, g, meridians);
+    create_tile_tables(work, g, meridians);
     create_matrices(work, g, meridians);
     create_stencil(work, g, &meridians->stencil);
-    for (int i = 0; meridians->ffts && i < frame->block_count; i++)
-        meridians->ffts[i] =
-            bh_fft_create(work, g->length, (size_t)frame->blocks[i].rows * g->width, frame->even, frame->odd);
+    for (int i = 0; work->status == BH_OK && i < bh_block_count(frame); i++)
+        meridians->ffts[i] = create_fft(work, meridians, bh_block_at(frame, i, frame->group));
 }
 
-static void move_lines(bh_chain *chain, const char *kernel, const bh_meridians *meridians, bh_block block,
-                       int jobs) {
-    const bh_frame *frame = meridians->frame;
-    const bh_geometry *g = &frame->geometry;
-    BH_LAUNCH(chain, kernel, BH_GRID(jobs, g->width, block.rows), block.part->buffer, frame->even,
-              frame->taper, meridians->rows, meridians->row_scales, block.first_row,
-              block.first_row - g->tiles[block.part->first_tile].first_row, g->half_box, g->length);
-}
-
-static void move_spectrum(bh_chain *chain, const char *kernel, const bh_geometry *g, bh_block block,
-                          cl_mem from, cl_mem to) {
-    BH_LAUNCH(chain, kernel, BH_GRID(2 * g->length / g->width, block.rows, 1), from, to, g->length, g->cells,
-              g->cell_margin);
-}
-
+/* The outputs are rings or fine rows, from `first` to `end` - 1. */
 static void resample(bh_chain *chain, const char *kernel, const bh_meridians *meridians, bh_block block,
-                     cl_mem matrix, int outputs) {
+                     cl_mem matrix, int first, int end) {
     const bh_frame *frame = meridians->frame;
     const bh_geometry *g = &frame->geometry;
-    BH_LAUNCH(chain, kernel, BH_GRID(bh_divide_up(outputs, 4), g->cells, block.tiles), frame->even,
-              frame->odd, matrix, meridians->tiles, meridians->stencil.live, meridians->stencil.row_ends,
-              block.first_tile, block.first_row, g->radii.count, g->fine_rows, g->cells);
+    const int bands = block.functions * g->bands;
+    for (int band = 0; band < bands; band += frame->part_bands)
+        BH_LAUNCH(chain, kernel,
+                  BH_GRID(bh_divide_up(end, 4) - first / 4,
+                          BH_MIN(frame->part_bands, bands - band) * g->width, block.tiles),
+                  frame->orders[band / frame->part_bands], frame->lines, matrix, meridians->tiles,
+                  block.first_tile, 2 * band * g->width, 2 * g->half_box, g->radii.count, bh_order_rows(g),
+                  g->fine_rows);
+}
+
+static bh_fft_batch fft_batch(const bh_frame *frame, bh_block block) {
+    const bh_geometry *g = &frame->geometry;
+    const long tiles = block.tiles;
+    return (bh_fft_batch){
+        {frame->lines, {.sheet_step = tiles * g->fine_rows * bh_fine_pitch(g), .step = 1, .tapered = true}},
+        {frame->grid,
+         {.layout = BH_END_PARITIES, .sheet_step = 2 * tiles * sheet_cells(g), .step = sheet_cells(g)}},
+        .taper = frame->taper,
+        .sheets = block.functions};
+}
+
+static bh_stencil_batch stencil_batch(const bh_meridians *meridians, bh_block block) {
+    const bh_frame *frame = meridians->frame;
+    int first_row = frame->geometry.fine_rows - 1;
+    for (int tile = block.first_tile; tile < block.first_tile + block.tiles; tile++)
+        first_row = BH_MIN(first_row, frame->geometry.tiles[tile].first_read_row);
+    return (bh_stencil_batch){frame->grid,      frame->values, meridians->live, block.functions * block.tiles,
+                              block.first_tile, block.tiles,   first_row};
 }
 
 void bh_meridians_forward(bh_chain *chain, const bh_meridians *meridians, bh_block block) {
-    const bh_frame *frame = meridians->frame;
-    const bh_geometry *g = &frame->geometry;
-    move_lines(chain, "meridians_load", meridians, block, g->length / g->width);
-    bh_fft_run(chain, meridians->ffts[block.index], frame->even, frame->odd);
-    move_spectrum(chain, "meridians_to_spectrum", g, block, frame->odd, frame->even);
+    const bh_geometry *g = &meridians->frame->geometry;
     resample(chain, "meridians_refine", meridians, block, meridians->refinement,
-             g->fine_rows - g->tiles[block.first_tile].first_fine_row);
-    bh_stencil_gather(chain, &meridians->stencil, block.first_tile, block.tiles, frame->odd, frame->even);
+             g->tiles[block.first_tile].first_fine_row, g->fine_rows);
+    bh_fft_run(chain, meridians->ffts[block.index], BH_FORWARD, fft_batch(meridians->frame, block));
+    bh_stencil_gather(chain, &meridians->stencil, stencil_batch(meridians, block));
 }
 
 void bh_meridians_adjoint(bh_chain *chain, const bh_meridians *meridians, bh_block block) {
-    const bh_frame *frame = meridians->frame;
-    const bh_geometry *g = &frame->geometry;
-    bh_stencil_spread(chain, &meridians->stencil, block.first_tile, block.tiles, frame->even, frame->odd);
+    const bh_geometry *g = &meridians->frame->geometry;
+    bh_stencil_spread(chain, &meridians->stencil, stencil_batch(meridians, block));
+    bh_fft_run(chain, meridians->ffts[block.index], BH_ADJOINT, fft_batch(meridians->frame, block));
     resample(chain, "meridians_coarsen", meridians, block, meridians->coarsening,
-             g->radii.count - g->tiles[block.first_tile].first_ring);
-    move_spectrum(chain, "meridians_from_spectrum", g, block, frame->even, frame->odd);
-    bh_fft_run(chain, meridians->ffts[block.index], frame->odd, frame->even);
-    move_lines(chain, "meridians_store", meridians, block, bh_all_bands(g));
+             g->tiles[block.first_tile].first_ring, g->radii.count);
 }

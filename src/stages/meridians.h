@@ -1,15 +1,14 @@
 /* Meridians: for each m, from rings and slices to shells and latitudes. See kernels/meridians.cl. */
 #pragma once
 
-#include "device/fft.h"
 #include "stages/frame.h"
 #include "stages/stencil.h"
 
 typedef struct {
     const bh_frame *frame;
     const bh_fft **ffts; /* [block] */
-    cl_mem rows, row_scales, tiles;
-    cl_mem refinement, coarsening; /* [fine row][ring][parity of m], and its transpose */
+    cl_mem tiles, live;
+    cl_mem refinement, coarsening; /* the matrix from rings to fine rows, and its transpose */
     bh_stencil stencil;
     double flops;
 } bh_meridians;

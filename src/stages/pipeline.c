@@ -23,31 +23,35 @@ static bh_chain *in(int stage, const bh_pipeline *pipeline, bh_chain *chain) {
     return chain;
 }
 
-void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume,
-                         bh_last_stage *radial, bh_span output, int format) {
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, int functions, bh_voxels volumes,
+                         bh_last_stage *radial, bh_spectra output) {
     const bh_pipeline *p = pipeline;
-    for (const bh_slab *slab = p->frame.slabs; slab < p->frame.slabs + p->frame.slab_count; slab++) {
-        bh_planes_forward(in(PLANES, p, chain), &p->planes, *slab, volume);
-        bh_rings_forward(in(RINGS, p, chain), &p->rings, *slab);
+    for (int i = 0; i < bh_slab_count(&p->frame, functions); i++) {
+        const bh_slab slab = bh_slab_at(&p->frame, i, functions);
+        bh_planes_forward(in(PLANES, p, chain), &p->planes, slab, volumes);
+        bh_rings_forward(in(RINGS, p, chain), &p->rings, slab);
     }
-    for (const bh_block *block = p->frame.blocks; block < p->frame.blocks + p->frame.block_count; block++) {
-        bh_meridians_forward(in(MERIDIANS, p, chain), &p->meridians, *block);
-        bh_legendre_forward(in(LEGENDRE, p, chain), &p->legendre, *block);
-        radial(in(RADIAL, p, chain), &p->radial, *block, output, format);
+    for (int i = 0; i < bh_block_count(&p->frame); i++) {
+        const bh_block block = bh_block_at(&p->frame, i, functions);
+        bh_meridians_forward(in(MERIDIANS, p, chain), &p->meridians, block);
+        bh_legendre_forward(in(LEGENDRE, p, chain), &p->legendre, block);
+        radial(in(RADIAL, p, chain), &p->radial, block, output);
     }
 }
 
-void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, bh_span coefficients, int format,
-                            bh_voxels volume) {
+void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, int functions,
+                            bh_spectra coefficients, bh_voxels volumes) {
     const bh_pipeline *p = pipeline;
-    for (const bh_block *block = p->frame.blocks; block < p->frame.blocks + p->frame.block_count; block++) {
-        bh_radial_adjoint(in(RADIAL, p, chain), &p->radial, *block, coefficients, format);
-        bh_legendre_adjoint(in(LEGENDRE, p, chain), &p->legendre, *block);
-        bh_meridians_adjoint(in(MERIDIANS, p, chain), &p->meridians, *block);
+    for (int i = 0; i < bh_block_count(&p->frame); i++) {
+        const bh_block block = bh_block_at(&p->frame, i, functions);
+        bh_radial_adjoint(in(RADIAL, p, chain), &p->radial, block, coefficients);
+        bh_legendre_adjoint(in(LEGENDRE, p, chain), &p->legendre, block);
+        bh_meridians_adjoint(in(MERIDIANS, p, chain), &p->meridians, block);
     }
-    for (const bh_slab *slab = p->frame.slabs; slab < p->frame.slabs + p->frame.slab_count; slab++) {
-        bh_rings_adjoint(in(RINGS, p, chain), &p->rings, *slab);
-        bh_planes_adjoint(in(PLANES, p, chain), &p->planes, *slab, volume);
+    for (int i = 0; i < bh_slab_count(&p->frame, functions); i++) {
+        const bh_slab slab = bh_slab_at(&p->frame, i, functions);
+        bh_rings_adjoint(in(RINGS, p, chain), &p->rings, slab);
+        bh_planes_adjoint(in(PLANES, p, chain), &p->planes, slab, volumes);
     }
 }
 

@@ -1,4 +1,4 @@
-/* The five stages in order: B* for one real function, and B as their adjoints in reverse. */
+/* The five stages in order: B* for a group of real functions, and B as their adjoints in reverse. */
 #pragma once
 
 #include "stages/legendre.h"
@@ -22,13 +22,14 @@ bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, b
                                 uint64_t reserve);
 
 /* How an analysis ends: bh_radial_forward or bh_radial_shells. */
-typedef void bh_last_stage(bh_chain *, const bh_radial *, bh_block, bh_span, int format);
+typedef void bh_last_stage(bh_chain *, const bh_radial *, bh_block, bh_spectra);
 
-void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, bh_voxels volume,
-                         bh_last_stage *radial, bh_span output, int format);
-/* Leaves the voxels outside the ball as they are. */
-void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, bh_span coefficients, int format,
-                            bh_voxels volume);
+/* These take up to frame.group functions. */
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, int functions, bh_voxels volumes,
+                         bh_last_stage *radial, bh_spectra output);
+/* Leaves the voxels far outside the ball as they are; see bh_planes_clear. */
+void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, int functions,
+                            bh_spectra coefficients, bh_voxels volumes);
 
 /* Starts a profile of `passes` real functions, with the stages' names and arithmetic. */
 void bh_pipeline_start_profile(bh_pipeline *pipeline, int passes, bh_stage_profile profile[BH_STAGE_COUNT]);

@@ -17,82 +17,96 @@ static void place_points(const bh_geometry *g, bh_stencil_point *point) {
         }
 }
 
+/* Rows of voxels to their lines, and then the lines to the rows of the grid. */
+static void create_ffts(bh_workspace *work, const bh_geometry *g, bh_planes *planes) {
+    const int rows = g->high - g->low + 1;
+    bh_line *lines = bh_temporary_array(work, (size_t)rows + g->side, sizeof *lines);
+    if (!lines)
+        return;
+    for (int row = 0; row < rows; row++)
+        lines[row] = (bh_line){g->length,
+                               {g->low + row, g->low, g->high},
+                               {g->margin * bh_line_pitch(g) + row, -g->margin, g->margin}};
+    for (int u = 0; u < g->side; u++)
+        lines[rows + u] = (bh_line){g->length,
+                                    {u * bh_line_pitch(g) - g->low, g->low, g->high},
+                                    bh_stencil_extent(&planes->stencil, 0, u)};
+    const bh_frame *frame = planes->frame;
+    planes->first_fft = bh_fft_create(work, &frame->fft_room, lines, rows, frame->slab_bands);
+    planes->second_fft = bh_fft_create(work, &frame->fft_room, lines + rows, g->side, frame->slab_bands);
+    free(lines);
+}
+
 void bh_planes_create(bh_workspace *work, const bh_frame *frame, bh_planes *planes) {
     const bh_geometry *g = &frame->geometry;
+    const bh_stencil_axis axis = {&g->window, g->side, g->margin};
     *planes = (bh_planes){
         .frame = frame,
-        .stencil = {{&g->window, g->kept, 0}, {&g->window, g->columns, g->margin}, true, g->ring_points},
+        .stencil = {axis, axis, g->ring_points},
+        .all_live = bh_upload_ints(work, (const int[]){0, 0}, 2),
         .flops = 4.0 * g->half_box * g->ring_points * g->window.width * (g->window.width + 1),
     };
-    const size_t tiles = (size_t)bh_divide_up(frame->slabs[0].bands, 2);
     bh_stencil_point *points = bh_temporary_array(work, g->ring_points, sizeof *points);
-    int *all_live = bh_temporary_array(work, 2 * tiles, sizeof *all_live);
     if (points)
         place_points(g, points);
     bh_stencil_create(work, points, &planes->stencil);
-    planes->stencil.live = bh_upload_ints(work, all_live, 2 * tiles);
     free(points);
-    free(all_live);
-    for (int i = 0; i < frame->slab_count; i++) {
-        const int kind = bh_slab_kind(frame, frame->slabs[i]);
-        const size_t pairs = (size_t)frame->slabs[i].bands * g->width;
-        if (!planes->first_fft[kind]) {
-            planes->first_fft[kind] =
-                bh_fft_create(work, g->length, pairs * 2 * g->half_box, frame->odd, frame->even);
-            planes->second_fft[kind] =
-                bh_fft_create(work, g->length, pairs * g->kept, frame->odd, frame->even);
-        }
-    }
+    create_ffts(work, g, planes);
 }
 
-static size_t centre_of(const bh_geometry *g, bh_voxels volume) {
-    const size_t size = (size_t)g->problem.size;
-    return volume.span.offset + size / 2 * (size * size + size + 1) * volume.stride;
+static bh_end voxels_of(const bh_geometry *g, bh_voxels volumes, int first_band) {
+    return (bh_end){.layout = g->problem.axes == BH_AXES_XYZ ? BH_END_VOXELS_XYZ : BH_END_VOXELS_ZYX,
+                    .origin = (long)volumes.span.offset,
+                    .first_sheet = first_band,
+                    .size = g->problem.size,
+                    .stride = volumes.stride,
+                    .inside = g->problem.inside,
+                    .bands = g->bands};
 }
 
-/* Between the volume and `places` places of each line. */
-static void move_voxels(bh_chain *chain, const bh_frame *frame, bh_slab slab, bh_voxels volume,
-                        const char *xyz_kernel, const char *zyx_kernel, int places) {
+static bh_fft_side lines_of(const bh_frame *frame, int step, bool tapered) {
     const bh_geometry *g = &frame->geometry;
-    const bool xyz = g->problem.axes == BH_AXES_XYZ;
-    const bh_grid grid = xyz ? BH_GRID(2 * places / g->width, slab.bands, 2 * g->half_box)
-                             : BH_GRID(places / g->width, 2 * g->half_box, slab.bands * g->width);
-    BH_LAUNCH(chain, xyz ? xyz_kernel : zyx_kernel, grid, volume.span.buffer, frame->odd, frame->taper,
-              centre_of(g, volume), g->problem.size, volume.stride, g->problem.inside, g->half_box, g->length,
-              2 * slab.first_band * g->width - g->half_box);
+    return (bh_fft_side){frame->lines,
+                         {.sheet_step = (long)g->side * bh_line_pitch(g), .step = step, .tapered = tapered}};
 }
 
-void bh_planes_forward(bh_chain *chain, const bh_planes *planes, bh_slab slab, bh_voxels volume) {
-    const bh_frame *frame = planes->frame;
+static bh_fft_batch first_batch(const bh_frame *frame, bh_slab slab, bh_voxels volumes) {
     const bh_geometry *g = &frame->geometry;
-    const int kind = bh_slab_kind(frame, slab), tiles = bh_divide_up(slab.bands, 2);
-    move_voxels(chain, frame, slab, volume, "planes_load_xyz", "planes_load_zyx", g->length);
-    bh_fft_run(chain, planes->first_fft[kind], frame->odd, frame->even);
-    BH_LAUNCH(chain, "planes_turn", BH_GRID(g->length / g->width, g->kept / g->width, slab.bands * g->width),
-              frame->even, frame->odd, g->half_box, g->length, g->kept);
-    bh_fft_run(chain, planes->second_fft[kind], frame->odd, frame->even);
-    BH_LAUNCH(chain, "planes_to_grid", BH_GRID(2 * g->length / g->width, 2 * tiles, g->kept), frame->even,
-              frame->odd, g->length, g->kept, g->columns, g->margin, slab.bands);
-    bh_stencil_gather(chain, &planes->stencil, 0, tiles, frame->odd, frame->even);
+    return (bh_fft_batch){{volumes.span.buffer, voxels_of(g, volumes, slab.first_band)},
+                          lines_of(frame, bh_line_pitch(g), false),
+                          .taper = frame->taper,
+                          .sheets = slab.bands};
 }
 
-void bh_planes_adjoint(bh_chain *chain, const bh_planes *planes, bh_slab slab, bh_voxels volume) {
-    const bh_frame *frame = planes->frame;
-    const bh_geometry *g = &frame->geometry;
-    const int kind = bh_slab_kind(frame, slab);
-    bh_stencil_spread(chain, &planes->stencil, 0, bh_divide_up(slab.bands, 2), frame->even, frame->odd);
-    BH_LAUNCH(chain, "planes_from_grid", BH_GRID(2 * g->length / g->width, slab.bands, g->kept), frame->odd,
-              frame->even, g->length, g->kept, g->columns, g->margin);
-    bh_fft_run(chain, planes->second_fft[kind], frame->even, frame->odd);
-    BH_LAUNCH(chain, "planes_turn_back",
-              BH_GRID(g->length / g->width, bh_all_bands(g) * 2, slab.bands * g->width), frame->odd,
-              frame->even, g->half_box, g->length, g->kept);
-    bh_fft_run(chain, planes->first_fft[kind], frame->even, frame->odd);
-    move_voxels(chain, frame, slab, volume, "planes_store_xyz", "planes_store_zyx", 2 * g->half_box);
+static bh_fft_batch second_batch(const bh_frame *frame, bh_slab slab) {
+    const long side = frame->geometry.side;
+    return (bh_fft_batch){lines_of(frame, 1, true),
+                          {frame->grid, {.sheet_step = side * side, .step = 1}},
+                          .taper = frame->taper,
+                          .sheets = slab.bands};
 }
 
-void bh_planes_clear(bh_chain *chain, const bh_planes *planes, bh_voxels volume) {
+/* An odd band is coupled with stale scratch, whose result no one reads. */
+static bh_stencil_batch stencil_batch(const bh_planes *planes, bh_slab slab) {
+    return (bh_stencil_batch){planes->frame->grid, planes->frame->samples, planes->all_live,
+                              bh_divide_up(slab.bands, 2), .tiles = 1};
+}
+
+void bh_planes_forward(bh_chain *chain, const bh_planes *planes, bh_slab slab, bh_voxels volumes) {
+    bh_fft_run(chain, planes->first_fft, BH_FORWARD, first_batch(planes->frame, slab, volumes));
+    bh_fft_run(chain, planes->second_fft, BH_FORWARD, second_batch(planes->frame, slab));
+    bh_stencil_gather(chain, &planes->stencil, stencil_batch(planes, slab));
+}
+
+void bh_planes_adjoint(bh_chain *chain, const bh_planes *planes, bh_slab slab, bh_voxels volumes) {
+    bh_stencil_spread(chain, &planes->stencil, stencil_batch(planes, slab));
+    bh_fft_run(chain, planes->second_fft, BH_ADJOINT, second_batch(planes->frame, slab));
+    bh_fft_run(chain, planes->first_fft, BH_ADJOINT, first_batch(planes->frame, slab, volumes));
+}
+
+void bh_planes_clear(bh_chain *chain, const bh_planes *planes, int functions, bh_voxels volumes) {
     const bh_geometry *g = &planes->frame->geometry;
-    BH_LAUNCH(chain, "planes_clear", BH_GRID(g->problem.size, g->problem.size, 1), volume.span.buffer,
-              centre_of(g, volume), g->problem.size, volume.stride, g->problem.inside);
+    const bh_end voxels = voxels_of(g, volumes, 0);
+    const int size = g->high - g->low + 1 < g->problem.size ? g->problem.size : 0;
+    BH_LAUNCH(chain, "planes_clear", BH_GRID(size, size, functions), volumes.span.buffer, BH_STRUCT(voxels));
 }

@@ -23,34 +23,41 @@ void bh_radial_create(bh_workspace *work, const bh_frame *frame, bh_run_tables r
     free(weights);
 }
 
-void bh_radial_forward(bh_chain *chain, const bh_radial *radial, bh_block block, bh_span coefficients,
-                       int format) {
+#define ITEMS_ARGUMENTS(items, block)                                                                        \
+    (items).span.buffer, (items).span.offset, (items).item_step, (items).format, (items).parts,              \
+        (block).first_tile, (block).tiles
+
+void bh_radial_forward(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra coefficients) {
     const bh_frame *frame = radial->frame;
     const bh_geometry *g = &frame->geometry;
-    const int most = bh_runs_of_degree(g->problem.runs, block.first_tile * g->width);
+    const int first_m = block.first_tile * g->width, most = bh_runs_of_degree(g->problem.runs, first_m);
     BH_LAUNCH(chain, "radial_forward",
-              BH_GRID(bh_divide_up(most, 4), g->problem.runs->max_l + 1, block.tiles), frame->odd,
-              coefficients.buffer, coefficients.offset, format, radial->runs.runs, radial->weights,
-              radial->runs.first, frame->first_pairs, block.first_tile, g->radii.count, g->octets);
+              BH_GRID(block.tiles * bh_divide_up(most, 4), g->problem.runs->max_l + 1 - first_m,
+                      block.functions / coefficients.parts),
+              frame->beta, ITEMS_ARGUMENTS(coefficients, block), radial->runs.runs, radial->weights,
+              radial->runs.first, frame->first_pairs, g->radii.count, g->octets);
 }
 
-void bh_radial_adjoint(bh_chain *chain, const bh_radial *radial, bh_block block, bh_span coefficients,
-                       int format) {
+void bh_radial_adjoint(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra coefficients) {
     const bh_frame *frame = radial->frame;
     const bh_geometry *g = &frame->geometry;
     const bh_runs *all = g->problem.runs;
-    const int shells = g->radii.count - 2 * g->first_pairs[bh_first_octet(g, block.first_tile)];
-    BH_LAUNCH(chain, "radial_gather", bh_flat_grid(all->count, block.tiles), frame->even, coefficients.buffer,
-              coefficients.offset, format, radial->runs.runs, all->count, block.first_tile);
-    BH_LAUNCH(chain, "radial_adjoint", BH_GRID(bh_divide_up(shells, 4), 8 * g->octets, block.tiles),
-              frame->odd, frame->even, all->count, all->max_l, radial->weights, radial->runs.first,
-              frame->first_pairs, block.first_tile, g->radii.count, g->octets);
+    const int first_octet = bh_first_octet(g, block.first_tile);
+    const int shells = g->radii.count - 2 * g->first_pairs[first_octet];
+    const int first_run = all->first[block.first_tile * g->width];
+    BH_LAUNCH(chain, "radial_gather", bh_flat_grid(all->count - first_run, block.functions), frame->gathered,
+              ITEMS_ARGUMENTS(coefficients, block), radial->runs.runs, first_run, all->count);
+    BH_LAUNCH(chain, "radial_adjoint",
+              BH_GRID(block.tiles * bh_divide_up(shells, 4), 8 * (g->octets - first_octet), block.functions),
+              frame->beta, frame->gathered, block.first_tile, block.tiles, all->count, all->max_l,
+              radial->weights, radial->runs.first, frame->first_pairs, g->radii.count, g->octets);
 }
 
-void bh_radial_shells(bh_chain *chain, const bh_radial *radial, bh_block block, bh_span shells, int format) {
+void bh_radial_shells(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra shells) {
     const bh_frame *frame = radial->frame;
     const bh_geometry *g = &frame->geometry;
-    BH_LAUNCH(chain, "radial_shells", BH_GRID(g->radii.count, g->problem.runs->max_l + 1, block.tiles),
-              frame->odd, shells.buffer, shells.offset, format, frame->first_pairs, block.first_tile,
-              g->octets);
+    BH_LAUNCH(
+        chain, "radial_shells",
+        BH_GRID(g->radii.count, g->problem.runs->max_l + 1, block.functions / shells.parts * block.tiles),
+        frame->beta, ITEMS_ARGUMENTS(shells, block), frame->first_pairs, g->octets);
 }

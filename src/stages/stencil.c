@@ -4,94 +4,185 @@
 
 #include <stdlib.h>
 
-enum { PAD = 3 };
-
 static int first_cell(const bh_stencil_axis *axis, double position) {
-    return (bh_window_first(axis->window, position) + axis->margin + axis->cells) % axis->cells;
+    return bh_window_first(axis->window, position) + axis->margin;
 }
 
-static int bin_of(const bh_stencil *stencil, bh_stencil_point point) {
-    return first_cell(&stencil->rows, point.row) * stencil->columns.cells +
+/* With an empty one at the end. */
+static int course_count(int rows) {
+    return bh_divide_up(rows, BH_COURSE_ROWS) + 1;
+}
+
+static size_t most_clusters(int points, int rows) {
+    return (size_t)points / 4 + course_count(rows);
+}
+
+/* Along a course, the columns by which clusters exceed a window add up to less than the whole row. */
+uint64_t bh_stencil_bytes(const bh_workspace *work, int points, int taps, int rows, int columns) {
+    const uint64_t weights =
+        most_clusters(points, rows) * (taps + BH_COURSE_ROWS - 1) + (uint64_t)course_count(rows) * columns;
+    return 4 * weights * work->real_size + most_clusters(points, rows) * sizeof(bh_cluster) +
+           (uint64_t)course_count(rows) * (columns + 20);
+}
+
+static size_t bin_of(const bh_stencil *stencil, bh_stencil_point point) {
+    return (size_t)(first_cell(&stencil->rows, point.row) / BH_COURSE_ROWS) * stencil->columns.cells +
            first_cell(&stencil->columns, point.column);
 }
 
-static int weights_stride(const bh_stencil *stencil) {
-    return stencil->rows.window->width + stencil->columns.window->width + 2 * PAD;
+/* A counting sort, by course and then column. The caller frees the result. */
+static int *sort_points(bh_workspace *work, const bh_stencil *stencil, const bh_stencil_point *points) {
+    const size_t bin_count = (size_t)course_count(stencil->rows.cells) * stencil->columns.cells;
+    int *bins = bh_temporary_array(work, bin_count + 1, sizeof *bins);
+    int *sorted = bh_temporary_array(work, stencil->count, sizeof *sorted);
+    if (sorted) {
+        for (int i = 0; i < stencil->count; i++)
+            bins[bin_of(stencil, points[i]) + 1]++;
+        for (size_t bin = 0; bin < bin_count; bin++)
+            bins[bin + 1] += bins[bin];
+        for (int i = 0; i < stencil->count; i++)
+            sorted[bins[bin_of(stencil, points[i])]++] = i;
+    }
+    free(bins);
+    return sorted;
 }
 
-/* A counting sort. `bins` has two spare entries, and ends up holding the first point of each bin. */
-static void sort_points(const bh_stencil *stencil, const bh_stencil_point *points, int *bins, int *sorted) {
-    const int columns = stencil->columns.cells;
-    for (int i = 0; i < stencil->count; i++)
-        bins[bin_of(stencil, points[i]) + 2]++;
-    for (int bin = 0; bin < stencil->rows.cells * columns; bin++)
-        bins[bin + 2] += bins[bin + 1];
-    for (int i = 0; i < stencil->count; i++) {
-        const int bin = bin_of(stencil, points[i]);
-        int *entry = sorted + 3 * (size_t)bins[bin + 1]++;
-        entry[0] = bin / columns;
-        entry[1] = bin % columns;
-        entry[2] = i;
+/* Takes up to four of the `left` points, and returns how many. */
+static int form_cluster(const bh_stencil *stencil, const bh_stencil_point *points, const int *sorted,
+                        int left, bh_cluster *own) {
+    int taken = 0, last_row = 0;
+    own->row = first_cell(&stencil->rows, points[*sorted].row);
+    own->column = first_cell(&stencil->columns, points[*sorted].column);
+    for (; taken < BH_MIN(left, 4); taken++) {
+        const bh_stencil_point point = points[sorted[taken]];
+        const int row = first_cell(&stencil->rows, point.row);
+        if (row / BH_COURSE_ROWS != own->row / BH_COURSE_ROWS)
+            break;
+        own->row = BH_MIN(own->row, row);
+        last_row = BH_MAX(last_row, row);
+        own->columns =
+            first_cell(&stencil->columns, point.column) - own->column + stencil->columns.window->width;
     }
+    own->rows = last_row - own->row + stencil->rows.window->width;
+    for (int p = 0; p < 4; p++)
+        own->slots[p] = sorted[p < taken ? p : 0];
+    return taken;
 }
 
-static void fill_weights(const bh_stencil *stencil, const bh_stencil_point *points, const int *sorted,
-                         double *weights) {
-    const int row_taps = stencil->rows.window->width;
-    for (int i = 0; i < stencil->count; i++, sorted += 3, weights += weights_stride(stencil)) {
-        const bh_stencil_point point = points[sorted[2]];
-        bh_window_weights(stencil->rows.window, point.row, weights);
-        bh_window_weights(stencil->columns.window, point.column, weights + row_taps + PAD);
-        for (int tap = 0; tap < row_taps; tap++)
-            weights[tap] *= point.factor;
+/* Returns the number of weights. */
+static size_t form_clusters(bh_stencil *stencil, const bh_stencil_point *points, const int *sorted,
+                            bh_cluster *clusters) {
+    size_t weights = 0;
+    for (int done = 0; done < stencil->count;) {
+        bh_cluster *own = &clusters[stencil->cluster_count++];
+        done += form_cluster(stencil, points, sorted + done, stencil->count - done, own);
+        own->weights = (int)weights;
+        weights += 4 * (size_t)(own->rows + own->columns);
     }
+    return weights;
 }
 
-/* For each column, the end of the rows that any point reads there or further right. */
-static void find_row_ends(const bh_stencil *stencil, const int *sorted, int *ends) {
-    const int last = stencil->columns.cells - 1;
-    for (int i = 0; i < stencil->count; i++, sorted += 3) {
-        int *end = &ends[sorted[1] + stencil->columns.window->width - 1];
-        *end = BH_MAX(*end, sorted[0] + stencil->rows.window->width);
+/* Into every fourth weight of a cluster that starts at cell `first`. */
+static void fill_taps(const bh_stencil_axis *axis, double position, double factor, int first,
+                      double *weights) {
+    double taps[BH_MAX_WINDOW];
+    bh_window_weights(axis->window, position, taps);
+    weights += 4 * (ptrdiff_t)(first_cell(axis, position) - first);
+    for (int tap = 0; tap < axis->window->width; tap++, weights += 4)
+        *weights = factor * taps[tap];
+}
+
+static cl_mem create_weights(bh_workspace *work, const bh_stencil *stencil, const bh_stencil_point *points,
+                             const bh_cluster *clusters, size_t count) {
+    double *weights = bh_temporary_array(work, count, sizeof *weights);
+    for (const bh_cluster *own = clusters; weights && own < clusters + stencil->cluster_count; own++)
+        for (int p = 0; p < 4 && (p == 0 || own->slots[p] != own->slots[0]); p++) {
+            const bh_stencil_point point = points[own->slots[p]];
+            double *down = weights + own->weights + p;
+            fill_taps(&stencil->rows, point.row, point.factor, own->row, down);
+            fill_taps(&stencil->columns, point.column, 1, own->column, down + 4 * (size_t)own->rows);
+        }
+    cl_mem buffer = bh_upload_reals(work, weights, count);
+    free(weights);
+    return buffer;
+}
+
+/* Each span has position 0 in it, as an FFT's extent must. */
+static void find_spans(bh_stencil *stencil, const bh_cluster *clusters) {
+    for (int row = 0; row < stencil->rows.cells; row++)
+        stencil->row_spans[row] = (cl_int2){{stencil->columns.margin, stencil->columns.margin + 1}};
+    for (const bh_cluster *own = clusters; own < clusters + stencil->cluster_count; own++)
+        for (int row = own->row; row < own->row + own->rows; row++) {
+            cl_int *span = stencil->row_spans[row].s;
+            span[0] = BH_MIN(span[0], own->column);
+            span[1] = BH_MAX(span[1], own->column + own->columns);
+        }
+}
+
+static cl_mem create_firsts(bh_workspace *work, bh_stencil *stencil, const bh_cluster *clusters) {
+    const int courses = course_count(stencil->rows.cells), quads = bh_divide_up(stencil->columns.cells, 4);
+    int *firsts = bh_temporary_array(work, (size_t)courses * quads, sizeof *firsts);
+    const bh_cluster *own = clusters, *end = clusters + stencil->cluster_count;
+    for (int course = 0; firsts && course < courses; course++) {
+        while (own < end && own->row / BH_COURSE_ROWS < course)
+            own++;
+        stencil->course_starts[course] = (int)(own - clusters);
+        for (int quad = 0; quad < quads; quad++) {
+            while (own < end && own->row / BH_COURSE_ROWS == course && own->column + own->columns <= 4 * quad)
+                own++;
+            firsts[course * quads + quad] = (int)(own - clusters);
+        }
     }
-    for (int column = last; column >= 0; column--)
-        ends[column] =
-            stencil->periodic ? stencil->rows.cells : BH_MAX(ends[column], ends[BH_MIN(column + 1, last)]);
+    cl_mem buffer = bh_upload_ints(work, firsts, (size_t)courses * quads);
+    free(firsts);
+    return buffer;
 }
 
 void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_stencil *stencil) {
-    const size_t count = (size_t)stencil->count, cells = (size_t)stencil->rows.cells * stencil->columns.cells;
-    int *bins = bh_temporary_array(work, cells + 2, sizeof *bins);
-    int *sorted = bh_temporary_array(work, 3 * count, sizeof *sorted);
-    int *ends = bh_temporary_array(work, stencil->columns.cells, sizeof *ends);
-    double *weights = bh_temporary_array(work, count * weights_stride(stencil), sizeof *weights);
-    if (work->status == BH_OK) {
-        sort_points(stencil, points, bins, sorted);
-        fill_weights(stencil, points, sorted, weights);
-        find_row_ends(stencil, sorted, ends);
+    const int rows = stencil->rows.cells;
+    stencil->course_starts = bh_kept_array(work, course_count(rows), sizeof(int));
+    stencil->row_spans = bh_kept_array(work, rows, sizeof(cl_int2));
+    int *sorted = sort_points(work, stencil, points);
+    bh_cluster *clusters = bh_temporary_array(work, most_clusters(stencil->count, rows), sizeof *clusters);
+    if (sorted && clusters) {
+        const size_t weights = form_clusters(stencil, points, sorted, clusters);
+        find_spans(stencil, clusters);
+        stencil->weights = create_weights(work, stencil, points, clusters, weights);
+        stencil->firsts = create_firsts(work, stencil, clusters);
+        stencil->spans = bh_upload_ints(work, stencil->row_spans->s, 2 * (size_t)rows);
+        stencil->clusters = bh_upload_ints(work, (const int *)clusters,
+                                           stencil->cluster_count * (sizeof *clusters / sizeof(int)));
     }
-    stencil->points = bh_upload_ints(work, sorted, 3 * count);
-    stencil->weights = bh_upload_reals(work, weights, count * weights_stride(stencil));
-    stencil->bins = bh_upload_ints(work, bins, cells + 1);
-    stencil->row_ends = bh_upload_ints(work, ends, stencil->columns.cells);
-    free(bins);
     free(sorted);
-    free(ends);
-    free(weights);
+    free(clusters);
 }
 
-void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, int first_tile, int tiles, cl_mem grid,
-                       cl_mem values) {
-    BH_LAUNCH(chain, "stencil_gather", bh_flat_grid(stencil->count / 4, tiles), grid, values, stencil->points,
-              stencil->weights, stencil->live, first_tile, stencil->count, stencil->rows.cells,
-              stencil->columns.cells, stencil->rows.window->width, stencil->columns.window->width);
+bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row) {
+    const int centre = stencil->columns.margin;
+    const cl_int *span = stencil->row_spans[row].s;
+    return (bh_extent){origin + row * stencil->columns.cells + centre, span[0] - centre,
+                       span[1] - 1 - centre};
 }
 
-void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, int first_tile, int tiles, cl_mem values,
-                       cl_mem grid) {
-    BH_LAUNCH(chain, "stencil_spread",
-              BH_GRID(bh_divide_up(stencil->columns.cells, 4), stencil->rows.cells, tiles), values, grid,
-              stencil->points, stencil->weights, stencil->live, stencil->bins, stencil->row_ends, first_tile,
-              stencil->count, stencil->rows.cells, stencil->columns.cells, stencil->rows.window->width,
-              stencil->columns.window->width);
+static bh_stencil_sizes sizes_of(const bh_stencil *stencil, bh_stencil_batch batch) {
+    return (bh_stencil_sizes){
+        stencil->rows.cells,    stencil->columns.cells, stencil->count, stencil->rows.window->width,
+        stencil->cluster_count, batch.first_tile,       batch.tiles};
+}
+
+void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
+    const bh_stencil_sizes sizes = sizes_of(stencil, batch);
+    const int first = stencil->course_starts[batch.first_row / BH_COURSE_ROWS];
+    BH_LAUNCH(chain, "stencil_gather", bh_flat_grid(stencil->cluster_count - first, batch.couples),
+              batch.grid, batch.values, stencil->clusters, stencil->weights, batch.live, BH_STRUCT(sizes),
+              first);
+}
+
+void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
+    const bh_stencil_sizes sizes = sizes_of(stencil, batch);
+    const bh_grid grid = chain->work->shape.kind == BH_SHAPE_CPU
+                             ? BH_GRID(1, bh_divide_up(sizes.rows, BH_SPREAD_ROWS), batch.couples)
+                             : BH_GRID(bh_divide_up(sizes.columns, 4), sizes.rows, batch.couples);
+    BH_LAUNCH(chain, "stencil_spread", grid, batch.grid, batch.values, stencil->clusters, stencil->weights,
+              batch.live, BH_STRUCT(sizes), stencil->spans, stencil->firsts);
 }

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "device/chain.h"
+#include "kernels/lines.h"
+#include "kernels/stencil.h"
 #include "math/window.h"
 
 typedef struct {
@@ -17,16 +19,29 @@ typedef struct {
 
 typedef struct {
     bh_stencil_axis rows, columns;
-    bool periodic; /* the rows wrap around, and the adjoint fills the whole grid */
-    int count;     /* a multiple of 4 */
-    cl_mem points, weights, bins, row_ends;
-    cl_mem live; /* set by the stage */
+    int count;
+    int cluster_count;
+    int *course_starts; /* [course]: its first cluster */
+    cl_int2 *row_spans; /* `spans`, on the host */
+    cl_mem clusters, weights, spans, firsts;
 } bh_stencil;
 
-/* The caller has set the axes, `periodic` and `count`. A point's slot is its index. */
+/* An upper bound on its tables. `taps` is for both axes together. */
+uint64_t bh_stencil_bytes(const bh_workspace *work, int points, int taps, int rows, int columns);
+
+/* The caller has set the axes and `count`. A point's slot is its index. */
 void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_stencil *stencil);
 
-void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, int first_tile, int tiles, cl_mem grid,
-                       cl_mem values);
-void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, int first_tile, int tiles, cl_mem values,
-                       cl_mem grid);
+/* The cells of a row that are used, for the FFT that fills them. Its sheet starts at pair `origin`. */
+bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row);
+
+/* What one launch covers. `live` is indexed from `first_tile`, and starts again after `tiles` couples. */
+typedef struct {
+    cl_mem grid, values, live;
+    int couples; /* of sheets */
+    int first_tile, tiles;
+    int first_row; /* no cluster before it is wanted */
+} bh_stencil_batch;
+
+void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch);
+void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch);

@@ -219,3 +219,10 @@ def test_a_terminal_gets_progress_and_ctrl_c_leaves_nothing():
     time.sleep(2)
     piped.terminate()
     assert piped.communicate()[1] == b"" and not leftovers()
+
+
+def test_the_fft_engine_is_chosen_and_reported():
+    words = "bench", "--size", 8, "--repeats", 1, "--json"
+    asking = os.environ | {"BALLHARM_FFT": "clfft"}
+    reports = run(*words), run(*words, env=asking), run(*words, "--fft", "builtin", env=asking)
+    assert [json.loads(done.stdout)["fft"] for done in reports] == ["builtin", "clfft", "builtin"]

@@ -1,8 +1,10 @@
 """The docs' snippets, the examples, and the scripts behind the docs' tables."""
 
+import json
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import ballharm
@@ -100,3 +102,12 @@ def test_alignment_of_the_spike(shared):
 def test_alignment_of_the_phantom():
     run("phantom", "map.npy", "--size", 40)
     assert run_python(ROOT / "tools" / "bench" / "alignment.py", "map.npy").count(" 0 misses") == 2
+
+
+def test_the_comparison_needs_no_reference_data():
+    words = ROOT / "tools" / "bench" / "compare.py", "8,single", "--rounds", 1
+    alone = os.environ | {"BALLHARM_SHARED": "nowhere"}
+    assert json.loads(run_python(*words, env=alone))["ratios"].keys() == {
+        f"{engine} / {other}" for engine in ("builtin", "clfft") for other in ("finufft", "rfftn")
+    }
+    assert "builtin / other" in json.loads(run_python(*words, "--against", sys.executable))["ratios"]

@@ -170,6 +170,7 @@ def test_expand_reports_and_stops(plan, rng):
         (ValueError, "must be positive", lambda plan: Plan(8, 0)),
         (ValueError, "'xyz' or 'zyx'", lambda plan: Plan(8, axes="yxz")),
         (ValueError, "'float64' or 'float32'", lambda plan: Plan(8, dtype=int)),
+        (ValueError, "'clfft' or 'builtin'", lambda plan: Plan(8, fft="fftw")),
         (ballharm.DeviceError, "abacus", lambda plan: Plan(8, device="abacus")),
         (MemoryError, "needs", lambda plan: Plan(256, memory_limit=10**7)),
         (ValueError, r"expected \(..., 10, 10, 10\)", lambda plan: plan.analyze(np.zeros((10, 10)))),
@@ -257,3 +258,10 @@ def test_missing_pieces_name_what_to_install():
     assert "pocl-opencl-icd" in run_python("-c", script, env=os.environ | {"OCL_ICD_VENDORS": "vendors"})
     text = run_python("-c", script, env=os.environ | {"BALLHARM_LIBRARY": "./missing.so"})
     assert text.startswith("ImportError") and "libclfft-dev" in text
+
+
+@pytest.mark.parametrize("fft", ["clfft", "builtin"])
+def test_either_fft_engine(fft, rng):
+    plan, volume = Plan(9, fft=fft), rng.standard_normal((9, 9, 9))
+    assert relative(plan.analyze(volume), volume.ravel() @ plan.direct_matrix()) < 1e-7
+    assert plan.info["fft"] == fft == pickle.loads(pickle.dumps(plan)).info["fft"]

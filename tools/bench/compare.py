@@ -2,40 +2,70 @@
 
     compare.py CASE ...        a case is SIZE[,single][,batch=COUNT][,max_l=L]; see docs/performance.md
 
-The yardstick is FINUFFT alone on tightly chosen spherical nodes: the first of the paper's three steps. It
-comes from $BALLHARM_SHARED/model/yardstick.py, and needs finufft. --aspire adds ASPIRE's FFBBasis3D.
+Each FFT engine is set against scipy.fft.rfftn of the same volume on all cores, and against FINUFFT alone on
+tightly chosen spherical nodes, which is the first of the paper's three steps. It needs finufft and scipy.
+--aspire adds ASPIRE's FFBBasis3D, and --against another installation of ballharm.
 """
 
 import argparse
 import functools
 import json
-import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import ballharm
 import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
 
 Tasks = dict[tuple[str, str], Callable[[], object]]
 """Keyed by the contender and the direction. Of a contender's variants, after a space, the fastest counts."""
 
 
-def yardstick_tasks(size: int, eps: float, real: str) -> Tasks:
-    sys.path.insert(0, str(Path(os.environ.get("BALLHARM_SHARED", "../shared")) / "model"))
-    import finufft
-    import yardstick
+DIRECTIONS = "analysis", "synthesis"
 
-    points, dtype = yardstick.nodes(size, eps).astype(real), np.result_type(real, np.complex64)
+
+def degree(x: float, eps: float) -> int:
+    """The order past which Bessel functions of x are below eps."""
+    orders = np.arange(int(x) + 1, int(x + 20 * np.cbrt(x) + 40))
+    return int(orders[np.abs(special.jv(orders, x)) < eps][0])
+
+
+def nodes(size: int, eps: float) -> NDArray[np.float64]:
+    """Chebyshev shells, Gauss latitudes on one half, and rings that shrink to the pole, in radians a voxel."""
+    half_band = np.pi * size / 4
+    shells, rings = degree(half_band, eps), []
+    for rho in half_band * (1 + np.cos(np.pi * (np.arange(shells) + 0.5) / shells)):
+        reach = degree(rho, eps)
+        heights = special.roots_legendre(reach + 1)[0]
+        for z in heights[heights >= 0]:
+            across = np.sqrt(1 - z * z)
+            phi = np.linspace(0, 2 * np.pi, 2 * int(rho * across + reach - rho) + 1, endpoint=False)
+            rings.append(rho * np.array([across * np.cos(phi), across * np.sin(phi), np.full_like(phi, z)]))
+    return np.concatenate(rings, axis=1) / ((size + 1) // 2)
+
+
+def rfftn_tasks(size: int, real: str) -> Tasks:
+    volume = np.random.default_rng(0).standard_normal((size,) * 3).astype(real)
+    return {
+        ("rfftn", direction): functools.partial(fft.rfftn, volume, workers=-1) for direction in DIRECTIONS
+    }
+
+
+def finufft_tasks(size: int, eps: float, real: str) -> Tasks:
+    import finufft
+
+    points, dtype = nodes(size, eps).astype(real), np.result_type(real, np.complex64)
     tasks: Tasks = {}
     for direction, kind, shape in ("analysis", 2, (size,) * 3), ("synthesis", 1, points.shape[1:]):
         data = np.random.default_rng(0).standard_normal(shape).astype(dtype)
         for oversampling in 2.0, 1.25:
             plan = finufft.Plan(kind, (size,) * 3, eps=eps, dtype=dtype.name, upsampfac=oversampling)
             plan.setpts(*points)
-            tasks[f"yardstick {oversampling}", direction] = functools.partial(plan.execute, data)
+            tasks[f"finufft {oversampling}", direction] = functools.partial(plan.execute, data)
     return tasks
 
 
@@ -85,27 +115,60 @@ def best_times(tasks: Tasks, rounds: int) -> dict[str, dict[str, float]]:
     return best
 
 
-def measure(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    size_text, *words = case.split(",")
+def parse(case: str) -> tuple[int, float, str, dict[str, int]]:
+    size, *words = case.split(",")
     numbers = {word.split("=")[0]: int(word.split("=")[1]) for word in words if "=" in word}
-    size, batch = int(size_text), numbers.get("batch", 1)
-    real, eps = ("float32", 1e-4) if "single" in words else ("float64", 1e-7)
-    plan = ballharm.Plan(size, eps, real, max_l=numbers.get("max_l"))
-    tasks = ballharm_tasks("ballharm", plan, batch)
+    return (
+        (int(size), 1e-4, "float32", numbers) if "single" in words else (int(size), 1e-7, "float64", numbers)
+    )
+
+
+def serve(case: str) -> None:
+    """Runs the directions that come on standard input, for a run of another installation."""
+    size, eps, real, numbers = parse(case)
+    tasks = ballharm_tasks(
+        "", ballharm.Plan(size, eps, real, max_l=numbers.get("max_l")), numbers.get("batch", 1)
+    )
+    for line in sys.stdin:
+        tasks["", line.strip()]()
+        print(flush=True)
+
+
+def served_tasks(server: "subprocess.Popen[str]") -> Tasks:
+    def ask(direction: str) -> None:
+        assert server.stdin and server.stdout
+        print(direction, file=server.stdin, flush=True)
+        if not server.stdout.readline():
+            sys.exit("the other installation failed")
+
+    ask("analysis")
+    return {("other", direction): functools.partial(ask, direction) for direction in DIRECTIONS}
+
+
+def measure(case: str, arguments: argparse.Namespace, others: Tasks) -> dict[str, Any]:
+    size, eps, real, numbers = parse(case)
+    batch = numbers.get("batch", 1)
+    plans = {
+        name: ballharm.Plan(size, eps, real, max_l=numbers.get("max_l"), fft=name) for name in arguments.fft
+    }
+    tasks = dict(others)
+    for plan in plans.values():
+        tasks |= ballharm_tasks(plan.info["fft"], plan, batch)
     if "max_l" in numbers:
         tasks |= ballharm_tasks("full", ballharm.Plan(size, eps, real), batch)
-    else:
-        tasks |= yardstick_tasks(size, eps, real) | (aspire_tasks(size, real) if arguments.aspire else {})
-    times = best_times(tasks, arguments.rounds)
-    ours = {direction: seconds / batch for direction, seconds in times.pop("ballharm").items()}
-    return {
-        "case": case,
-        "size": size,
-        "eps": eps,
-        "error": noise_error(plan),
-        "ballharm": ours,
-        "others": times,
+    elif not others:
+        tasks |= finufft_tasks(size, eps, real) | (aspire_tasks(size, real) if arguments.aspire else {})
+    times = best_times(tasks | rfftn_tasks(size, real), arguments.rounds)
+    for name in times.keys() - {"finufft", "aspire", "rfftn"}:
+        times[name] = {direction: seconds / batch for direction, seconds in times[name].items()}
+    ours = {name: times.pop(name) for name in plans if name in times}
+    ratios = {
+        f"{engine} / {name}": [round(own[direction] / theirs[direction], 3) for direction in DIRECTIONS]
+        for engine, own in ours.items()
+        for name, theirs in times.items()
     }
+    error = noise_error(plans[arguments.fft[0]])
+    return {"case": case, "size": size, "eps": eps, "error": error, "seconds": ours | times, "ratios": ratios}
 
 
 def measure_growth(sizes: list[int], rounds: int) -> None:
@@ -124,17 +187,28 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--aspire", action="store_true")
     parser.add_argument("--growth", action="store_true", help="time the given sizes in turns with each other")
+    parser.add_argument("--fft", nargs="+", default=["builtin", "clfft"], choices=["builtin", "clfft"])
+    parser.add_argument(
+        "--against", metavar="PYTHON", help="time the ballharm of this Python in place of FINUFFT"
+    )
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.growth:
         measure_growth([int(case) for case in arguments.cases], arguments.rounds)
         return
     for case in arguments.cases:
-        result = measure(case, arguments)
-        result["ratios"] = {
-            name: [round(result["ballharm"][direction] / seconds, 3) for direction, seconds in times.items()]
-            for name, times in result["others"].items()
-        }
-        print(json.dumps(result), flush=True)
+        if arguments.serve:
+            serve(case)
+        elif arguments.against:
+            with subprocess.Popen(
+                [arguments.against, __file__, "--serve", case],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+            ) as server:
+                print(json.dumps(measure(case, arguments, served_tasks(server))), flush=True)
+        else:
+            print(json.dumps(measure(case, arguments, {})), flush=True)
 
 
 if __name__ == "__main__":

@@ -34,25 +34,24 @@ def draw_times(path: str) -> None:
     lines: dict[str, dict[int, float]] = {}
     for result in map(json.loads, Path(path).read_text().splitlines()):
         if result.get("growth") == "float64":
-            times = {("ballharm", int(size)): own for size, own in result["seconds"].items()}
+            times = {("builtin", int(size)): own for size, own in result["seconds"].items()}
         elif result.get("case", "").isdigit():
-            times = {
-                (name, result["size"]): own
-                for name, own in (result["others"] | {"ballharm": result["ballharm"]}).items()
-            }
+            times = {(name, result["size"]): own for name, own in result["seconds"].items()}
         else:
             continue
         for (name, size), own in times.items():
             lines.setdefault(name, {}).setdefault(size, own["analysis"])
     names = {
         "aspire": "ASPIRE FFBBasis3D",
-        "yardstick": "FINUFFT alone (the yardstick)",
-        "ballharm": "ballharm",
+        "finufft": "FINUFFT alone",
+        "clfft": "ballharm with clFFT",
+        "builtin": "ballharm",
+        "rfftn": "scipy.fft.rfftn",
     }
     figure, panel = pyplot.subplots(figsize=(6, 4), layout="constrained")
     for name in filter(lines.__contains__, names):
         panel.loglog(*zip(*sorted(lines[name].items()), strict=True), "o-", label=names[name])
-    sizes = sorted(lines["ballharm"])
+    sizes = sorted(lines["builtin"])
     panel.set_xticks(sizes, map(str, sizes))
     panel.set_xticks([], minor=True)
     panel.set(xlabel="N", ylabel="seconds", title="One analysis in double precision, on two CPU cores")

@@ -106,10 +106,15 @@ static double gigaflops(const bh_stage_profile *stage) {
     return stage->seconds > 0 ? 1e-9 * stage->flops / stage->seconds : 0;
 }
 
+static const char *fft_name(const bh_plan_info *info) {
+    return info->fft == BH_FFT_CLFFT ? "clfft" : "builtin";
+}
+
 static void print_table(const bench *b) {
     const bh_plan_info *info = &b->info;
-    printf("device    %s (%s, %s, %s kernels)\n", b->e.device.name, b->e.device.is_gpu ? "GPU" : "CPU",
-           b->e.device.platform, info->shape == BH_SHAPE_GPU ? "GPU" : "CPU");
+    printf("device    %s (%s, %s, %s kernels, FFTs by %s)\n", b->e.device.name,
+           b->e.device.is_gpu ? "GPU" : "CPU", b->e.device.platform,
+           info->shape == BH_SHAPE_GPU ? "GPU" : "CPU", fft_name(info));
     printf("problem   N = %d, %s, eps %g, %zu coefficients, batch %zu\n", b->e.options.size,
            b->e.options.precision == BH_SINGLE ? "single" : "double", info->eps, bh_basis_count(b->e.basis),
            b->batch);
@@ -129,7 +134,7 @@ static void print_table(const bench *b) {
                b->errors[task].relative);
         for (const bh_stage_profile *stage = b->stages[task]; stage < b->stages[task] + BH_STAGE_COUNT;
              stage++)
-            printf("  %-14s %9.2f ms %7.1f GFLOP/s %9.2f ms in clFFT\n", stage->name, 1e3 * stage->seconds,
+            printf("  %-14s %9.2f ms %7.1f GFLOP/s %9.2f ms in FFTs\n", stage->name, 1e3 * stage->seconds,
                    gigaflops(stage), 1e3 * stage->fft_seconds);
     }
 }
@@ -155,6 +160,7 @@ static void print_json(const bench *b) {
         {"platform", b->e.device.platform},
         {"driver", b->e.device.driver},
         {"shape", info->shape == BH_SHAPE_GPU ? "gpu" : "cpu"},
+        {"fft", fft_name(info)},
         {"precision", b->e.options.precision == BH_SINGLE ? "single" : "double"},
     };
     puts("{");

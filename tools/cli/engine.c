@@ -35,6 +35,7 @@ void apply_device_options(const settings *chosen, bh_options *options) {
     if (!given(chosen, OPTION_EPS) && options->precision == BH_SINGLE && options->eps < 1e-6)
         options->eps = 1e-5; /* a file made in double, to be worked on in single */
     options->shape = (bh_shape)number_or(chosen, OPTION_SHAPE, BH_SHAPE_AUTO);
+    options->fft = (bh_fft_engine)number_or(chosen, OPTION_FFT, BH_FFT_AUTO);
     options->memory_limit = (uint64_t)(mib * number_or(chosen, OPTION_MEMORY_LIMIT, 0));
     options->buffer_limit = (uint64_t)(mib * number_or(chosen, OPTION_BUFFER_LIMIT, 0));
 }
@@ -53,7 +54,7 @@ bool engine_connect(engine *e, const settings *chosen) {
 }
 
 bool engine_plan(engine *e) {
-    console_phase("planning (a new size or device first compiles its kernels)");
+    console_phase("planning (a new device first compiles its kernels)");
     bh_plan_destroy(e->plan);
     return succeeded(bh_plan_create(e->context, &e->options, &e->plan));
 }

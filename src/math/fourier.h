@@ -1,0 +1,18 @@
+/* The lengths and tables of a mixed-radix FFT by decimation in frequency. */
+#pragma once
+
+#define BH_MOST_PASSES 8
+
+/* The least multiple of 4 from `least` on that has no prime factor above 5. */
+int bh_smooth_length(int least);
+
+/* Splits such a length, of up to 2^15, into the fewest radices from 8, 6, 5, 4, 3 and 2. Returns their
+ * number. */
+int bh_radices(int length, unsigned char radices[BH_MOST_PASSES]);
+
+/* Where those passes, done in place, leave a frequency. */
+int bh_shuffled_place(int length, int frequency);
+
+/* [pass][j][t - 1] exp(-2 pi i j t / n), where the pass splits transforms of length n into ones of the j
+ * below n / radix. They are length - 1 complex numbers in all. */
+void bh_twiddles(int length, double *twiddles);

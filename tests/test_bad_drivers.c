@@ -1,0 +1,154 @@
+/* Drivers that miscompile, lack something, or defeat clFFT, made so through the linker's --wrap. */
+#include "support.h"
+
+#include <clFFT.h>
+
+static struct {
+    const char *sound, *broken; /* a piece of the kernels, and what the compiler sees instead */
+    enum { CLFFT_WORKS, CLFFT_IS_REJECTED, CLFFT_HID_A_FAILURE, CLFFT_IS_WRONG } clfft;
+    /* Device 0 is a GPU, and gives this answer to one question. */
+    cl_device_info question;
+    const void *answer;
+    size_t answer_size;
+} driver;
+
+static bool is_device_0(cl_device_id device);
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+cl_program __real_clCreateProgramWithSource(cl_context, cl_uint, const char **, const size_t *, cl_int *);
+cl_program __wrap_clCreateProgramWithSource(cl_context context, cl_uint count, const char **sources,
+                                            const size_t *lengths, cl_int *code) {
+    const char *at = driver.sound ? strstr(*sources, driver.sound) : NULL;
+    if (driver.clfft == CLFFT_IS_REJECTED && strstr(*sources, "void probe("))
+        return __real_clCreateProgramWithSource(context, 1, &(const char *){"#error"}, NULL, code);
+    if (!at)
+        return __real_clCreateProgramWithSource(context, count, sources, lengths, code);
+    const char *pieces[] = {*sources, driver.broken, at + strlen(driver.sound)};
+    return __real_clCreateProgramWithSource(context, 3, pieces, (size_t[]){(size_t)(at - *sources), 0, 0},
+                                            code);
+}
+
+cl_int __real_clGetDeviceInfo(cl_device_id, cl_device_info, size_t, void *, size_t *);
+cl_int __wrap_clGetDeviceInfo(cl_device_id device, cl_device_info question, size_t size, void *value,
+                              size_t *size_out) {
+    const cl_int code = __real_clGetDeviceInfo(device, question, size, value, size_out);
+    if (driver.question && question == CL_DEVICE_TYPE && is_device_0(device))
+        *(cl_device_type *)value = CL_DEVICE_TYPE_GPU;
+    else if (question == driver.question && is_device_0(device))
+        memcpy(value, driver.answer, driver.answer_size);
+    return code;
+}
+
+clfftStatus __real_clfftEnqueueTransform(clfftPlanHandle, clfftDirection, cl_uint, cl_command_queue *,
+                                         cl_uint, const cl_event *, cl_event *, cl_mem *, cl_mem *, cl_mem);
+clfftStatus __wrap_clfftEnqueueTransform(clfftPlanHandle plan, clfftDirection direction, cl_uint queue_count,
+                                         cl_command_queue *queues, cl_uint wait_count,
+                                         const cl_event *wait_list, cl_event *done, cl_mem *from, cl_mem *to,
+                                         cl_mem scratch) {
+    if (driver.clfft == CLFFT_HID_A_FAILURE)
+        return CLFFT_INVALID_PROGRAM;
+    if (driver.clfft == CLFFT_IS_WRONG)
+        return (clfftStatus)clEnqueueMarkerWithWaitList(*queues, wait_count, wait_list, done);
+    return __real_clfftEnqueueTransform(plan, direction, queue_count, queues, wait_count, wait_list, done,
+                                        from, to, scratch);
+}
+
+static bool is_device_0(cl_device_id device) {
+    cl_platform_id platform = NULL;
+    cl_device_id ids[4] = {NULL};
+    cl_uint count = 0;
+    __real_clGetDeviceInfo(device, CL_DEVICE_PLATFORM, sizeof(cl_platform_id), &platform, NULL);
+    clGetDeviceIDs(platform, CL_DEVICE_TYPE_ALL, 4, ids, &count);
+    return count == 2 && device == ids[0];
+}
+// NOLINTEND(bugprone-reserved-identifier)
+
+static void start_afresh(void) {
+    end_test();
+    memset(&driver, 0, sizeof driver);
+    OK(bh_shutdown());
+}
+
+START_TEST(a_miscompiled_kernel_is_refused) {
+    static const char *const faults[][3] = {
+        {"minus(even, over_i(odd))", "plus(even, over_i(odd))", "a small synthesis that is known"},
+        {"odd = {down.im - up.im", "odd = {down.im + up.im", "a small analysis that is known"},
+    };
+    start_afresh();
+    driver.sound = faults[_i][0];
+    driver.broken = faults[_i][1];
+    bh_options options = bh_default_options(20);
+    options.prepare = 0;
+    const subject s = make_subject(options);
+    for (int again = 0; again < 2; again++)
+        REFUSED(bh_analyze(s.plan, 1, scratch(s.voxels, 8), scratch(s.count, 8)), BH_ERROR_DEVICE,
+                faults[_i][2]);
+    options.prepare = BH_PREPARE_TRANSFORM;
+    bh_plan *plan = NULL;
+    REFUSED(bh_plan_create(test_context(), &options, &plan), BH_ERROR_DEVICE, "miscompiled");
+    ck_assert_ptr_null(plan);
+}
+END_TEST
+
+START_TEST(the_built_in_engine_takes_over) {
+    start_afresh();
+    driver.clfft = _i;
+    bh_options options = variant_options(0, 10);
+    options.fft = BH_FFT_CLFFT;
+    const subject s = make_subject(options);
+    check_sampled(&s);
+    ck_assert_int_eq(info_of(&s).fft, _i == CLFFT_WORKS ? BH_FFT_CLFFT : BH_FFT_BUILTIN);
+}
+END_TEST
+
+static bool chooses_the_gpu(bh_precision precision) {
+    bh_context *context = NULL;
+    bh_device_info info;
+    OK(bh_context_create_for(NULL, precision, &context));
+    OK(bh_context_device(context, &info));
+    bh_context_destroy(context);
+    return info.is_gpu;
+}
+
+START_TEST(a_device_that_cannot_run_the_kernels_is_passed_over) {
+    static const cl_bool no = CL_FALSE;
+    static const struct {
+        cl_device_info question;
+        const void *answer;
+        size_t size;
+        const char *cause;
+    } flaws[] = {
+        {CL_DEVICE_AVAILABLE, &no, sizeof no, "is not available"},
+        {CL_DEVICE_COMPILER_AVAILABLE, &no, sizeof no, "has no compiler"},
+        {CL_DEVICE_OPENCL_C_VERSION, "OpenCL C 1.1 Mesa", 18, "does not reach OpenCL 1.2"},
+    };
+    start_afresh();
+    driver.question = flaws[_i].question;
+    driver.answer = flaws[_i].answer;
+    driver.answer_size = flaws[_i].size;
+    ck_assert(!chooses_the_gpu(BH_SINGLE));
+    REFUSED(bh_context_create("gpu", &(bh_context *){NULL}), BH_ERROR_UNSUPPORTED, flaws[_i].cause);
+}
+END_TEST
+
+START_TEST(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft) {
+    static const cl_uint none = 0;
+    start_afresh();
+    driver.question = CL_DEVICE_PREFERRED_VECTOR_WIDTH_DOUBLE;
+    driver.answer = &none;
+    driver.answer_size = sizeof none;
+    ck_assert(chooses_the_gpu(BH_SINGLE) && !chooses_the_gpu(BH_DOUBLE));
+    const subject s = make_subject(options_for(10, BH_SINGLE, 1e-4, BH_REAL, BH_REAL));
+    check_sampled(&s);
+    ck_assert(info_of(&s).fft == BH_FFT_CLFFT && info_of(&s).shape == BH_SHAPE_GPU);
+}
+END_TEST
+
+void add_tests(TCase *tests) {
+    setenv("POCL_DEVICES", "pthread pthread", 1);
+    setenv("BALLHARM_DEVICE", "Portable", 1);
+    ADD_LOOP(a_miscompiled_kernel_is_refused, 2);
+    ADD_LOOP(the_built_in_engine_takes_over, 4);
+    ADD_LOOP(a_device_that_cannot_run_the_kernels_is_passed_over, 3);
+    ADD(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft);
+}
