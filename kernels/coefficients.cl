@@ -1,24 +1,25 @@
-/* Operations that take each run of coefficients by itself. Jobs are runs unless a kernel says otherwise. */
+/* Operations that take each run of coefficients by itself. Jobs are (runs, item) unless a kernel says
+ * otherwise, and the items of an array are `step` reals apart. */
 
 #define RUN_ARGUMENTS                                                                                        \
-    __global const real *input, ulong input_offset, __global real *output, ulong output_offset, int format,  \
-        __global const int4 *runs, int run_count
+    __global const real *inputs, ulong input_offset, ulong input_step, __global real *outputs,               \
+        ulong output_offset, ulong output_step, int format, __global const int4 *runs, int run_count
+#define INPUT(item) (inputs + input_offset + (item)*input_step)
+#define OUTPUT(item) (outputs + output_offset + (item)*output_step)
 
-INLINE void scale_run(RUN_ARGUMENTS, int index, real gain) {
+INLINE void scale_run(__global const real *input, __global real *output, int format, int4 run, real gain) {
     const int reals = element_reals(format);
-    const size_t start = (size_t)RUN_START(runs[index]) * reals;
-    EACH_UP_TO (i, (2 * RUN_L(runs[index]) + 1) * reals)
-        output[output_offset + start + i] = gain == 0 ? 0 : gain * input[input_offset + start + i];
+    const size_t start = (size_t)RUN_START(run) * reals;
+    EACH_UP_TO (i, (2 * RUN_L(run) + 1) * reals)
+        output[start + i] = gain == 0 ? 0 : gain * input[start + i];
 }
-
-#define SCALE_RUN(index, gain)                                                                               \
-    scale_run(input, input_offset, output, output_offset, format, runs, run_count, index, gain)
 
 /* a_klm gains[rank of (k, l)] */
 KERNEL void coefficients_filter(int jobs, RUN_ARGUMENTS, __global const real *gains, ulong gains_offset) {
     const int index = FLAT_JOB;
     if (index < run_count)
-        SCALE_RUN(index, gains[gains_offset + RUN_RANK(runs[index])]);
+        scale_run(INPUT(JOB_Z), OUTPUT(JOB_Z), format, runs[index],
+                  gains[gains_offset + RUN_RANK(runs[index])]);
 }
 
 /* Ranks below `passed` are kept and those from `stopped` on are removed. Between them the gain is
@@ -32,7 +33,7 @@ KERNEL void coefficients_lowpass(int jobs, RUN_ARGUMENTS, __global const real *r
     real gain = rank < passed;
     if (rank >= passed && rank < stopped)
         gain = (1 - sinpi(clamp((roots[rank] - bandlimit) / edge, (real)-0.5f, (real)0.5f))) / 2;
-    SCALE_RUN(index, gain);
+    scale_run(INPUT(JOB_Z), OUTPUT(JOB_Z), format, runs[index], gain);
 }
 
 /* (-1)^(l + m) a_klm */
@@ -44,7 +45,7 @@ KERNEL void coefficients_mirror(int jobs, RUN_ARGUMENTS) {
     const size_t start = (size_t)RUN_START(runs[index]) * reals;
     EACH_UP_TO (i, (2 * l + 1) * reals) {
         const int m = ((i >> (reals - 1)) + 1) / 2;
-        output[output_offset + start + i] = ((l + m) % 2 ? -1 : 1) * input[input_offset + start + i];
+        OUTPUT(JOB_Z)[start + i] = ((l + m) % 2 ? -1 : 1) * INPUT(JOB_Z)[start + i];
     }
 }
 
@@ -61,10 +62,9 @@ KERNEL void coefficients_transfer(int jobs, RUN_ARGUMENTS, int source_format,
     EACH_UP_TO (m, l + 1)
         for (int part = 0; part < parts; part++) {
             const int flag = part * FORMAT_IMAGINARY;
-            const real2 pair = shared ? load_pair(input + input_offset, source_format | flag,
-                                                  RUN_START(source_runs[source]), m)
-                                      : 0;
-            store_pair(output + output_offset, format | flag, RUN_START(runs[index]), m, scale * pair);
+            const real2 pair =
+                shared ? load_pair(INPUT(JOB_Z), source_format | flag, RUN_START(source_runs[source]), m) : 0;
+            store_pair(OUTPUT(JOB_Z), format | flag, RUN_START(runs[index]), m, scale * pair);
         }
 }
 
@@ -90,21 +90,22 @@ KERNEL void coefficients_power(int jobs, RUN_ARGUMENTS) {
     DECLARE_TILE;
     const bool wanted = FLAT_JOB < run_count;
     const int4 run = runs[min(FLAT_JOB, run_count - 1)];
-    const real power = inner_product(input + input_offset, format, run, run, wanted, tile).x;
+    const real power = inner_product(INPUT(JOB_Z), format, run, run, wanted, tile).x;
     if (wanted && ITEM == 0)
-        output[output_offset + RUN_RANK(run)] = power;
+        OUTPUT(JOB_Z)[RUN_RANK(run)] = power;
 }
 
-/* C_l[k][k'] = sum_m a_klm conj(a_k'lm). Jobs: (k', k, l). */
+/* C_l[k][k'] = sum_m a_klm conj(a_k'lm). Jobs: (k', k, l and item). */
 KERNEL void coefficients_kam(int jobs, RUN_ARGUMENTS, __global const int *first_runs,
-                             __global const int *offsets) {
+                             __global const int *offsets, int degrees) {
     DECLARE_TILE;
-    const int first = first_runs[JOB_Z], count = first_runs[JOB_Z + 1] - first, reals = element_reals(format);
+    const int l = JOB_Z % degrees, item = JOB_Z / degrees;
+    const int first = first_runs[l], count = first_runs[l + 1] - first, reals = element_reals(format);
     const bool wanted = JOB_X < min(jobs, count) && JOB_Y < count;
     const int row = min(JOB_Y, count - 1), column = min(JOB_X, count - 1);
     const real2 entry =
-        inner_product(input + input_offset, format, runs[first + row], runs[first + column], wanted, tile);
-    output += output_offset + ((size_t)offsets[JOB_Z] + row * count + column) * reals;
+        inner_product(INPUT(item), format, runs[first + row], runs[first + column], wanted, tile);
+    __global real *output = OUTPUT(item) + ((size_t)offsets[l] + row * count + column) * reals;
     EACH_UP_TO (part, wanted ? reals : 0)
         output[part] = part ? entry.y : entry.x;
 }

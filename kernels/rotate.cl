@@ -4,10 +4,13 @@
  * In the real basis Y takes cos to cos where l + m + m' is even, and sin to sin where it is odd, so one
  * square matrix for each l holds both.
  *
- *   pairs   [run][m up to the padded width of its l](cos, sin)
+ *   pairs   [function][run][m up to the padded width of its l](cos, sin)
  *   table   [l][strip of m'][m up to the padded width] strips over m'
- *   phases  [which of the three][m](cos, sin) of m times the angle
+ *   phases  [rotation][which of the three][m](cos, sin) of m times the angle
+ *   signs   [rotation]: -1 if it includes the inversion
  *   degrees [l](first of its pairs, first strip of its table)
+ *
+ * An item is one function, or two if it is complex. Item i takes rotation i `each`, where that is 0 or 1.
  */
 
 INLINE int padded_width(int l) {
@@ -18,65 +21,80 @@ INLINE real2 turned(real2 pair, real2 phase) {
     return (real2)(pair.x * phase.x - pair.y * phase.y, pair.x * phase.y + pair.y * phase.x);
 }
 
-/* Angles come as fractions of a turn in 64-bit fixed point, so that m times one wraps around exactly.
- * Jobs: (strip of m, which). */
-KERNEL void rotate_phases(int jobs, __global real2 *phases, ulong first, ulong second, ulong third) {
+/* `inverted` has a bit for each set of angles. Jobs: (strip of m, which, set). */
+KERNEL void rotate_phases(int jobs, __global real2 *phases, __global real *signs, bh_angles angles,
+                          int inverted, int first) {
     if (JOB_X >= jobs)
         return;
-    const ulong angle = JOB_Y == 0 ? first : JOB_Y == 1 ? second : third;
+    ulong angle = 0; /* without an index, which would put the argument on a GPU's stack */
+    UNROLLED (i, 3 * BH_ANGLE_SETS)
+        angle |= angles.turns[i / 3][i % 3] & -(ulong)(i == 3 * JOB_Z + JOB_Y);
     EACH_LANE (i) {
         const int m = JOB_X * WIDTH + i;
         const real half_turns = (real)as_long(angle * m) * (real)0x1p-63f;
-        phases[JOB_Y * jobs * WIDTH + m] = (real2)(cospi(half_turns), sinpi(half_turns));
+        phases[((first + JOB_Z) * 3 + JOB_Y) * jobs * WIDTH + m] =
+            (real2)(cospi(half_turns), sinpi(half_turns));
     }
+    if (get_global_id(0) == 0 && JOB_Y == 0)
+        signs[first + JOB_Z] = inverted >> JOB_Z & 1 ? -1 : 1;
 }
 
 #define ROTATE_ARGUMENTS                                                                                     \
-    __global real2 *pairs, ulong first_pair, ulong offset, int format, __global const int4 *runs,            \
-        int run_count, __global const int2 *degrees
+    ulong offset, ulong item_step, int format, __global real2 *pairs, ulong pair_count,                      \
+        __global const int4 *runs, int run_count, __global const int2 *degrees
 
 INLINE size_t pairs_of(int4 run, __global const int2 *degrees) {
     return degrees[RUN_L(run)].x + (size_t)(RUN_K(run) - 1) * padded_width(RUN_L(run));
 }
 
-/* Applies Rz(first), and with `inverted` the inversion (-1)^l. Jobs: runs. */
+/* Applies Rz(first), and any inversion (-1)^l. Jobs: (runs, function). */
 KERNEL void rotate_load(int jobs, __global const real *coefficients, ROTATE_ARGUMENTS,
-                        __global const real2 *phases, int inverted) {
-    const int index = FLAT_JOB;
+                        __global const real2 *phases, __global const real *signs, int phase_step, int each) {
+    const int index = FLAT_JOB, item = JOB_Z / element_reals(format), part = JOB_Z % element_reals(format);
     if (index >= run_count)
         return;
     const int4 run = runs[index];
-    const real sign = inverted && RUN_L(run) % 2 ? -1 : 1;
-    pairs += first_pair + pairs_of(run, degrees);
+    const real sign = RUN_L(run) % 2 ? signs[item * each] : 1;
+    coefficients += offset + item * item_step;
+    pairs += JOB_Z * pair_count + pairs_of(run, degrees);
+    phases += item * each * 3 * phase_step;
+    format |= part * FORMAT_IMAGINARY;
     EACH_UP_TO (m, padded_width(RUN_L(run)))
         pairs[m] = m <= RUN_L(run)
-                       ? sign * turned(load_pair(coefficients + offset, format, RUN_START(run), m), phases[m])
+                       ? sign * turned(load_pair(coefficients, format, RUN_START(run), m), phases[m])
                        : 0;
 }
 
+/* Jobs: (runs, item). */
 KERNEL void rotate_store(int jobs, __global real *coefficients, ROTATE_ARGUMENTS) {
-    const int index = FLAT_JOB;
+    const int index = FLAT_JOB, parts = element_reals(format);
     if (index >= run_count)
         return;
     const int4 run = runs[index];
-    pairs += first_pair + pairs_of(run, degrees);
-    EACH_UP_TO (m, RUN_L(run) + 1)
-        store_pair(coefficients + offset, format, RUN_START(run), m, pairs[m]);
+    coefficients += offset + JOB_Z * item_step;
+    pairs += JOB_Z * parts * pair_count + pairs_of(run, degrees);
+    ROLLED (part, parts)
+        EACH_UP_TO (m, RUN_L(run) + 1)
+            store_pair(coefficients, format | part * FORMAT_IMAGINARY, RUN_START(run), m,
+                       pairs[part * pair_count + m]);
 }
 
-/* Applies Y and then a turn about z. Jobs: (4 values of k, strip of m', l). */
+/* Applies Y and then a turn about z, whose phases move on by `phase_step` after every `parts` functions.
+ * Jobs: (function and 4 values of k, strip of m', l). */
 KERNEL void rotate_turn(int jobs, __global const real2 *from, ulong first_from, __global lane *to,
-                        ulong first_to, __global const lane *table, __global const int2 *degrees,
-                        __global const int *first_runs, __global const lane *phases, int first_phase,
-                        int first_l) {
+                        ulong first_to, ulong pair_count, int functions, __global const lane *table,
+                        __global const int2 *degrees, __global const int *first_runs, int first_l,
+                        __global const lane *phases, int first_phase, int phase_step, int parts) {
     if (JOB_X >= jobs)
         return;
+    const int function = JOB_X % functions, first_k = 4 * (JOB_X / functions);
     const int l = first_l + JOB_Z, width = padded_width(l),
-              count = first_runs[l + 1] - first_runs[l] - 4 * JOB_X;
+              count = first_runs[l + 1] - first_runs[l] - first_k;
     if (count <= 0 || JOB_Y * WIDTH > l)
         return;
-    const size_t first = degrees[l].x + (size_t)4 * JOB_X * width;
+    const size_t first = function * pair_count + degrees[l].x + (size_t)first_k * width;
     from += first_from + first;
+    first_phase += function / parts * phase_step;
     table = &STRIP(table, degrees[l].y + JOB_Y * width);
     lane sum[4][2] = {{0}};
     for (int m = 0; m <= l; m += 2)

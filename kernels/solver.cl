@@ -1,12 +1,13 @@
 /* Conjugate gradients on B*B x = B*f, with every vector and scalar on the device.
  *
  * The residual and the direction are divided by the largest entry of B*f, so that their squares neither
- * overflow nor underflow whatever the data's units. A job takes CHUNK consecutive reals.
+ * overflow nor underflow whatever the data's units. A job takes CHUNK consecutive reals, and z is
+ * the item. Each has `count` reals in a vector, and STATE_COUNT in the state.
  */
 #define CHUNK 1024
 
-/* The scalars, and the steps that set them. src/expand.c has the same names. */
-enum { STATE_RESIDUAL, STATE_SCALE, STATE_SQUARE, STATE_FIRST_SQUARE, STATE_ALPHA, STATE_BETA };
+/* The scalars, and the steps that set them. src/operations/expand.c has the same names. */
+enum { STATE_RESIDUAL, STATE_SCALE, STATE_SQUARE, STATE_FIRST_SQUARE, STATE_ALPHA, STATE_BETA, STATE_COUNT };
 enum { STEP_SCALE, STEP_START, STEP_ADVANCE, STEP_TURN };
 
 #define EACH_IN_CHUNK(i, job, count)                                                                         \
@@ -23,17 +24,22 @@ KERNEL void solver_reduce(int jobs, __global const real *a, __global const real 
     const int job = FLAT_JOB;
     if ((ulong)job * CHUNK >= count)
         return;
+    a += JOB_Z * count;
+    b += JOB_Z * count;
+    partials += JOB_Z * ((count + CHUNK - 1) / CHUNK) * ITEMS;
     real total = 0;
     EACH_IN_CHUNK (i, job, count)
         total = combine(step, total, product ? a[i] * b[i] : a[i]);
     partials[job * ITEMS + ITEM] = total;
 }
 
-/* One work-item. Once the residual is down to `least`, the step length is 0. */
+/* One work-item. Once the residual is down to `least`, the step length is 0 and the item stays as it is. */
 KERNEL void solver_decide(int jobs, __global const real *partials, __global real *state, int count, int step,
                           real least) {
     if (JOB_X >= jobs || ITEM > 0)
         return;
+    partials += JOB_Z * count;
+    state += JOB_Z * STATE_COUNT;
     real total = 0;
     for (int i = 0; i < count; i++)
         total = combine(step, total, partials[i]);
@@ -56,8 +62,14 @@ KERNEL void solver_update(int jobs, __global real *solution, ulong offset, __glo
     const int job = FLAT_JOB;
     if ((ulong)job * CHUNK >= count)
         return;
+    state += JOB_Z * STATE_COUNT;
     const real scale = state[STATE_SCALE], alpha = state[STATE_ALPHA], beta = state[STATE_BETA];
-    solution += offset;
+    if (step == STEP_ADVANCE && alpha == 0)
+        return;
+    solution += offset + JOB_Z * count;
+    residual += JOB_Z * count;
+    direction += JOB_Z * count;
+    image += JOB_Z * count;
     EACH_IN_CHUNK (i, job, count) {
         if (step == STEP_START) {
             direction[i] = residual[i] /= scale;

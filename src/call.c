@@ -3,9 +3,6 @@
 #include "base/error.h"
 #include "base/numbers.h"
 
-/* A batch passes through the device in pieces of about this many bytes. */
-enum { PIECE_BYTES = 64 << 20 };
-
 bh_operand bh_volumes_operand(const bh_plan *plan, bh_array array) {
     return (bh_operand){"volumes", array, plan ? bh_basis_voxels(plan->basis) : 0,
                         plan ? bh_plan_parts(plan) : 0};
@@ -27,15 +24,11 @@ bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coeffi
                      .step = step};
 }
 
-static size_t item_reals(const bh_call *call, int role) {
-    return call->operands[role].count * call->operands[role].reals;
-}
-
 static size_t reals_of(const bh_call *call, int role, size_t items) {
-    return item_reals(call, role) * (role == BH_SHARED ? 1 : items);
+    return bh_item_reals(call, role) * (role == BH_SHARED ? 1 : items);
 }
 
-static size_t bytes_of(const bh_call *call, int role, size_t items) {
+size_t bh_call_bytes(const bh_call *call, int role, size_t items) {
     return reals_of(call, role, items) * call->plan->work.real_size;
 }
 
@@ -82,11 +75,11 @@ static bh_status locate_on_device(const bh_call *call, int role, place *found) {
         return BH_BAD_ARGUMENT("the %s buffer is %s-only: create it with CL_MEM_READ_WRITE", operand->name,
                                flags & CL_MEM_WRITE_ONLY ? "write" : "read");
     const size_t element = operand->reals * call->plan->work.real_size, offset = operand->array.offset;
-    if (offset > size / element || bytes_of(call, role, call->batch) > size - offset * element)
+    if (offset > size / element || bh_call_bytes(call, role, call->batch) > size - offset * element)
         return BH_BAD_ARGUMENT(
             "the %s buffer is too small: it has %zu bytes, and the call needs %zu after an offset "
             "of %zu elements of %zu bytes",
-            operand->name, size, bytes_of(call, role, call->batch), offset, element);
+            operand->name, size, bh_call_bytes(call, role, call->batch), offset, element);
     *found = (place){parent ? parent : buffer, origin + offset * element};
     return BH_OK;
 }
@@ -94,8 +87,8 @@ static bh_status locate_on_device(const bh_call *call, int role, place *found) {
 static bh_status check_overlap(const bh_call *call, int role, const place places[BH_OPERANDS]) {
     const place in = places[role], out = places[BH_OUTPUT];
     if (!call->operands[role].name || !call->operands[BH_OUTPUT].name || in.within != out.within ||
-        in.start >= out.start + bytes_of(call, BH_OUTPUT, call->batch) ||
-        out.start >= in.start + bytes_of(call, role, call->batch))
+        in.start >= out.start + bh_call_bytes(call, BH_OUTPUT, call->batch) ||
+        out.start >= in.start + bh_call_bytes(call, role, call->batch))
         return BH_OK;
     const bool may_coincide = call->in_place && role == BH_INPUT;
     if (may_coincide && in.start == out.start)
@@ -114,18 +107,34 @@ static bh_status check(const bh_call *call, bh_status (*locate)(const bh_call *,
                                BH_MAX_BATCH);
     place places[BH_OPERANDS] = {{0}};
     for (int role = 0; role < BH_OPERANDS && call->batch > 0; role++) {
-        if (bytes_of(call, role, 1) > SIZE_MAX / 2 / call->batch)
+        if (bh_call_bytes(call, role, 1) > SIZE_MAX / 2 / call->batch)
             return BH_BAD_ARGUMENT("a batch of %zu is larger than any memory", call->batch);
-        if (item_reals(call, role) > 0)
+        if (bh_item_reals(call, role) > 0)
             BH_TRY(locate(call, role, &places[role]));
     }
     BH_TRY(check_overlap(call, BH_INPUT, places));
     return check_overlap(call, BH_SHARED, places);
 }
 
-/* `at` holds the places of item `first`. */
-static void run_items(bh_chain *chain, const bh_call *call, size_t first, size_t count, const bh_span *at) {
-    const size_t together = BH_MAX(call->together, 1);
+bh_status bh_call_check_on_host(const bh_call *call) {
+    return check(call, locate_on_host);
+}
+
+/* A few million reals fill any device, and keep a launch short. */
+size_t bh_call_together(const bh_call *call) {
+    if (call->together)
+        return (size_t)call->together(call->plan);
+    const size_t reals = BH_MAX(bh_item_reals(call, BH_INPUT) + bh_item_reals(call, BH_OUTPUT), 1);
+    const size_t countable = BH_MOST_JOBS / ((size_t)call->plan->basis->runs.max_l + 1);
+    return BH_MAX(BH_MIN(((size_t)1 << 23) / reals, countable), 1);
+}
+
+int bh_one_at_a_time(const bh_plan *plan) {
+    return 1;
+}
+
+void bh_call_run(bh_chain *chain, const bh_call *call, size_t first, size_t count, const bh_span *at) {
+    const size_t together = bh_call_together(call);
     for (size_t i = 0; i < count && chain->status == BH_OK; i += together) {
         bh_span item[BH_OPERANDS] = {at[BH_INPUT], at[BH_OUTPUT], at[BH_SHARED]};
         item[BH_INPUT].offset += reals_of(call, BH_INPUT, i);
@@ -137,7 +146,7 @@ static void run_items(bh_chain *chain, const bh_call *call, size_t first, size_t
 void bh_call_rehearse(bh_call call, bh_chain *rehearsal) {
     const bh_span any = bh_stand_in(call.plan), at[BH_OPERANDS] = {any, any, any};
     if (call.plan->work.status == BH_OK)
-        run_items(rehearsal, &call, 0, 1, at);
+        bh_call_run(rehearsal, &call, 0, 1, at);
 }
 
 static bh_status run_on_buffers(const bh_call *call, cl_uint wait_count, const cl_event *wait_list,
@@ -150,7 +159,7 @@ static bh_status run_on_buffers(const bh_call *call, cl_uint wait_count, const c
         at[role] = (bh_span){operand->array.buffer, operand->array.offset * operand->reals};
     }
     *chain = bh_chain_begin(&call->plan->work, wait_count, wait_list);
-    run_items(chain, call, 0, call->batch, at);
+    bh_call_run(chain, call, 0, call->batch, at);
     return BH_OK;
 }
 
@@ -175,63 +184,4 @@ bh_status bh_call_buffers(bh_call call, cl_uint wait_count, const cl_event *wait
     bh_chain chain;
     BH_TRY(run_on_buffers(&call, wait_count, wait_list, &chain));
     return bh_chain_finish(&chain);
-}
-
-static void *host_item(const bh_call *call, int role, size_t item) {
-    return (char *)call->operands[role].array.host + (role == BH_SHARED ? 0 : bytes_of(call, role, item));
-}
-
-/* A CPU works on the caller's arrays where they are. Any other device gets copies. */
-static cl_mem stage(bh_chain *chain, const bh_call *call, int role, size_t first, size_t count,
-                    bool written) {
-    const bh_workspace *work = chain->work;
-    if (chain->status != BH_OK || item_reals(call, role) == 0)
-        return NULL;
-    void *host = host_item(call, role, first);
-    const cl_mem_flags flags = (written ? CL_MEM_READ_WRITE : CL_MEM_READ_ONLY) |
-                               (work->shares_host_memory ? CL_MEM_USE_HOST_PTR : 0);
-    cl_int code = CL_SUCCESS;
-    cl_mem buffer = clCreateBuffer(work->device.context, flags, bytes_of(call, role, count),
-                                   work->shares_host_memory ? host : NULL, &code);
-    chain->status = bh_opencl_status(code, "staging an array");
-    if (!work->shares_host_memory && role != BH_OUTPUT)
-        bh_chain_write(chain, (bh_span){buffer, 0}, host, reals_of(call, role, count));
-    return buffer;
-}
-
-static bh_status run_piece(const bh_call *call, size_t first, size_t count) {
-    bh_workspace *work = &call->plan->work;
-    const bool same =
-        call->in_place && call->operands[BH_INPUT].array.host == call->operands[BH_OUTPUT].array.host;
-    bh_chain chain = bh_chain_begin(work, 0, NULL);
-    cl_mem input = stage(&chain, call, BH_INPUT, first, count, same);
-    cl_mem output = same ? NULL : stage(&chain, call, BH_OUTPUT, first, count, true);
-    cl_mem shared = stage(&chain, call, BH_SHARED, first, count, false);
-    const bh_span at[BH_OPERANDS] = {{input, 0}, {same ? input : output, 0}, {shared, 0}};
-    run_items(&chain, call, first, count, at);
-    if (at[BH_OUTPUT].buffer && work->shares_host_memory)
-        bh_chain_publish(&chain, at[BH_OUTPUT].buffer, reals_of(call, BH_OUTPUT, count));
-    else if (at[BH_OUTPUT].buffer)
-        bh_chain_read(&chain, at[BH_OUTPUT], host_item(call, BH_OUTPUT, first),
-                      reals_of(call, BH_OUTPUT, count));
-    const bh_status status = bh_chain_finish(&chain);
-    cl_mem staged[] = {input, output, shared};
-    for (size_t i = 0; i < BH_LENGTH(staged); i++)
-        if (staged[i])
-            clReleaseMemObject(staged[i]);
-    return status;
-}
-
-bh_status bh_call_host(bh_call call) {
-    BH_TRY(check(&call, locate_on_host));
-    BH_TRY(bh_plan_prepare(call.plan, call.group));
-    const bh_workspace *work = &call.plan->work;
-    const size_t in = bytes_of(&call, BH_INPUT, 1), out = bytes_of(&call, BH_OUTPUT, 1),
-                 shared = bytes_of(&call, BH_SHARED, 1);
-    BH_TRY(bh_workspace_admit(work, "staging one item", in + out + shared, BH_MAX(BH_MAX(in, out), shared)));
-    const uint64_t room = BH_MIN(work->memory_limit - work->bytes - shared, work->buffer_limit);
-    const size_t piece = BH_MAX(BH_MIN(room, PIECE_BYTES) / BH_MAX(in + out, 1), 1);
-    for (size_t first = 0; first < call.batch; first += piece)
-        BH_TRY(run_piece(&call, first, BH_MIN(piece, call.batch - first)));
-    return BH_OK;
 }

@@ -1,5 +1,5 @@
 /* One description of an operation serves its host-memory call and its enqueue call. This file checks the
- * arrays, moves them if need be, and runs the operation's step on the items of the batch. */
+ * arrays, and runs the operation's step on the items of the batch. */
 #pragma once
 
 #include "plan.h"
@@ -28,9 +28,6 @@ bh_operand bh_coefficients_operand(const bh_plan *plan, const char *name, bh_arr
 /* The operands of a call. The shared one is an input that all items of the batch use. */
 enum { BH_INPUT, BH_OUTPUT, BH_SHARED, BH_OPERANDS };
 
-/* For a step that can take any number of items. */
-#define BH_MOST_TOGETHER 16384
-
 typedef struct bh_call bh_call;
 typedef struct {
     size_t first;
@@ -47,18 +44,31 @@ struct bh_call {
     bool in_place;   /* the output may be the input */
     bh_status check; /* what the operation found of its other arguments */
     bh_step *step;
-    int together; /* the most items that the step takes at once; 0 means 1 */
+    /* The most items that the step takes at once, asked of a prepared plan. NULL if it needs no scratch. */
+    int (*together)(const bh_plan *plan);
     void *data;
 };
+
+static inline size_t bh_item_reals(const bh_call *call, int role) {
+    return call->operands[role].count * call->operands[role].reals;
+}
+
+int bh_one_at_a_time(const bh_plan *plan);
 
 /* An operation from coefficients to coefficients, which may be in place. */
 bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result,
                     bh_step *step);
 
-bh_status bh_call_host(bh_call call);
 bh_status bh_call_enqueue(bh_call call, cl_uint wait_count, const cl_event *wait_list, cl_event *done);
 /* On the caller's buffers, but preparing what is missing and waiting for the end. */
 bh_status bh_call_buffers(bh_call call, cl_uint wait_count, const cl_event *wait_list);
 
 /* Runs the step once on a rehearsal. */
 void bh_call_rehearse(bh_call call, bh_chain *rehearsal);
+
+/* For host_call.c. */
+bh_status bh_call_check_on_host(const bh_call *call);
+size_t bh_call_bytes(const bh_call *call, int role, size_t items);
+size_t bh_call_together(const bh_call *call);
+/* `at` holds the places of item `first`. */
+void bh_call_run(bh_chain *chain, const bh_call *call, size_t first, size_t count, const bh_span *at);

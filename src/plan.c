@@ -34,6 +34,7 @@ static bh_status attempt(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) 
 }
 
 static bh_status prepare_group(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
+    bh_staging_release(&plan->staging);
     const bh_status status = attempt(plan, prepare);
     return bh_fft_fall_back(&plan->work, status) ? attempt(plan, prepare) : status;
 }
@@ -85,6 +86,7 @@ bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan
 void bh_plan_destroy(bh_plan *plan) {
     if (!plan || --plan->references > 0)
         return;
+    bh_staging_release(&plan->staging);
     bh_workspace_close(&plan->work);
     bh_basis_destroy(plan->basis);
     free(plan);
@@ -110,11 +112,13 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
     bh_plan_info all = {
         .struct_size = info->struct_size,
         .eps = plan->basis->options.eps,
-        .device_bytes = plan->work.bytes,
+        .device_bytes = plan->work.bytes + bh_staging_bytes(&plan->staging),
         .largest_buffer = plan->work.largest,
         .shape = plan->work.shape.kind,
         .fft = plan->work.fft,
     };
+    for (int room = 0; room < BH_STAGING_ROOMS; room++)
+        all.largest_buffer = BH_MAX(all.largest_buffer, plan->staging.room_bytes[room]);
     if (plan->prepared & BH_PREPARE_TRANSFORM) {
         const bh_frame *frame = &plan->pipeline->frame;
         all.fft_length = frame->geometry.length;

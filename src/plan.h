@@ -2,6 +2,7 @@
 #pragma once
 
 #include "basis.h"
+#include "device/staging.h"
 #include "stages/pipeline.h"
 
 #include <stdatomic.h>
@@ -10,6 +11,7 @@ struct bh_plan {
     atomic_int references; /* the caller's, and one for each set of points */
     bh_basis *basis;
     bh_workspace work;
+    bh_staging staging; /* which gives its memory up whenever more is prepared */
     bh_run_tables runs;
     uint64_t prepared;
     /* The workspace owns these, and each is valid once its group is prepared. */
@@ -44,9 +46,19 @@ static inline int bh_plan_format(const bh_plan *plan) {
     return bh_format_of(plan->basis->options.basis, plan->basis->options.values);
 }
 
+/* The items in one group of the transform. */
+static inline int bh_plan_group(const bh_plan *plan) {
+    return BH_MAX(plan->pipeline->frame.group / bh_plan_parts(plan), 1);
+}
+
 /* The reals in one item of coefficients. */
 static inline size_t bh_plan_reals(const bh_plan *plan) {
     return bh_basis_count(plan->basis) * bh_format_reals(bh_plan_format(plan));
+}
+
+/* What a host-memory call needs for one volume and its coefficients, for which a plan leaves room. */
+static inline uint64_t bh_plan_staged_bytes(const bh_plan *plan) {
+    return (bh_basis_voxels(plan->basis) * bh_plan_parts(plan) + bh_plan_reals(plan)) * plan->work.real_size;
 }
 
 /* Coefficients from real function `first` on, for a pipeline that takes so many `functions` of them. */
@@ -58,6 +70,5 @@ static inline bh_spectra bh_plan_spectra(const bh_plan *plan, bh_span items, siz
                         BH_MIN(parts, functions)};
 }
 
-/* Steps that other operations build on. */
-void bh_analyze_items(bh_chain *chain, const bh_plan *plan, int count, bh_span volumes, bh_span coefficients);
+/* A step that the alignment builds on. */
 void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span power);

@@ -42,14 +42,14 @@ static bool fails(const char *name) {
         return code;                                                                                         \
     }
 
-#define WRAP_MAKER(name, type, parameters, arguments)                                                        \
+#define WRAP_MAKER(name, type, parameters, arguments, made)                                                  \
     type __real_##name parameters;                                                                           \
     type __wrap_##name parameters {                                                                          \
         if (fails(#name)) {                                                                                  \
             *code = CL_OUT_OF_HOST_MEMORY;                                                                   \
             return NULL;                                                                                     \
         }                                                                                                    \
-        live++;                                                                                              \
+        live += (made);                                                                                      \
         heavy++;                                                                                             \
         return __real_##name arguments;                                                                      \
     }
@@ -125,16 +125,16 @@ WRAP(clfftGetTmpBufSize, (clfftPlanHandle a, size_t *b), (a, b), 0)
 WRAP(clfftEnqueueTransform, (clfftPlanHandle a, clfftDirection b, cl_uint c, cl_command_queue *d, cl_uint e,
      const cl_event *f, cl_event *g, cl_mem *h, cl_mem *i, cl_mem j), (a, b, c, d, e, f, g, h, i, j), live++)
 WRAP_MAKER(clCreateContext, cl_context, (const cl_context_properties *a, cl_uint b, const cl_device_id *c,
-     void *d, void *e, cl_int *code), (a, b, c, d, e, code))
+     void *d, void *e, cl_int *code), (a, b, c, d, e, code), 1)
 WRAP_MAKER(clCreateCommandQueue, cl_command_queue, (cl_context a, cl_device_id b, cl_command_queue_properties
-     c, cl_int *code), (a, b, c, code))
+     c, cl_int *code), (a, b, c, code), 1)
 WRAP_MAKER(clCreateBuffer, cl_mem, (cl_context a, cl_mem_flags b, size_t c, void *d, cl_int *code), (a, b, c,
-     d, code))
-WRAP_MAKER(clCreateKernel, cl_kernel, (cl_program a, const char *b, cl_int *code), (a, b, code))
+     d, code), 1)
+WRAP_MAKER(clCreateKernel, cl_kernel, (cl_program a, const char *b, cl_int *code), (a, b, code), 1)
 WRAP_MAKER(clCreateProgramWithSource, cl_program, (cl_context a, cl_uint b, const char **c, const size_t *d,
-     cl_int *code), (a, b, c, d, code))
+     cl_int *code), (a, b, c, d, code), 1)
 WRAP_MAKER(clEnqueueMapBuffer, void *, (cl_command_queue a, cl_mem b, cl_bool c, cl_map_flags d, size_t e,
-     size_t f, cl_uint g, const cl_event *h, cl_event *i, cl_int *code), (a, b, c, d, e, f, g, h, i, code))
+     size_t f, cl_uint g, const cl_event *h, cl_event *i, cl_int *code), (a, b, c, d, e, f, g, h, i, code), i != NULL)
 WRAP_RELEASE(clReleaseContext, cl_context)
 WRAP_RELEASE(clReleaseCommandQueue, cl_command_queue)
 WRAP_RELEASE(clReleaseMemObject, cl_mem)

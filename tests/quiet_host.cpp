@@ -45,8 +45,8 @@ int main(int argc, char **argv) {
     if (argc > 1)
         std::locale::global(std::locale(std::locale::classic(), new grouped));
     bh_context *context = nullptr;
-    const bool right = bh_context_create(nullptr, &context) == BH_OK && transforms_rightly(context, BH_SHAPE_CPU) &&
-                       transforms_rightly(context, BH_SHAPE_GPU);
+    const bool right = bh_context_create(nullptr, &context) == BH_OK &&
+                       transforms_rightly(context, BH_SHAPE_CPU) && transforms_rightly(context, BH_SHAPE_GPU);
     if (!right)
         std::printf("failed: %s\n", bh_last_error());
     bh_context_destroy(context);

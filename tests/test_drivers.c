@@ -1,7 +1,8 @@
 /* Every kernel once, small enough for a simulator, against direct evaluation. tools/test.sh runs this on each
  * OpenCL implementation, with the shape in $BALLHARM_SHAPE and the engine in $BALLHARM_FFT.
  * $BALLHARM_EXPECTED_FFT is the engine that must then be in use. */
-#include "support.h"
+#include "operations.h"
+#include "plan.h"
 
 static subject small_subject(int size, bh_field field, bh_axes axes, double radius) {
     bh_options options = options_for(size, BH_SINGLE, 1e-2, field, field);
@@ -77,6 +78,19 @@ START_TEST(expansion_shells_and_coefficients) {
 }
 END_TEST
 
+/* Groups and a half, in pieces that a tight limit makes take turns in the staging. */
+START_TEST(batches) {
+    bh_options options = options_for(3, BH_SINGLE, 1e-1, BH_REAL, BH_REAL);
+    options.group = 2;
+    const bench b = make_bench(options);
+    bh_workspace *work = &b.s.plan->work;
+    for (int which = 0; which < TO_POINTS; which++) {
+        work->memory_limit = work->bytes + 4 * (input_bytes(&b, which) + output_bytes(&b, which)) + 16;
+        check_batch(&b, which, which == EXPANSION || which == NORMAL ? 3 : 5);
+    }
+}
+END_TEST
+
 START_TEST(double_precision_works_or_is_refused) {
     bh_device_info device;
     OK(bh_context_device(test_context(), &device));
@@ -101,5 +115,6 @@ void add_tests(TCase *tests) {
     ADD_LOOP(transforms, 2);
     ADD(points_and_rotation);
     ADD(expansion_shells_and_coefficients);
+    ADD(batches);
     ADD(double_precision_works_or_is_refused);
 }

@@ -32,6 +32,25 @@ static bh_status plan_and_destroy(int which) {
     return status;
 }
 
+/* From a plan with no staging yet: five items in groups of two, with room for two pieces or for one item. */
+static bh_status stage_a_batch(int which) {
+    static double volumes[5 * VOXELS];
+    bh_workspace *work = &rig.plan->work;
+    bh_batch_profile profile = {sizeof profile};
+    const uint64_t usual = work->memory_limit;
+    for (int i = 0; i < COUNT(volumes); i++)
+        volumes[i] = rig.input[i * i % VOXELS];
+    work->memory_limit = work->bytes + (which == 1 ? 1 : 4) * bh_plan_staged_bytes(rig.plan);
+    const bh_status status = which <= 1   ? bh_analyze(rig.plan, 5, volumes, rig.output)
+                             : which == 2 ? bh_rotate(rig.plan, 25, volumes, rig.output, 1, turn)
+                             : which == 3
+                                 ? bh_expand(rig.plan, 3, volumes, rig.output,
+                                             &(bh_expand_options){sizeof(bh_expand_options), 0.5}, NULL)
+                                 : bh_profile_batch(rig.plan, 3, &profile, &profile);
+    work->memory_limit = usual;
+    return status;
+}
+
 static bh_status check_known_answers(int unused) {
     bh_workspace *work = &rig.plan->work;
     bh_program *program = NULL;
@@ -110,11 +129,14 @@ static bh_status operate(int which) {
     // clang-format on
 }
 
-/* A plan holds the event of its latest work until a blocking call ends. */
+/* A plan holds the event of its latest work until a blocking call ends, and its staging until it gives that
+ * up. */
 static long settled_objects(void) {
     double unused[16];
-    if (rig.plan)
+    if (rig.plan) {
         bh_mirror(rig.plan, 1, rig.input, unused);
+        bh_staging_release(&rig.plan->staging);
+    }
     return live_objects();
 }
 
@@ -155,6 +177,7 @@ static void set_up(bh_shape shape) {
     memset(&rig, 0, sizeof rig);
     rig.options = options_for(SIZE, BH_DOUBLE, 1e-1, BH_REAL, BH_REAL);
     rig.options.shape = shape;
+    rig.options.group = 2;
     for (int i = 0; i < VOXELS; i++)
         rig.input[i] = uniform() - 0.5;
 }
@@ -179,10 +202,19 @@ static void set_up_plan(bh_shape shape) {
     rig.options.prepare = 63;
     rig.options.fft = shape == BH_SHAPE_GPU ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     rig.plan = make_subject(rig.options).plan;
-    rig.in = device_copy(bh_context_queue(test_context()), rig.input, sizeof rig.input);
+    rig.in = device_copy(bh_context_queue(test_context()), NULL, 3 * sizeof rig.input);
     rig.out = device_copy(bh_context_queue(test_context()), NULL, sizeof rig.output);
     OK(bh_points_create(rig.plan, POINTS, rig.input, &rig.points));
 }
+
+START_TEST(staging) {
+    setenv("BALLHARM_STAGING", "on", 1);
+    set_up_plan(BH_SHAPE_CPU);
+    unsetenv("BALLHARM_STAGING");
+    fail_each_call(stage_a_batch, _i);
+    bh_points_destroy(rig.points);
+}
+END_TEST
 
 START_TEST(checking_known_answers) {
     set_up_plan(BH_SHAPE_CPU);
@@ -207,20 +239,20 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
     cl_mem in = rig.in, out = rig.out;
     const long before = heavy_calls();
     const bh_status statuses[] = {
-        bh_enqueue_analyze(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_synthesize(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_shells(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_normal(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_expand(p, 1, in, 0, out, 0, 2, 0, NULL, NULL),
-        bh_enqueue_lowpass(p, 1, in, 0, out, 0, 5, 0, 0, NULL, NULL),
-        bh_enqueue_filter(p, 1, in, 0, out, 0, in, 0, 0, NULL, NULL),
-        bh_enqueue_transfer(p, 1, p, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_mirror(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_power(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_kam(p, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_rotate(p, 1, in, 0, out, 0, 1, turn, 0, NULL, NULL),
-        bh_enqueue_analyze_points(rig.points, 1, in, 0, out, 0, 0, NULL, NULL),
-        bh_enqueue_synthesize_points(rig.points, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_analyze(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_synthesize(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_shells(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_normal(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_expand(p, 3, in, 0, out, 0, 2, 0, NULL, NULL),
+        bh_enqueue_lowpass(p, 3, in, 0, out, 0, 5, 0, 0, NULL, NULL),
+        bh_enqueue_filter(p, 3, in, 0, out, 0, in, 0, 0, NULL, NULL),
+        bh_enqueue_transfer(p, 3, p, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_mirror(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_power(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_kam(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_rotate(p, 3, in, 0, out, 0, 1, turn, 0, NULL, NULL),
+        bh_enqueue_analyze_points(rig.points, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_synthesize_points(rig.points, 3, in, 0, out, 0, 0, NULL, NULL),
     };
     const long after = heavy_calls();
     bh_points_destroy(rig.points);
@@ -234,6 +266,7 @@ END_TEST
 void add_tests(TCase *tests) {
     ADD(starting_up);
     ADD_LOOP(planning, GROUPS + 1);
+    ADD_LOOP(staging, 5);
     ADD(checking_known_answers);
     ADD_LOOP(operating, OPERATIONS + COUNT(on_a_gpu));
     ADD(enqueue_calls_neither_allocate_compile_nor_wait);

@@ -1,5 +1,5 @@
 /* Seeded random sizes, options and tolerances. $BALLHARM_PROPERTY_CASES runs more of them. */
-#include "support.h"
+#include "operations.h"
 
 static bool chance(double probability) {
     return uniform() < probability;
@@ -47,7 +47,61 @@ START_TEST(contract_linearity_adjointness_and_batches) {
 }
 END_TEST
 
+/* The least limit under which a bench can be made and can stage the largest item of any operation. */
+static uint64_t least_limit(bh_options options) {
+    options.group = 1;
+    const bench b = make_bench(options);
+    uint64_t staged = 0;
+    for (int which = 0; which < TO_POINTS; which++)
+        staged =
+            (uint64_t)fmax((double)staged, (double)(2 * input_bytes(&b, which) + output_bytes(&b, which)));
+    return info_of(&b.s).device_bytes + staged;
+}
+
+START_TEST(any_batch_group_limit_and_staging) {
+    seed(_i + 1001);
+    bh_options options = random_options();
+    options.eps = fmax(options.eps, 1e-6);
+    options.group = (int)(7 * uniform());
+    const bool tight = chance(0.5);
+    options.memory_limit =
+        tight ? (uint64_t)((double)least_limit(options) * (1.3 + 8 * pow(uniform(), 2))) : 0;
+    setenv("BALLHARM_STAGING", chance(0.7) ? "on" : "off", 1);
+    const bench b = make_bench(options);
+    unsetenv("BALLHARM_STAGING");
+    for (int which = _i % 2; which < TO_POINTS; which += 2) {
+        check_batch(&b, which, 2 + (size_t)(8 * uniform()));
+        ck_assert(!tight || info_of(&b.s).device_bytes <= options.memory_limit);
+    }
+}
+END_TEST
+
+/* The limit that a refusal names is enough, whatever the options. */
+START_TEST(the_estimate_of_memory_holds) {
+    seed(_i + 2001);
+    bh_options options = random_options();
+    options.prepare = BH_PREPARE_TRANSFORM;
+    uint64_t refused = 1 << 16, accepted = 1 << 26;
+    while (accepted - refused > refused / 64) {
+        bh_plan *plan = NULL;
+        options.memory_limit = (uint64_t)sqrt((double)refused * (double)accepted);
+        const bh_status status = bh_plan_create(test_context(), &options, &plan);
+        bh_plan_destroy(plan);
+        ck_assert_msg(status == BH_OK || strstr(bh_last_error(), "this transform needs"), "%s",
+                      bh_last_error());
+        *(status == BH_OK ? &accepted : &refused) = options.memory_limit;
+    }
+    options.memory_limit = accepted;
+    const subject s = make_subject(options);
+    check_linear(&s, analyze, s.voxels, s.count, s.complex_values);
+    AT_MOST((double)info_of(&s).device_bytes, (double)accepted);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
-    const char *cases = getenv("BALLHARM_PROPERTY_CASES");
-    ADD_LOOP(contract_linearity_adjointness_and_batches, cases ? (int)strtol(cases, NULL, 10) : 80);
+    const char *asked = getenv("BALLHARM_PROPERTY_CASES");
+    const int cases = asked ? (int)strtol(asked, NULL, 10) : 80;
+    ADD_LOOP(contract_linearity_adjointness_and_batches, cases);
+    ADD_LOOP(any_batch_group_limit_and_staging, cases / 2);
+    ADD_LOOP(the_estimate_of_memory_holds, cases / 4);
 }

@@ -215,7 +215,7 @@ BH_API const bh_basis *bh_plan_basis(const bh_plan *plan);
 typedef struct bh_plan_info {
     size_t struct_size;
     double eps;
-    uint64_t device_bytes;
+    uint64_t device_bytes; /* with what host-memory calls have left in place for the next */
     uint64_t largest_buffer;
     bh_shape shape;
     int fft_length;   /* of the Cartesian axes, after padding */
@@ -370,10 +370,25 @@ typedef struct bh_stage_profile {
 
 #define BH_STAGE_COUNT 5
 
-/* Times the stages of one analysis and one synthesis of a constant volume. A queue of the caller's must
- * have profiling enabled. */
+/* Times the stages of one analysis and one synthesis of a constant volume, on a queue of its own. */
 BH_API bh_status bh_profile(bh_plan *plan, bh_stage_profile analysis[BH_STAGE_COUNT],
                             bh_stage_profile synthesis[BH_STAGE_COUNT]);
+
+/* What one host-memory call asks of the device. Set `struct_size` before the call. */
+typedef struct bh_batch_profile {
+    size_t struct_size;
+    double launches;          /* with one for each call of clFFT */
+    double work_items;        /* of all launches but clFFT's, which it does not tell */
+    double median_work_items; /* of one of those */
+    double bytes_moved;     /* if each launch reads and writes once what it needs of its arrays and tables */
+    double kernel_seconds;  /* during which a kernel ran, from OpenCL events */
+    double copy_seconds;    /* likewise a copy to or from the host; 0 if arrays are used where they are */
+    double overlap_seconds; /* likewise both at once */
+} bh_batch_profile;
+
+/* Counts and times one analysis and one synthesis of `batch` constant volumes, on a queue of its own. */
+BH_API bh_status bh_profile_batch(bh_plan *plan, size_t batch, bh_batch_profile *analysis,
+                                  bh_batch_profile *synthesis);
 
 #ifdef __cplusplus
 }

@@ -13,7 +13,7 @@ class Host:
     """NumPy arrays, through the host-memory calls."""
 
     queue: Any = None
-    piece_size: float = 2**22
+    piece_size: float = 2**24
     """A batch goes in pieces of about this many elements, so that Ctrl-C is seen between them."""
 
     def accept(self, name: str, data: Any) -> Any:

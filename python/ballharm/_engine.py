@@ -11,7 +11,19 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Host, place_of
-from ._native import FFTS, GROUPS, SHAPES, DeviceInfo, PlanInfo, StageProfile, check, fields, library
+from ._native import (
+    FFTS,
+    GROUPS,
+    SHAPES,
+    BatchProfile,
+    DeviceInfo,
+    PlanInfo,
+    StageProfile,
+    as_int,
+    check,
+    fields,
+    library,
+)
 from ._settings import Settings
 from .basis import Basis
 from .context import Device, Handle, describe, open_context
@@ -30,9 +42,12 @@ class Batch:
     def __len__(self) -> int:
         return math.prod(self.leading)
 
-    def pieces(self, work: int) -> Iterator[tuple[int, int]]:
-        """The first item and the count of each piece, where an item costs as much as ``work`` elements."""
-        step = max(1, int(min(self.place.piece_size / max(work, 1), len(self))))
+    def pieces(self, work: float, group: int = 1) -> Iterator[tuple[int, int]]:
+        """The first item and the count of each piece, where an item costs as much as ``work`` elements.
+
+        All but the last are whole groups.
+        """
+        step = max(group, int(min(self.place.piece_size / max(work, 1), len(self) + group)) // group * group)
         return ((first, min(step, len(self) - first)) for first in range(0, len(self), step))
 
 
@@ -127,6 +142,15 @@ class Engine(Basis):
             check(library.bh_profile(plan, *stages.values()))
         return {direction: [fields(stage) for stage in profile] for direction, profile in stages.items()}
 
+    def profile_batch(self, batch: int) -> dict[str, dict[str, float]]:
+        """Launches, bytes moved and times of an "analysis" and a "synthesis", as in bh_batch_profile."""
+        if as_int("batch", batch) < 1:
+            raise ValueError(f"batch is {batch}: it must be positive")
+        totals = {name: BatchProfile(ctypes.sizeof(BatchProfile)) for name in ("analysis", "synthesis")}
+        with self._locked("transform") as plan:
+            check(library.bh_profile_batch(plan, batch, *map(ctypes.byref, totals.values())))
+        return {direction: fields(profile) for direction, profile in totals.items()}
+
     def _element(self, is_complex: bool) -> np.dtype[Any]:
         return np.result_type(self.dtype, np.complex64) if is_complex else self.dtype
 
@@ -140,6 +164,12 @@ class Engine(Basis):
         is_complex = as_complex or array.dtype.kind == "c"
         array = place.convert(name, array, self._element(is_complex))
         return Batch(place, array, array.shape[: -len(item)], math.prod(item), is_complex)
+
+    def _pieces(self, batch: Batch, group: str, work: int) -> Iterator[tuple[int, int]]:
+        """A GPU gets longer pieces, since it copies one part of a call while it computes another."""
+        if len(batch) * work <= batch.place.piece_size:
+            return batch.pieces(work)
+        return batch.pieces(work / 16 if self.device.is_gpu else work, max(self._describe(group).group, 1))
 
     def _run(
         self,
@@ -172,7 +202,7 @@ class Engine(Basis):
                 f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}"
             )
         values = batch.is_complex if complex_values is None else complex_values
-        for first, count in batch.pieces(max(batch.item_size, item_size)):
+        for first, count in self._pieces(batch, group, max(batch.item_size, item_size)):
             with (
                 self._locked(group, place.queue, values) as plan,
                 handle or contextlib.nullcontext(plan) as target,

@@ -133,6 +133,19 @@ class StageProfile(ctypes.Structure):
     _fields_ = (("name", c_char * 32), ("seconds", c_double), ("fft_seconds", c_double), ("flops", c_double))
 
 
+class BatchProfile(ctypes.Structure):
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("launches", c_double),
+        ("work_items", c_double),
+        ("median_work_items", c_double),
+        ("bytes_moved", c_double),
+        ("kernel_seconds", c_double),
+        ("copy_seconds", c_double),
+        ("overlap_seconds", c_double),
+    )
+
+
 def fields(structure: ctypes.Structure) -> dict[str, Any]:
     """A structure's contents, with text decoded and bookkeeping left out."""
     values = {field[0]: getattr(structure, field[0]) for field in structure._fields_}
@@ -186,6 +199,7 @@ _FUNCTIONS = {
     "plan_describe": "i:pp",
     "shell_radii": "i:pp",
     "profile": "i:ppp",
+    "profile_batch": "i:pzpp",
     "matrix_from_euler": "i:pp",
     "euler_from_matrix": "i:pp",
     "points_create": "i:pzpp",

@@ -309,6 +309,9 @@ class Plan(Engine):
                     f"there are {matrices.shape[:-2]} rotations for a batch of {batch.leading} on the device"
                 )
             batch = self._coefficients(np.broadcast_to(batch.array, (*leading, len(self))))
+        if matrices.size == 9:
+            one = np.ascontiguousarray(matrices)
+            return self._map("rotate", "rotate", batch, out, after=lambda *_: (1, one.ctypes.data))
         each = np.ascontiguousarray(np.broadcast_to(matrices, (*leading, 3, 3))).reshape(-1, 9)
         return self._map(
             "rotate", "rotate", batch, out, after=lambda first, count: (count, each[first:].ctypes.data)
@@ -371,7 +374,7 @@ class Plan(Engine):
             bool(mirror),
         )
         found = np.zeros(batch.leading, ALIGNMENT)
-        for first, count in batch.pieces(2**19):
+        for first, count in batch.pieces(2**21):
             with self._locked("align", place.queue, is_complex) as plan:
                 arrays = *place.address(batch.array, first * len(self)), *place.address(fixed.array)
                 results = found.ctypes.data + first * ALIGNMENT.itemsize

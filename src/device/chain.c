@@ -11,15 +11,9 @@ static void forget_last(bh_workspace *work) {
 
 static void add_time(bh_chain *chain, cl_event event) {
     cl_ulong start = 0, end = 0;
-    cl_int code = clWaitForEvents(1, &event);
-    if (code == CL_SUCCESS)
-        code = clGetEventProfilingInfo(event, CL_PROFILING_COMMAND_START, sizeof start, &start, NULL);
-    if (code == CL_SUCCESS)
-        code = clGetEventProfilingInfo(event, CL_PROFILING_COMMAND_END, sizeof end, &end, NULL);
-    chain->status =
-        code == CL_PROFILING_INFO_NOT_AVAILABLE
-            ? BH_BAD_ARGUMENT("the queue records no times: create it with CL_QUEUE_PROFILING_ENABLE")
-            : bh_opencl_status(code, "timing a kernel");
+    chain->status = bh_opencl_status(clWaitForEvents(1, &event), "running a kernel");
+    if (chain->status == BH_OK)
+        chain->status = bh_event_times(event, &start, &end);
     chain->timing->seconds += 1e-9 * (double)(end - start);
 }
 
@@ -33,6 +27,13 @@ void bh_chain_append(bh_chain *chain, cl_int code, cl_event event, const char *d
         add_time(chain, event);
 }
 
+void bh_chain_append_kernel(bh_chain *chain, cl_int code, cl_event event, const char *doing,
+                            size_t work_items) {
+    bh_chain_append(chain, code, event, doing);
+    if (chain->status == BH_OK)
+        chain->status = bh_meter_record(chain->work->meter, event, BH_KERNEL, work_items);
+}
+
 /* A command that waits for a failed one may never run, so a failed call must not hold up the next. */
 static void forget_failure(bh_workspace *work) {
     cl_int state = CL_COMPLETE;
@@ -42,7 +43,7 @@ static void forget_failure(bh_workspace *work) {
         forget_last(work);
 }
 
-static void wait_also_for(bh_chain *chain, cl_uint count, const cl_event *events) {
+void bh_chain_wait_for(bh_chain *chain, cl_uint count, const cl_event *events) {
     enum { AT_ONCE = 32 };
     for (cl_uint first = 0; first < count && chain->status == BH_OK; first += AT_ONCE) {
         cl_event list[AT_ONCE + 1], marker = NULL;
@@ -59,7 +60,7 @@ static void wait_also_for(bh_chain *chain, cl_uint count, const cl_event *events
 bh_chain bh_chain_begin(bh_workspace *work, cl_uint wait_count, const cl_event *wait_list) {
     bh_chain chain = {.work = work, .status = work->status};
     forget_failure(work);
-    wait_also_for(&chain, wait_count, wait_list);
+    bh_chain_wait_for(&chain, wait_count, wait_list);
     return chain;
 }
 
@@ -121,14 +122,14 @@ void bh_chain_copy(bh_chain *chain, bh_span from, bh_span to, size_t count) {
     bh_chain_append(chain, code, event, "copying on the device");
 }
 
-void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t count) {
+void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t bytes) {
     if (chain->status != BH_OK)
         return;
     cl_command_queue queue = chain->work->device.queue;
     cl_event event = NULL;
     cl_int code = CL_SUCCESS;
-    void *mapped = clEnqueueMapBuffer(queue, buffer, CL_FALSE, CL_MAP_READ, 0, count * chain->work->real_size,
-                                      BH_AFTER(chain), &event, &code);
+    void *mapped =
+        clEnqueueMapBuffer(queue, buffer, CL_FALSE, CL_MAP_READ, 0, bytes, BH_AFTER(chain), &event, &code);
     bh_chain_append(chain, code, event, "mapping a result");
     if (chain->status != BH_OK)
         return;
@@ -174,5 +175,5 @@ void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count,
     if (code == CL_SUCCESS)
         code = clEnqueueNDRangeKernel(work->device.queue, found, 3, NULL, global, local, BH_AFTER(chain),
                                       &event);
-    bh_chain_append(chain, code, event, "launching a kernel");
+    bh_chain_append_kernel(chain, code, event, "launching a kernel", global[0] * global[1] * global[2]);
 }

@@ -21,7 +21,9 @@ typedef struct {
 } bh_chain;
 
 bh_chain bh_chain_begin(bh_workspace *work, cl_uint wait_count, const cl_event *wait_list);
-/* Ends without waiting. `done` may be NULL. */
+/* What follows waits for these too. */
+void bh_chain_wait_for(bh_chain *chain, cl_uint count, const cl_event *events);
+/* Sends the work off without waiting. `done` may be NULL. The chain may go on. */
 bh_status bh_chain_submit(bh_chain *chain, cl_event *done);
 /* Waits, also after a failure, since commands may refer to the caller's memory. The chain may go on. */
 bh_status bh_chain_finish(bh_chain *chain);
@@ -29,13 +31,16 @@ bh_status bh_chain_finish(bh_chain *chain);
 /* For commands enqueued elsewhere: what to wait for, and how to append the result. */
 #define BH_AFTER(chain) (chain)->work->last ? 1U : 0U, (chain)->work->last ? &(chain)->work->last : NULL
 void bh_chain_append(bh_chain *chain, cl_int code, cl_event event, const char *doing);
+/* Likewise for a launch, of 0 work-items if they are not known. */
+void bh_chain_append_kernel(bh_chain *chain, cl_int code, cl_event event, const char *doing,
+                            size_t work_items);
 
 /* These do not wait. */
 void bh_chain_write(bh_chain *chain, bh_span to, const void *reals, size_t count);
 void bh_chain_read(bh_chain *chain, bh_span from, void *reals, size_t count);
 void bh_chain_copy(bh_chain *chain, bh_span from, bh_span to, size_t count);
 /* Makes a kernel's results visible in the host array under a CL_MEM_USE_HOST_PTR buffer. */
-void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t count);
+void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t bytes);
 
 /* The jobs of a launch. One job is a work-item on a CPU and the work-items of a strip on a GPU. Neighbours
  * in x run together. Keep x below 4096 and the others within BH_MOST_JOBS, or use bh_flat_grid. */

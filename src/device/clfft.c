@@ -197,7 +197,7 @@ void bh_clfft_run(bh_chain *chain, const bh_clfft *fft) {
         clfftEnqueueTransform(fft->handle, CLFFT_FORWARD, 1, &chain->work->device.queue, BH_AFTER(chain),
                               &event, &buffers.from, &buffers.to, buffers.scratch);
     pthread_mutex_unlock(&lock);
-    bh_chain_append(chain, code, event, "running an FFT with clFFT");
+    bh_chain_append_kernel(chain, code, event, "running an FFT with clFFT", 0);
 }
 
 void bh_clfft_shutdown(void) {

@@ -40,15 +40,20 @@ static bh_status find_context(cl_device_id id, cl_context *context) {
     return bh_opencl_status(code, "creating a context");
 }
 
+bh_status bh_device_new_queue(const bh_device *device, bool timed, cl_command_queue *queue) {
+    cl_int code = CL_SUCCESS;
+    *queue = clCreateCommandQueue(device->context, device->id, timed ? CL_QUEUE_PROFILING_ENABLE : 0, &code);
+    return bh_opencl_status(code, "creating a queue");
+}
+
 bh_status bh_device_open(cl_device_id id, bh_device *device) {
     cl_context context = NULL;
     pthread_mutex_lock(&lock);
     const bh_status found = find_context(id, &context);
     pthread_mutex_unlock(&lock);
     BH_TRY(found);
-    cl_int code = CL_SUCCESS;
-    cl_command_queue queue = clCreateCommandQueue(context, id, CL_QUEUE_PROFILING_ENABLE, &code);
-    BH_TRY(bh_opencl_status(code, "creating a queue"));
+    cl_command_queue queue = NULL;
+    BH_TRY(bh_device_new_queue(&(bh_device){id, context}, false, &queue));
     const bh_status status = bh_device_adopt(queue, device);
     clReleaseCommandQueue(queue);
     return status;

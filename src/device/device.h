@@ -16,6 +16,9 @@ bh_status bh_device_adopt(cl_command_queue queue, bh_device *device);
 /* Accepts a device that failed to open. */
 void bh_device_close(bh_device *device);
 
+/* Another in-order queue. Recording times slows some drivers down, so only a profile asks for it. */
+bh_status bh_device_new_queue(const bh_device *device, bool timed, cl_command_queue *queue);
+
 int bh_devices_open(void);
 /* Releases the kept contexts. */
 void bh_devices_shutdown(void);

@@ -44,6 +44,10 @@ double bh_fft_cost(bh_fft_engine engine, int length) {
                                   : 30 + 8 * bh_radices(length, radices);
 }
 
+int bh_fft_extra_moves(bh_fft_engine engine) {
+    return engine == BH_FFT_CLFFT ? 4 : 0;
+}
+
 /* ---- Where a work-group holds its line ---- */
 
 typedef struct {

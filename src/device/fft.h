@@ -21,6 +21,9 @@ int bh_fft_further_length(bh_fft_engine engine, int least, int main);
 /* The time for each element, in multiply-adds of a stencil. */
 double bh_fft_cost(bh_fft_engine engine, int length);
 
+/* How often each line is read or written whole, besides at its two ends. */
+int bh_fft_extra_moves(bh_fft_engine engine);
+
 /* An engine with the buffers that it needs, which the FFTs of a plan share. */
 typedef struct {
     bh_fft_engine engine;

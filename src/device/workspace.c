@@ -60,7 +60,9 @@ static bh_status choose_shape(bh_workspace *work, int asked) {
         kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 1} : (bh_kernel_shape){kind, 16, 16, 64};
     while ((size_t)work->shape.group > work->largest_group && work->shape.group > work->shape.items)
         work->shape.group /= 2;
-    work->shares_host_memory = vector_cpu && kind == BH_SHAPE_CPU;
+    int staging = 0;
+    BH_TRY(read_choice("BALLHARM_STAGING", (const char *[]){"auto", "on", "off"}, &staging));
+    work->shares_host_memory = staging ? staging == 2 : vector_cpu && kind == BH_SHAPE_CPU;
     return BH_OK;
 }
 

@@ -4,6 +4,7 @@
  * request does nothing and gives NULL. Everything is released with the workspace, or by rolling back. */
 #pragma once
 
+#include "device/meter.h"
 #include "device/program.h"
 
 /* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
@@ -25,7 +26,8 @@ typedef struct {
     bool group_settled;
     bh_holding *holdings; /* newest first */
     uint64_t bytes, largest, memory_limit, buffer_limit;
-    cl_event last; /* the end of the latest work, which the next must follow */
+    cl_event last;   /* the end of the latest work, which the next must follow */
+    bh_meter *meter; /* if not NULL, launches and copies are recorded here */
     bh_status status;
 } bh_workspace;
 

@@ -1,7 +1,7 @@
 /* Rotational alignment: a search of all rotations on the device (kernels/align.cl), refined on the host. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "call.h"
+#include "host_call.h"
 #include "math/correlation.h"
 #include "math/wigner.h"
 
@@ -181,7 +181,13 @@ static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array re
     run.scratch = bh_kept_array(work, scratch, sizeof(double));
     run.raw = bh_kept_array(work, BH_MAX(cross, scratch), work->real_size);
     run.peaks = bh_kept_array(work, run.options.peaks, sizeof(bh_peak));
-    bh_call call = {plan, BH_PREPARE_ALIGN, batch, .check = work->status, .step = align_step, .data = &run};
+    bh_call call = {plan,
+                    BH_PREPARE_ALIGN,
+                    batch,
+                    .check = work->status,
+                    .step = align_step,
+                    .together = bh_one_at_a_time,
+                    .data = &run};
     call.operands[BH_INPUT] = bh_coefficients_operand(plan, "moving", moving);
     call.operands[BH_SHARED] = bh_coefficients_operand(plan, "reference", reference);
     const bh_status status = on_device ? bh_call_buffers(call, wait_count, wait_list) : bh_call_host(call);

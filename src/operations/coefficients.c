@@ -1,7 +1,7 @@
 /* Filters, transfers, mirroring and invariant summaries. See kernels/coefficients.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "call.h"
+#include "host_call.h"
 #include "options.h"
 
 #include <math.h>
@@ -12,21 +12,23 @@ struct bh_tables {
     cl_mem kam_offsets; /* [l] */
 };
 
-static bh_grid over_runs(const bh_plan *plan) {
-    return bh_flat_grid(plan->basis->runs.count, 1);
+static bh_grid over_runs(const bh_plan *plan, int items) {
+    return bh_flat_grid(plan->basis->runs.count, items);
 }
 
 /* The arguments that every kernel there starts with. */
-#define RUN_ARGUMENTS(plan, input, output, format)                                                           \
-    (input).buffer, (input).offset, (output).buffer, (output).offset, format, (plan)->runs.runs,             \
-        (plan)->basis->runs.count
-#define STEP_ARGUMENTS(call, at)                                                                             \
-    RUN_ARGUMENTS((call)->plan, (at)[BH_INPUT], (at)[BH_OUTPUT], bh_plan_format((call)->plan))
+#define RUN_ARGUMENTS(plan, input, input_step, output, output_step, format)                                  \
+    (input).buffer, (input).offset, input_step, (output).buffer, (output).offset, output_step, format,       \
+        (plan)->runs.runs, (plan)->basis->runs.count
+#define FORMAT_ARGUMENTS(call, at, format)                                                                   \
+    RUN_ARGUMENTS((call)->plan, (at)[BH_INPUT], bh_item_reals(call, BH_INPUT), (at)[BH_OUTPUT],              \
+                  bh_item_reals(call, BH_OUTPUT), format)
+#define STEP_ARGUMENTS(call, at) FORMAT_ARGUMENTS(call, at, bh_plan_format((call)->plan))
 
 /* ---- Filters ---- */
 
 static void filter_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    BH_LAUNCH(chain, "coefficients_filter", over_runs(call->plan), STEP_ARGUMENTS(call, at),
+    BH_LAUNCH(chain, "coefficients_filter", over_runs(call->plan, items.count), STEP_ARGUMENTS(call, at),
               at[BH_SHARED].buffer, at[BH_SHARED].offset);
 }
 
@@ -59,7 +61,7 @@ typedef struct {
 static void lowpass_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const cutoff *cut = call->data;
     const bh_runs *runs = &call->plan->basis->runs;
-    BH_LAUNCH(chain, "coefficients_lowpass", over_runs(call->plan), STEP_ARGUMENTS(call, at),
+    BH_LAUNCH(chain, "coefficients_lowpass", over_runs(call->plan, items.count), STEP_ARGUMENTS(call, at),
               call->plan->tables->roots, bh_runs_up_to(runs, (cut->bandlimit - cut->edge / 2) * BH_TIE),
               bh_runs_up_to(runs, (cut->bandlimit + cut->edge / 2) * BH_TIE), cut->bandlimit, cut->edge);
 }
@@ -93,7 +95,7 @@ bh_status bh_enqueue_lowpass(bh_plan *plan, size_t batch, cl_mem coefficients, s
 /* ---- Mirroring ---- */
 
 static void mirror_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    BH_LAUNCH(chain, "coefficients_mirror", over_runs(call->plan), STEP_ARGUMENTS(call, at));
+    BH_LAUNCH(chain, "coefficients_mirror", over_runs(call->plan, items.count), STEP_ARGUMENTS(call, at));
 }
 
 bh_status bh_mirror(bh_plan *plan, size_t batch, const void *coefficients, void *result) {
@@ -122,9 +124,8 @@ static void transfer_step(bh_chain *chain, const bh_call *call, bh_items items, 
     const bh_plan *plan = call->plan, *source = way->source;
     const int from = bh_format_of(way->from, plan->basis->options.values),
               to = bh_format_of(way->to, plan->basis->options.values);
-    BH_LAUNCH(chain, "coefficients_transfer", over_runs(plan),
-              RUN_ARGUMENTS(plan, at[BH_INPUT], at[BH_OUTPUT], to), from, source->runs.runs,
-              source->runs.first, source->basis->runs.max_l,
+    BH_LAUNCH(chain, "coefficients_transfer", over_runs(plan, items.count), FORMAT_ARGUMENTS(call, at, to),
+              from, source->runs.runs, source->runs.first, source->basis->runs.max_l,
               BH_MIN(bh_format_reals(from), bh_format_reals(to)),
               bh_basis_scale(source->basis) / bh_basis_scale(plan->basis));
 }
@@ -199,12 +200,12 @@ bh_status bh_enqueue_convert(bh_plan *plan, size_t batch, cl_mem coefficients, s
 /* ---- Summaries that rotation leaves unchanged ---- */
 
 void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span power) {
-    BH_LAUNCH(chain, "coefficients_power", over_runs(plan),
-              RUN_ARGUMENTS(plan, coefficients, power, bh_plan_format(plan)));
+    BH_LAUNCH(chain, "coefficients_power", over_runs(plan, 1),
+              RUN_ARGUMENTS(plan, coefficients, (size_t)0, power, (size_t)0, bh_plan_format(plan)));
 }
 
 static void power_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    bh_power_one(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
+    BH_LAUNCH(chain, "coefficients_power", over_runs(call->plan, items.count), STEP_ARGUMENTS(call, at));
 }
 
 static bh_call power_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array power) {
@@ -230,9 +231,9 @@ bh_status bh_enqueue_power(bh_plan *plan, size_t batch, cl_mem coefficients, siz
 
 static void kam_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_plan *plan = call->plan;
-    const int most = bh_runs_of_degree(&plan->basis->runs, 0);
-    BH_LAUNCH(chain, "coefficients_kam", BH_GRID(most, most, plan->basis->runs.max_l + 1),
-              STEP_ARGUMENTS(call, at), plan->runs.first, plan->tables->kam_offsets);
+    const int most = bh_runs_of_degree(&plan->basis->runs, 0), degrees = plan->basis->runs.max_l + 1;
+    BH_LAUNCH(chain, "coefficients_kam", BH_GRID(most, most, degrees * items.count), STEP_ARGUMENTS(call, at),
+              plan->runs.first, plan->tables->kam_offsets, degrees);
 }
 
 static bh_call kam_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array matrices) {

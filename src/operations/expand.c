@@ -1,15 +1,19 @@
 /* Least squares by conjugate gradients, and the operator B*B. See kernels/solver.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "call.h"
+#include "device/group.h"
+#include "operations/transform.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 enum { CHUNK = 1024, STATE_RESIDUAL = 0, STATE_COUNT = 6 };
 enum { STEP_SCALE, STEP_START, STEP_ADVANCE, STEP_TURN };
 
 struct bh_solver {
-    cl_mem volume; /* one real function */
+    int group;      /* of real functions, which is at most the transform's */
+    cl_mem volumes; /* of those */
     cl_mem residual, direction, image, partials, totals, state;
 };
 
@@ -26,49 +30,71 @@ static double least_tolerance(const bh_plan *plan) {
     return plan->basis->options.precision == BH_SINGLE ? 1e-7 : 1e-15;
 }
 
-/* B*B maps real functions to real functions, so the parts go through one real volume in turn. The output
- * must not be the input. */
-static void apply_normal(bh_chain *chain, const bh_plan *plan, bh_span input, bh_span output) {
-    const bh_voxels volume = {{plan->solver->volume, 0}, 1};
-    for (int part = 0; part < bh_plan_parts(plan); part++) {
-        bh_pipeline_synthesize(chain, plan->pipeline, 1, bh_plan_spectra(plan, input, 0, part, 1), volume);
-        bh_pipeline_analyze(chain, plan->pipeline, 1, volume, bh_radial_forward,
-                            bh_plan_spectra(plan, output, 0, part, 1));
+static int solved_together(const bh_plan *plan) {
+    return BH_MAX(plan->solver->group / bh_plan_parts(plan), 1);
+}
+
+/* B*B maps real functions to real functions, so the parts go through real volumes. The output must not be the
+ * input. */
+static void apply_normal(bh_chain *chain, const bh_plan *plan, int count, bh_span input, bh_span output) {
+    const bh_voxels volumes = {{plan->solver->volumes, 0}, 1};
+    const int all = count * bh_plan_parts(plan), functions = BH_MIN(all, plan->solver->group);
+    for (int first = 0; first < all; first += functions) {
+        bh_pipeline_synthesize(chain, plan->pipeline, functions,
+                               bh_plan_spectra(plan, input, bh_plan_reals(plan), first, functions), volumes);
+        bh_pipeline_analyze(chain, plan->pipeline, functions, volumes, bh_radial_forward,
+                            bh_plan_spectra(plan, output, bh_plan_reals(plan), first, functions));
     }
 }
 
-static void decide(bh_chain *chain, const bh_plan *plan, cl_mem a, cl_mem b, int step) {
-    const struct bh_solver *s = plan->solver;
-    const size_t count = bh_plan_reals(plan), partials = shares_of(plan, count);
-    BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(count), 1), a, b, s->partials, count, step,
-              (int)(step != STEP_SCALE));
-    BH_LAUNCH(chain, "solver_reduce", bh_flat_grid(chunks_of(partials), 1), s->partials, s->partials,
-              s->totals, partials, step, 0);
-    BH_LAUNCH(chain, "solver_decide", BH_GRID(1, 1, 1), s->totals, s->state, (int)shares_of(plan, partials),
-              step, least_tolerance(plan) / 2);
+/* Items that iterate in step. Each stops changing once its residual is down to `least`. */
+typedef struct {
+    bh_chain *chain;
+    const bh_plan *plan;
+    int count;
+    bh_span volumes, solutions;
+    double least;
+} team;
+
+static void decide(const team *t, cl_mem a, cl_mem b, int step) {
+    const struct bh_solver *s = t->plan->solver;
+    const size_t reals = bh_plan_reals(t->plan), partials = shares_of(t->plan, reals);
+    BH_LAUNCH(t->chain, "solver_reduce", bh_flat_grid(chunks_of(reals), t->count), a, b, s->partials, reals,
+              step, (int)(step != STEP_SCALE));
+    BH_LAUNCH(t->chain, "solver_reduce", bh_flat_grid(chunks_of(partials), t->count), s->partials,
+              s->partials, s->totals, partials, step, 0);
+    BH_LAUNCH(t->chain, "solver_decide", BH_GRID(1, 1, t->count), s->totals, s->state,
+              (int)shares_of(t->plan, partials), step, t->least);
 }
 
-static void update(bh_chain *chain, const bh_plan *plan, bh_span solution, int step) {
-    const struct bh_solver *s = plan->solver;
-    BH_LAUNCH(chain, "solver_update", bh_flat_grid(chunks_of(bh_plan_reals(plan)), 1), solution.buffer,
-              solution.offset, s->residual, s->direction, s->image, s->state, bh_plan_reals(plan), step);
+static void update(const team *t, int step) {
+    const struct bh_solver *s = t->plan->solver;
+    const size_t reals = bh_plan_reals(t->plan);
+    BH_LAUNCH(t->chain, "solver_update", bh_flat_grid(chunks_of(reals), t->count), t->solutions.buffer,
+              t->solutions.offset, s->residual, s->direction, s->image, s->state, reals, step);
 }
 
-static void start(bh_chain *chain, const bh_plan *plan, bh_span volume, bh_span solution) {
-    const struct bh_solver *s = plan->solver;
-    bh_analyze_items(chain, plan, 1, volume, (bh_span){s->residual, 0});
-    decide(chain, plan, s->residual, s->residual, STEP_SCALE);
-    update(chain, plan, solution, STEP_START);
-    decide(chain, plan, s->residual, s->residual, STEP_START);
+static void start(const team *t) {
+    const struct bh_solver *s = t->plan->solver;
+    bh_analyze_items(t->chain, t->plan, t->count, t->volumes, (bh_span){s->residual, 0});
+    decide(t, s->residual, s->residual, STEP_SCALE);
+    update(t, STEP_START);
+    decide(t, s->residual, s->residual, STEP_START);
 }
 
-static void iterate(bh_chain *chain, const bh_plan *plan, bh_span solution) {
-    const struct bh_solver *s = plan->solver;
-    apply_normal(chain, plan, (bh_span){s->direction, 0}, (bh_span){s->image, 0});
-    decide(chain, plan, s->direction, s->image, STEP_ADVANCE);
-    update(chain, plan, solution, STEP_ADVANCE);
-    decide(chain, plan, s->residual, s->residual, STEP_TURN);
-    update(chain, plan, solution, STEP_TURN);
+static void iterate(const team *t) {
+    const struct bh_solver *s = t->plan->solver;
+    apply_normal(t->chain, t->plan, t->count, (bh_span){s->direction, 0}, (bh_span){s->image, 0});
+    decide(t, s->direction, s->image, STEP_ADVANCE);
+    update(t, STEP_ADVANCE);
+    decide(t, s->residual, s->residual, STEP_TURN);
+    update(t, STEP_TURN);
+}
+
+static void run_for(const team *t, int iterations) {
+    start(t);
+    for (int i = 0; i < iterations && t->chain->status == BH_OK; i++)
+        iterate(t);
 }
 
 static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients,
@@ -79,15 +105,16 @@ static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_arr
         batch,
         {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
         .step = step,
+        .together = solved_together,
         .data = data};
 }
 
 /* ---- A fixed number of iterations ---- */
 
 static void fixed_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    start(chain, call->plan, at[BH_INPUT], at[BH_OUTPUT]);
-    for (int i = 0; i < *(const int *)call->data && chain->status == BH_OK; i++)
-        iterate(chain, call->plan, at[BH_OUTPUT]);
+    run_for(
+        &(team){chain, call->plan, items.count, at[BH_INPUT], at[BH_OUTPUT], least_tolerance(call->plan) / 2},
+        *(const int *)call->data);
 }
 
 bh_status bh_enqueue_expand(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
@@ -110,52 +137,100 @@ typedef struct {
     bh_expand_report failed; /* the first failure's */
 } expansion;
 
-static double read_residual(bh_chain *chain, const bh_plan *plan) {
-    union {
-        float narrow;
-        double wide;
-    } stored = {.wide = 0};
-    double residual = 0;
-    bh_chain_read(chain, (bh_span){plan->solver->state, STATE_RESIDUAL}, &stored, 1);
-    if (bh_chain_finish(chain) == BH_OK)
-        bh_widen_reals(&plan->work, &stored, 1, &residual);
-    return residual;
+/* The residuals of a team, as [iteration][item]. */
+typedef struct {
+    double *residuals;
+    size_t rows, capacity;
+} history;
+
+static void record(const team *t, history *past) {
+    double raw[BH_MOST_IN_GROUP * STATE_COUNT], state[BH_MOST_IN_GROUP * STATE_COUNT];
+    const size_t count = (size_t)t->count;
+    bh_chain_read(t->chain, (bh_span){t->plan->solver->state, 0}, raw, count * STATE_COUNT);
+    if (bh_chain_finish(t->chain) != BH_OK)
+        return;
+    if (past->rows == past->capacity) {
+        double *longer = calloc((2 * past->capacity + 4) * count, sizeof *longer);
+        if (!longer) {
+            t->chain->status = BH_OUT_OF_MEMORY();
+            return;
+        }
+        if (past->residuals)
+            memcpy(longer, past->residuals, past->rows * count * sizeof *longer);
+        free(past->residuals);
+        *past = (history){longer, past->rows, 2 * past->capacity + 4};
+    }
+    bh_widen_reals(&t->plan->work, raw, count * STATE_COUNT, state);
+    for (size_t i = 0; i < count; i++)
+        past->residuals[past->rows * count + i] = state[i * STATE_COUNT + STATE_RESIDUAL];
+    past->rows++;
 }
 
-static bh_expand_report solve(bh_chain *chain, const bh_plan *plan, expansion *run, size_t item,
-                              const bh_span *at) {
+/* Iterates the team if it has not come so far. NaN after a failure. */
+static double residual_after(const team *t, history *past, int member, int iterations) {
+    if ((size_t)iterations == past->rows) {
+        (iterations ? iterate : start)(t);
+        record(t, past);
+    }
+    return (size_t)iterations < past->rows ? past->residuals[(size_t)iterations * t->count + member] : NAN;
+}
+
+static team part_of(const team *t, int first, int count) {
+    team part = *t;
+    part.count = count;
+    part.volumes.offset += first * bh_basis_voxels(t->plan->basis) * bh_plan_parts(t->plan);
+    part.solutions.offset += first * bh_plan_reals(t->plan);
+    return part;
+}
+
+/* The callback hears of one item after another, as if each were solved alone. So if it cancels one that the
+ * team has already taken further, that one is done again. */
+static bh_expand_report follow(const team *t, history *past, expansion *run, size_t first, int member) {
     const bh_expand_options *options = &run->options;
+    const team alone = part_of(t, member, 1);
     if (run->cancelled) {
-        update(chain, plan, at[BH_OUTPUT], STEP_START);
+        update(&alone, STEP_START);
         return (bh_expand_report){.residual = 1};
     }
-    start(chain, plan, at[BH_INPUT], at[BH_OUTPUT]);
-    bh_expand_report report = {.residual = read_residual(chain, plan)};
+    bh_expand_report report = {.residual = residual_after(t, past, member, 0)};
     /* A NaN gets one iteration, which carries it into the output. */
     while (!(report.residual <= options->tolerance) && report.iterations < options->max_iterations &&
-           !run->cancelled) {
-        iterate(chain, plan, at[BH_OUTPUT]);
-        report.residual = read_residual(chain, plan);
-        report.iterations++;
-        if (chain->status != BH_OK || !isfinite(report.residual))
+           !run->cancelled && t->chain->status == BH_OK) {
+        report.residual = residual_after(t, past, member, ++report.iterations);
+        if (!isfinite(report.residual))
             break;
-        run->cancelled =
-            options->progress && options->progress(options->user, item, report.iterations, report.residual);
+        run->cancelled = options->progress &&
+                         options->progress(options->user, first + member, report.iterations, report.residual);
     }
-    report.converged = chain->status == BH_OK && report.residual <= options->tolerance;
+    if (run->cancelled && (size_t)report.iterations + 1 < past->rows)
+        run_for(&alone, report.iterations);
+    report.converged = t->chain->status == BH_OK && report.residual <= options->tolerance;
     return report;
+}
+
+/* The largest number of the plan's precision that is within the tolerance, so that host and device agree. */
+static double device_tolerance(const bh_plan *plan, double tolerance) {
+    const float narrow = (float)tolerance;
+    return plan->basis->options.precision == BH_DOUBLE ? tolerance
+           : narrow > tolerance                        ? nextafterf(narrow, 0)
+                                                       : narrow;
 }
 
 static void converging_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     expansion *run = call->data;
-    const size_t item = items.first;
-    const bh_expand_report report = solve(chain, call->plan, run, item, at);
-    if (run->reports)
-        run->reports[item] = report;
-    if (!report.converged && run->failures++ == 0) {
-        run->first_failure = item;
-        run->failed = report;
+    const team t = {chain,        call->plan,    items.count,
+                    at[BH_INPUT], at[BH_OUTPUT], device_tolerance(call->plan, run->options.tolerance)};
+    history past = {0};
+    for (int member = 0; member < items.count; member++) {
+        const bh_expand_report report = follow(&t, &past, run, items.first, member);
+        if (run->reports)
+            run->reports[items.first + member] = report;
+        if (!report.converged && run->failures++ == 0) {
+            run->first_failure = items.first + member;
+            run->failed = report;
+        }
     }
+    free(past.residuals);
 }
 
 static bh_status begin(const bh_plan *plan, const bh_expand_options *options, bh_expand_report *reports,
@@ -218,21 +293,25 @@ bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t 
 /* Through a copy, since the first part's result would overwrite the second part's input. */
 static void normal_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_span copy = {call->plan->solver->direction, 0};
-    bh_chain_copy(chain, at[BH_INPUT], copy, bh_plan_reals(call->plan));
-    apply_normal(chain, call->plan, copy, at[BH_OUTPUT]);
+    bh_chain_copy(chain, at[BH_INPUT], copy, items.count * bh_plan_reals(call->plan));
+    apply_normal(chain, call->plan, items.count, copy, at[BH_OUTPUT]);
+}
+
+static bh_call normal_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array result) {
+    bh_call call = bh_map_call(plan, BH_PREPARE_EXPAND, batch, coefficients, result, normal_step);
+    call.together = solved_together;
+    return call;
 }
 
 bh_status bh_normal(bh_plan *plan, size_t batch, const void *coefficients, void *result) {
-    return bh_call_host(bh_map_call(plan, BH_PREPARE_EXPAND, batch, BH_ON_HOST(coefficients),
-                                    BH_ON_HOST(result), normal_step));
+    return bh_call_host(normal_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(result)));
 }
 
 bh_status bh_enqueue_normal(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
                             cl_mem result, size_t result_offset, cl_uint wait_count,
                             const cl_event *wait_list, cl_event *done) {
-    return bh_call_enqueue(bh_map_call(plan, BH_PREPARE_EXPAND, batch,
-                                       BH_ON_DEVICE(coefficients, coefficients_offset),
-                                       BH_ON_DEVICE(result, result_offset), normal_step),
+    return bh_call_enqueue(normal_call(plan, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
+                                       BH_ON_DEVICE(result, result_offset)),
                            wait_count, wait_list, done);
 }
 
@@ -240,20 +319,25 @@ void bh_prepare_expand(bh_plan *plan, bh_chain *rehearsal) {
     bh_workspace *work = &plan->work;
     /* Room for complex values, to which the plan may be switched. */
     const size_t reals = 2 * bh_basis_count(plan->basis), voxels = bh_basis_voxels(plan->basis);
-    bh_workspace_note(work, bh_workspace_admit(work, "expansion", (voxels + 3 * reals) * work->real_size,
-                                               BH_MAX(voxels, reals) * work->real_size));
+    const size_t partials = shares_of(plan, reals), totals = shares_of(plan, partials);
+    const uint64_t largest = BH_MAX(voxels, reals) * work->real_size;
+    const uint64_t all = (voxels + 3 * reals + partials + totals + STATE_COUNT) * work->real_size;
+    bh_workspace_note(work, bh_workspace_admit(work, "expansion", all, largest));
     struct bh_solver *s = plan->solver = bh_kept_array(work, 1, sizeof *s);
     if (!s)
         return;
-    s->volume = bh_scratch_buffer(work, voxels);
-    s->residual = bh_scratch_buffer(work, reals);
-    s->direction = bh_scratch_buffer(work, reals);
-    s->image = bh_scratch_buffer(work, reals);
-    s->partials = bh_scratch_buffer(work, shares_of(plan, reals));
-    s->totals = bh_scratch_buffer(work, shares_of(plan, shares_of(plan, reals)));
-    s->state = bh_scratch_buffer(work, STATE_COUNT);
+    s->group = bh_choose_group(work, plan->basis->options.size, plan->pipeline->frame.group,
+                               (bh_group_bytes){largest, largest, all}, all + bh_plan_staged_bytes(plan));
+    s->volumes = bh_scratch_buffer(work, s->group * voxels);
+    s->residual = bh_scratch_buffer(work, s->group * reals);
+    s->direction = bh_scratch_buffer(work, s->group * reals);
+    s->image = bh_scratch_buffer(work, s->group * reals);
+    s->partials = bh_scratch_buffer(work, s->group * partials);
+    s->totals = bh_scratch_buffer(work, s->group * totals);
+    s->state = bh_scratch_buffer(work, (size_t)s->group * STATE_COUNT);
     if (work->status != BH_OK)
         return;
-    decide(rehearsal, plan, s->residual, s->residual, STEP_START);
-    update(rehearsal, plan, bh_stand_in(plan), STEP_START);
+    const team none = {rehearsal, plan, 1, .solutions = bh_stand_in(plan)};
+    decide(&none, s->residual, s->residual, STEP_START);
+    update(&none, STEP_START);
 }

@@ -2,7 +2,7 @@
  * own that divides the window out again. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "call.h"
+#include "host_call.h"
 #include "known_answers.h"
 
 #include <math.h>
@@ -87,8 +87,12 @@ static bh_call points_call(bh_points *points, size_t batch, bh_array values, int
                            bh_array coefficients) {
     if (!points)
         return (bh_call){0};
-    bh_call call = {points->plan, BH_PREPARE_POINTS, batch,
-                    .step = values_role == BH_INPUT ? analyze_step : synthesize_step, .data = points};
+    bh_call call = {points->plan,
+                    BH_PREPARE_POINTS,
+                    batch,
+                    .step = values_role == BH_INPUT ? analyze_step : synthesize_step,
+                    .together = bh_one_at_a_time,
+                    .data = points};
     call.operands[values_role] =
         (bh_operand){"values", values, (size_t)points->count, bh_plan_parts(points->plan)};
     call.operands[BH_INPUT + BH_OUTPUT - values_role] =
@@ -262,6 +266,7 @@ bh_status bh_points_create(bh_plan *plan, size_t count, const double *coordinate
         if (!isfinite(coordinates[i]))
             return BH_BAD_ARGUMENT("point %zu has a coordinate that is not finite: remove it", i / 3);
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_POINTS));
+    bh_staging_release(&plan->staging);
     bh_points *made = calloc(1, sizeof *made);
     if (!made)
         return BH_OUT_OF_MEMORY();

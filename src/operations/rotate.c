@@ -1,7 +1,9 @@
 /* Rotation of coefficients. See kernels/rotate.cl. */
+#include "kernels/rotate.h"
 #include "base/error.h"
 #include "base/numbers.h"
-#include "call.h"
+#include "device/group.h"
+#include "host_call.h"
 #include "math/rotation.h"
 #include "math/wigner.h"
 
@@ -20,8 +22,9 @@ struct bh_rotator {
     int shelf_count;
     shelf *shelves;
     size_t pair_count; /* of one real function */
-    cl_mem degrees, phases;
-    cl_mem pairs, spare; /* room for two functions, and for one */
+    int group;         /* of functions */
+    cl_mem degrees, phases, signs;
+    cl_mem pairs, spare; /* each with room for a group, and the first for a complex item at least */
 };
 
 static int padded_width(const bh_plan *plan, int l) {
@@ -85,18 +88,6 @@ static size_t fixed_point_turns(double angle) {
     return (size_t)llround(ldexp(turns, 63)) << 1;
 }
 
-/* The pairs are counted from the start of their buffer. */
-static void turn(bh_chain *chain, const bh_plan *plan, bh_span from, bh_span to, int phase) {
-    const struct bh_rotator *r = plan->rotator;
-    const bh_runs *runs = &plan->basis->runs;
-    for (const shelf *own = r->shelves; own < r->shelves + r->shelf_count; own++)
-        BH_LAUNCH(chain, "rotate_turn",
-                  BH_GRID(bh_divide_up(bh_runs_of_degree(runs, own->first_l), 4),
-                          bh_divide_up(own->end_l, plan->work.shape.width), own->end_l - own->first_l),
-                  from.buffer, from.offset / 2, to.buffer, to.offset / 2, own->table, r->degrees,
-                  plan->runs.first, r->phases, phase * padded_width(plan, runs->max_l), own->first_l);
-}
-
 static bh_rotation matrix_at(const double *matrices, size_t index) {
     bh_rotation rotation;
     memcpy(rotation.at, matrices + 9 * index, sizeof rotation.at);
@@ -108,33 +99,69 @@ typedef struct {
     const double *matrices;
 } rotations;
 
+static int phase_count(const bh_plan *plan) {
+    return padded_width(plan, plan->basis->runs.max_l);
+}
+
 /* Rz(a) Ry(b) Rz(c) = Rz(a + pi/2) Y Rz(b + pi) Y Rz(c + pi/2), and a matrix that mirrors is minus a
  * rotation. */
+static void make_phases(bh_chain *chain, const bh_plan *plan, const double *matrices, int count) {
+    for (int first = 0; first < count; first += BH_ANGLE_SETS) {
+        const int sets = BH_MIN(BH_ANGLE_SETS, count - first);
+        bh_angles angles = {{{0}}};
+        unsigned inverted = 0;
+        for (int i = 0; i < sets; i++) {
+            const bh_rotation matrix = matrix_at(matrices, (size_t)first + i);
+            const bool mirrors = bh_rotation_mirrors(matrix);
+            double euler[3];
+            bh_rotation_to_euler(mirrors ? bh_rotation_negated(matrix) : matrix, euler);
+            inverted |= (unsigned)mirrors << i;
+            for (int which = 0; which < 3; which++)
+                angles.turns[i][which] =
+                    fixed_point_turns(euler[2 - which] + (which == 1 ? BH_PI : BH_PI / 2));
+        }
+        BH_LAUNCH(chain, "rotate_phases", BH_GRID(phase_count(plan) / plan->work.shape.width, 3, sets),
+                  plan->rotator->phases, plan->rotator->signs, BH_STRUCT(angles), (int)inverted, first);
+    }
+}
+
+/* The spans count pairs. `each` is 1 if the items have rotations of their own. */
+static void turn(bh_chain *chain, const bh_plan *plan, bh_span from, bh_span to, int functions, int which,
+                 int each) {
+    const struct bh_rotator *r = plan->rotator;
+    const bh_runs *runs = &plan->basis->runs;
+    for (const shelf *own = r->shelves; own < r->shelves + r->shelf_count; own++)
+        BH_LAUNCH(chain, "rotate_turn",
+                  BH_GRID(functions * bh_divide_up(bh_runs_of_degree(runs, own->first_l), 4),
+                          bh_divide_up(own->end_l, plan->work.shape.width), own->end_l - own->first_l),
+                  from.buffer, from.offset, to.buffer, to.offset, r->pair_count, functions, own->table,
+                  r->degrees, plan->runs.first, own->first_l, r->phases, which * phase_count(plan),
+                  each * 3 * phase_count(plan), bh_format_reals(bh_plan_format(plan)));
+}
+
+static int rotated_together(const bh_plan *plan) {
+    return BH_MAX(plan->rotator->group / bh_format_reals(bh_plan_format(plan)), 1);
+}
+
+/* All the items are loaded before any is stored, so the result may be the input. */
 static void rotate_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_plan *plan = call->plan;
     const struct bh_rotator *r = plan->rotator;
     const rotations *all = call->data;
-    const bh_rotation matrix = matrix_at(all->matrices, all->count == 1 ? 0 : items.first);
-    const int inverted = bh_rotation_mirrors(matrix), format = bh_plan_format(plan),
-              runs = plan->basis->runs.count;
-    double euler[3];
-    bh_rotation_to_euler(inverted ? bh_rotation_negated(matrix) : matrix, euler);
-    BH_LAUNCH(chain, "rotate_phases", BH_GRID(plan->basis->runs.max_l / plan->work.shape.width + 1, 3, 1),
-              r->phases, fixed_point_turns(euler[2] + BH_PI / 2), fixed_point_turns(euler[1] + BH_PI),
-              fixed_point_turns(euler[0] + BH_PI / 2));
-    /* Both parts are loaded before either is stored, so the result may be the input. */
-    for (int part = 0; part < bh_format_reals(format); part++)
-        BH_LAUNCH(chain, "rotate_load", bh_flat_grid(runs, 1), at[BH_INPUT].buffer, r->pairs,
-                  part * r->pair_count, at[BH_INPUT].offset, bh_format_part(format, part), plan->runs.runs,
-                  runs, r->degrees, r->phases, inverted);
-    for (int part = 0; part < bh_format_reals(format); part++) {
-        const bh_span pairs = {r->pairs, 2 * r->pair_count * part}, spare = {r->spare, 0};
-        turn(chain, plan, pairs, spare, 1);
-        turn(chain, plan, spare, pairs, 2);
-        BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, 1), at[BH_OUTPUT].buffer, r->pairs,
-                  part * r->pair_count, at[BH_OUTPUT].offset, bh_format_part(format, part), plan->runs.runs,
-                  runs, r->degrees);
+    const int each = all->count > 1, format = bh_plan_format(plan), runs = plan->basis->runs.count;
+    const int functions = items.count * bh_format_reals(format);
+    make_phases(chain, plan, all->matrices + 9 * items.first * each, each ? items.count : 1);
+    BH_LAUNCH(chain, "rotate_load", bh_flat_grid(runs, functions), at[BH_INPUT].buffer, at[BH_INPUT].offset,
+              bh_plan_reals(plan), format, r->pairs, r->pair_count, plan->runs.runs, runs, r->degrees,
+              r->phases, r->signs, phase_count(plan), each);
+    for (int first = 0; first < functions; first += r->group) {
+        const bh_span pairs = {r->pairs, first * r->pair_count}, spare = {r->spare, 0};
+        turn(chain, plan, pairs, spare, BH_MIN(functions, r->group), 1, each);
+        turn(chain, plan, spare, pairs, BH_MIN(functions, r->group), 2, each);
     }
+    BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, items.count), at[BH_OUTPUT].buffer,
+              at[BH_OUTPUT].offset, bh_plan_reals(plan), format, r->pairs, r->pair_count, plan->runs.runs,
+              runs, r->degrees);
 }
 
 void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal) {
@@ -147,13 +174,18 @@ void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal) {
         return;
     r->shelves = shelves;
     const size_t table = lay_out(plan, r, degrees) * work->shape.width;
-    bh_workspace_note(work,
-                      bh_workspace_admit(work, "rotation", (table + 6 * r->pair_count) * work->real_size,
-                                         4 * r->pair_count * work->real_size));
+    const uint64_t function = 2 * r->pair_count * work->real_size, phases = 6 * (uint64_t)phase_count(plan);
+    const uint64_t needed = table * work->real_size + 3 * function;
+    bh_workspace_note(work, bh_workspace_admit(work, "rotation", needed, 2 * function));
+    r->group = bh_choose_group(work, plan->basis->options.size, plan->basis->options.group,
+                               (bh_group_bytes){function, BH_MAX(function, phases * work->real_size),
+                                                2 * function + phases * work->real_size},
+                               needed + bh_plan_staged_bytes(plan));
     r->degrees = bh_upload_ints(work, degrees->s, 2 * degree_count);
-    r->phases = bh_scratch_buffer(work, 6 * (size_t)padded_width(plan, plan->basis->runs.max_l));
-    r->pairs = bh_scratch_buffer(work, 4 * r->pair_count);
-    r->spare = bh_scratch_buffer(work, 2 * r->pair_count);
+    r->phases = bh_scratch_buffer(work, r->group * phases);
+    r->signs = bh_scratch_buffer(work, r->group);
+    r->pairs = bh_scratch_buffer(work, 2 * r->pair_count * BH_MAX(r->group, 2));
+    r->spare = bh_scratch_buffer(work, 2 * r->pair_count * r->group);
     create_tables(plan, degrees);
     free(degrees);
     const bh_rotation identity = bh_rotation_from_euler(0, 0, 0);
@@ -172,6 +204,7 @@ static bh_call rotate_call(bh_plan *plan, size_t batch, bh_array coefficients, b
                            rotations *all) {
     bh_call call = bh_map_call(plan, BH_PREPARE_ROTATE, batch, coefficients, result, rotate_step);
     call.data = all;
+    call.together = rotated_together;
     if (all->count != 1 && all->count != batch)
         call.check = BH_BAD_ARGUMENT("there are %zu matrices for a batch of %zu: give one, or one for each",
                                      all->count, batch);

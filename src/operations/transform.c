@@ -1,10 +1,9 @@
-/* Analysis and synthesis of volumes, the shells, and their profile. */
+/* Analysis and synthesis of volumes, and the shells. */
+#include "operations/transform.h"
 #include "base/error.h"
 #include "base/numbers.h"
-#include "call.h"
 #include "known_answers.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* From real function `first` on. */
@@ -47,29 +46,28 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items
 }
 
 static void shells_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    const bh_operand *shells = &call->operands[BH_OUTPUT];
     analyze_groups(chain, call->plan, items.count, at[BH_INPUT], bh_radial_shells, at[BH_OUTPUT],
-                   shells->count * shells->reals);
+                   bh_item_reals(call, BH_OUTPUT));
 }
 
-static bh_call analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {
+bh_call bh_analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {
     return (bh_call){
         plan,
         BH_PREPARE_TRANSFORM,
         batch,
         {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
         .step = analyze_step,
-        .together = BH_MOST_TOGETHER};
+        .together = bh_plan_group};
 }
 
-static bh_call synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes) {
+bh_call bh_synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes) {
     return (bh_call){
         plan,
         BH_PREPARE_TRANSFORM,
         batch,
         {bh_coefficients_operand(plan, "coefficients", coefficients), bh_volumes_operand(plan, volumes)},
         .step = synthesize_step,
-        .together = BH_MOST_TOGETHER};
+        .together = bh_plan_group};
 }
 
 static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array shells) {
@@ -82,14 +80,12 @@ static bh_call shells_call(bh_plan *plan, size_t batch, bh_array volumes, bh_arr
                      batch,
                      {bh_volumes_operand(plan, volumes), output},
                      .step = shells_step,
-                     .together = BH_MOST_TOGETHER};
+                     .together = bh_plan_group};
 }
 
 void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
-    const bh_basis *basis = plan->basis;
-    const bh_problem problem = bh_basis_problem(basis);
-    const size_t staged = bh_basis_voxels(basis) * bh_plan_parts(plan) + bh_plan_reals(plan);
-    plan->pipeline = bh_pipeline_create(&plan->work, &problem, plan->runs, staged * plan->work.real_size);
+    const bh_problem problem = bh_basis_problem(plan->basis);
+    plan->pipeline = bh_pipeline_create(&plan->work, &problem, plan->runs, bh_plan_staged_bytes(plan));
     bh_call_rehearse((bh_call){plan, .step = analyze_step}, rehearsal);
     bh_call_rehearse((bh_call){plan, .step = synthesize_step}, rehearsal);
     bh_call_rehearse((bh_call){plan, .step = shells_step}, rehearsal);
@@ -98,26 +94,26 @@ void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
 }
 
 bh_status bh_analyze(bh_plan *plan, size_t batch, const void *volumes, void *coefficients) {
-    return bh_call_host(analyze_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients)));
+    return bh_call_host(bh_analyze_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients)));
 }
 
 bh_status bh_enqueue_analyze(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
                              cl_mem coefficients, size_t coefficients_offset, cl_uint wait_count,
                              const cl_event *wait_list, cl_event *done) {
-    return bh_call_enqueue(analyze_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
-                                        BH_ON_DEVICE(coefficients, coefficients_offset)),
+    return bh_call_enqueue(bh_analyze_call(plan, batch, BH_ON_DEVICE(volumes, volumes_offset),
+                                           BH_ON_DEVICE(coefficients, coefficients_offset)),
                            wait_count, wait_list, done);
 }
 
 bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coefficients, void *volumes) {
-    return bh_call_host(synthesize_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(volumes)));
+    return bh_call_host(bh_synthesize_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(volumes)));
 }
 
 bh_status bh_enqueue_synthesize(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
                                 cl_mem volumes, size_t volumes_offset, cl_uint wait_count,
                                 const cl_event *wait_list, cl_event *done) {
-    return bh_call_enqueue(synthesize_call(plan, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
-                                           BH_ON_DEVICE(volumes, volumes_offset)),
+    return bh_call_enqueue(bh_synthesize_call(plan, batch, BH_ON_DEVICE(coefficients, coefficients_offset),
+                                              BH_ON_DEVICE(volumes, volumes_offset)),
                            wait_count, wait_list, done);
 }
 
@@ -143,40 +139,4 @@ bh_status bh_shell_radii(const bh_plan *plan, double *radii) {
     const bh_radii *shells = &plan->pipeline->frame.geometry.radii;
     memcpy(radii, shells->radius, shells->count * sizeof *radii);
     return BH_OK;
-}
-
-/* Staging is charged to no stage. */
-static void profiled_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    const bh_call *inner = call->data;
-    inner->step(chain, inner, items, at);
-    chain->timing = NULL;
-}
-
-static bh_status profile_call(bh_call inner, bh_stage_profile *profile) {
-    bh_call outer = inner;
-    outer.step = profiled_step;
-    outer.data = &inner;
-    bh_pipeline_start_profile(inner.plan->pipeline, bh_plan_parts(inner.plan), profile);
-    const bh_status status = bh_call_host(outer);
-    inner.plan->pipeline->profile = NULL;
-    return status;
-}
-
-bh_status bh_profile(bh_plan *plan, bh_stage_profile analysis[BH_STAGE_COUNT],
-                     bh_stage_profile synthesis[BH_STAGE_COUNT]) {
-    if (!plan || !analysis || !synthesis)
-        return BH_NULL_ARGUMENT("plan, analysis and synthesis");
-    BH_TRY(bh_plan_prepare(plan, BH_PREPARE_TRANSFORM));
-    const size_t volume_bytes = bh_basis_voxels(plan->basis) * bh_plan_parts(plan) * plan->work.real_size;
-    const size_t bytes = volume_bytes + 2 * bh_basis_count(plan->basis) * plan->work.real_size;
-    char *volume = calloc(bytes, 1);
-    if (!volume)
-        return BH_OUT_OF_MEMORY();
-    memset(volume, 0x3f, bytes); /* an ordinary number in either precision */
-    const bh_array voxels = BH_ON_HOST(volume), coefficients = BH_ON_HOST(volume + volume_bytes);
-    bh_status status = profile_call(analyze_call(plan, 1, voxels, coefficients), analysis);
-    if (status == BH_OK)
-        status = profile_call(synthesize_call(plan, 1, coefficients, voxels), synthesis);
-    free(volume);
-    return status;
 }

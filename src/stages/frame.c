@@ -1,5 +1,6 @@
 #include "stages/frame.h"
 
+#include "device/group.h"
 #include "stages/stencil.h"
 
 #include <stdlib.h>
@@ -68,32 +69,18 @@ static uint64_t table_bytes(const bh_workspace *work, const bh_geometry *g, uint
     return bytes + strips * pair_bytes(work) / 2;
 }
 
-/* A CPU wants passes that stay in its last cache. A GPU wants enough work to fill it, in launches that stay
- * far below a display driver's patience. This is for the larger scratch buffer. */
-static uint64_t wanted_pass(const bh_workspace *work) {
-    return (work->shape.kind == BH_SHAPE_CPU ? 4 << 20 : 128 << 20) / pair_bytes(work);
-}
-
-/* As many functions as go through in one pass, within `spare` bytes. About 2^22 voxels fill a large GPU, and
- * a volume of over a quarter of that has launches enough of its own. */
-static int choose_group(const bh_workspace *work, const bh_geometry *g, uint64_t spare, uint64_t fft_bytes) {
-    enum { MOST = 64, FULL = 1 << 22 };
+static int choose_group(const bh_workspace *work, const bh_geometry *g, uint64_t fft_bytes,
+                        uint64_t claimed) {
     const need whole = need_of(g, (uint64_t)g->bands, (uint64_t)g->tile_count);
-    const uint64_t orders = g->bands * orders_of_band(g), size = (uint64_t)g->problem.size;
-    const uint64_t to_fill = FULL / (size * size * size);
-    const uint64_t wanted = g->problem.group > 0 ? (uint64_t)g->problem.group
-                            : to_fill < 4
-                                ? 1
-                                : BH_MIN(BH_MIN(to_fill, MOST), wanted_pass(work) / larger_of(whole));
-    const uint64_t fit =
-        BH_MIN(spare / ((whole.lines + whole.grid + orders) * pair_bytes(work) + whole.fft * fft_bytes),
-               work->buffer_limit / pair_bytes(work) / BH_MAX(larger_of(whole), orders));
-    const uint64_t countable = BH_MOST_JOBS / BH_MAX(g->half_box, g->tile_count * g->radii.count);
-    const int group = (int)BH_MIN(BH_MIN(wanted, fit), countable);
-    return group < 2 ? 1 : group / 2 * 2;
+    const uint64_t pair = pair_bytes(work), orders = g->bands * orders_of_band(g);
+    const bh_group_bytes each = {larger_of(whole) * pair, BH_MAX(larger_of(whole), orders) * pair,
+                                 (whole.lines + whole.grid + orders) * pair + whole.fft * fft_bytes};
+    const int countable =
+        BH_MOST_JOBS / BH_MAX(g->half_box, g->tile_count * bh_divide_up(g->radii.count, 16));
+    return bh_choose_group(work, g->problem.size, BH_MIN(g->problem.group, countable), each, claimed);
 }
 
-static void divide(const bh_workspace *work, uint64_t room, bh_frame *frame) {
+static void divide(const bh_workspace *work, uint64_t room, uint64_t block_room, bh_frame *frame) {
     const bh_geometry *g = &frame->geometry;
     const uint64_t per_buffer = work->buffer_limit / pair_bytes(work), bands = per_buffer / orders_of_band(g);
     const int all_bands = frame->group * g->bands;
@@ -104,7 +91,7 @@ static void divide(const bh_workspace *work, uint64_t room, bh_frame *frame) {
     /* Blocks may as well fill what the slabs need. */
     const need tile = need_of_tile(g), slab = need_of(g, (uint64_t)frame->slab_bands, 1);
     const uint64_t tiles =
-        BH_MAX(room / larger_of(tile), BH_MIN(slab.lines / tile.lines, slab.grid / tile.grid));
+        BH_MAX(block_room / larger_of(tile), BH_MIN(slab.lines / tile.lines, slab.grid / tile.grid));
     frame->block_tiles = bh_even_share(
         g->tile_count, BH_MIN(tiles / frame->group, 2 * per_buffer / bh_tile_table_strips(g, 0)));
 }
@@ -142,11 +129,13 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     if (!bh_workspace_note(work, bh_workspace_admit(work, "this transform", needed, largest)))
         return;
     /* Much of a tight limit is left for other operations. */
-    const uint64_t spare = (work->memory_limit - work->bytes - needed) / 4,
-                   each = spare / (2 * pair + fft_bytes);
-    const uint64_t most = BH_MIN(wanted_pass(work), work->buffer_limit / (pair + work->real_size));
-    frame->group = choose_group(work, g, spare, fft_bytes);
-    divide(work, frame->group > 1 ? UINT64_MAX : BH_MIN(most, BH_MIN(least.lines, least.grid) + each), frame);
+    const uint64_t each = (work->memory_limit - work->bytes - needed) / 4 / (2 * pair + fft_bytes);
+    const uint64_t most = BH_MIN(bh_wanted_pass(work) / pair, work->buffer_limit / (pair + work->real_size));
+    frame->group = choose_group(work, g, fft_bytes, needed);
+    const uint64_t room =
+        frame->group > 1 ? UINT64_MAX : BH_MIN(most, BH_MIN(least.lines, least.grid) + each);
+    /* For a large volume, smaller blocks pay for an engine's buffers. */
+    divide(work, room, frame->group == 1 && fft_bytes > 0 ? 0 : room, frame);
     const need scratch = need_of(g, (uint64_t)frame->slab_bands, (uint64_t)frame->group * frame->block_tiles);
     create_orders(work, frame);
     frame->lines = bh_scratch_buffer(work, scratch.lines * 2 * g->width);

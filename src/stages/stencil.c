@@ -146,6 +146,7 @@ void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_st
     bh_cluster *clusters = bh_temporary_array(work, most_clusters(stencil->count, rows), sizeof *clusters);
     if (sorted && clusters) {
         const size_t weights = form_clusters(stencil, points, sorted, clusters);
+        stencil->bytes = (double)(weights * work->real_size + stencil->cluster_count * sizeof *clusters);
         find_spans(stencil, clusters);
         stencil->weights = create_weights(work, stencil, points, clusters, weights);
         stencil->firsts = create_firsts(work, stencil, clusters);

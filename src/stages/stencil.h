@@ -21,6 +21,7 @@ typedef struct {
     bh_stencil_axis rows, columns;
     int count;
     int cluster_count;
+    double bytes;       /* of the clusters and their weights */
     int *course_starts; /* [course]: its first cluster */
     cl_int2 *row_spans; /* `spans`, on the host */
     cl_mem clusters, weights, spans, firsts;

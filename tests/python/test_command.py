@@ -226,3 +226,36 @@ def test_the_fft_engine_is_chosen_and_reported():
     asking = os.environ | {"BALLHARM_FFT": "clfft"}
     reports = run(*words), run(*words, env=asking), run(*words, "--fft", "builtin", env=asking)
     assert [json.loads(done.stdout)["fft"] for done in reports] == ["builtin", "clfft", "builtin"]
+
+
+def test_bench_counts_what_each_engine_asks_of_a_gpu():
+    words = "bench", "--size", 8, "--batch", 6, "--shape", "gpu", "--repeats", 1, "--json"
+    report = json.loads(run(*words).stdout)
+    builtin, clfft = (report["engines"][name]["analysis"] for name in ("builtin", "clfft"))
+    assert builtin["launches"] == 9 / 6 < clfft["launches"] and builtin.items() <= report["analysis"].items()
+    assert 4 * 8**3 < builtin["bytes_moved"] < clfft["bytes_moved"] and clfft["error"] <= report["eps"]
+    assert min(builtin[key] for key in ("kernel_seconds", "copy_seconds", "median_work_items")) > 0
+    assert json.loads(run(*words, "--fft", "clfft").stdout)["engines"].keys() == {"clfft"}
+
+
+def test_a_stack_of_several_pieces(rng):
+    volumes = rng.standard_normal((300, 6, 6, 6)).astype(np.float32)
+    np.save("stack.npy", volumes)
+    plan = ballharm.Plan(6)
+    matrix = plan.direct_matrix()
+    exact = volumes.reshape(300, -1) @ matrix
+    assert relative(analyzed("stack.npy"), exact) < 1e-5
+    run("rotate", "analyzed.npz", "mirrored.npy", "--mirror")
+    assert relative(np.load("mirrored.npy").reshape(300, -1), plan.mirror(exact) @ matrix.T) < 1e-5
+    np.save("bare.npy", exact.astype(complex))
+    run("synthesize", "bare.npy", "back.npy", "--size", 6)
+    assert relative(np.load("back.npy").reshape(300, -1), exact @ matrix.T) < 1e-5
+    run("expand", "stack.npy", "fitted.npz", "--tolerance", 1e-5)
+    fitted = np.linalg.lstsq(matrix, volumes.reshape(300, -1).T, rcond=None)[0].T
+    assert relative(np.load("fitted.npz")["coefficients"], fitted) < 1e-4
+    rows = list(csv.DictReader(run("spectrum", "stack.npy", "--by", "l").stdout.splitlines()))
+    power = np.bincount([int(row["volume"]) for row in rows], [float(row["power"]) for row in rows])
+    assert relative(power, (exact**2).sum(axis=1)) < 1e-5
+    volumes[270, 3, 3, 3] = np.nan
+    np.save("stack.npy", volumes)
+    assert "(volume 270)" in run("analyze", "stack.npy", "a.npz", status=1).stderr

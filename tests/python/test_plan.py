@@ -265,3 +265,15 @@ def test_either_fft_engine(fft, rng):
     plan, volume = Plan(9, fft=fft), rng.standard_normal((9, 9, 9))
     assert relative(plan.analyze(volume), volume.ravel() @ plan.direct_matrix()) < 1e-7
     assert plan.info["fft"] == fft == pickle.loads(pickle.dumps(plan)).info["fft"]
+
+
+def test_a_long_batch_goes_in_whole_groups(rng, monkeypatch):
+    plan, volumes, counts = Plan(6, group=4), rng.standard_normal((23, 6, 6, 6)), []
+    whole, call = plan.analyze(volumes), ballharm._arrays.Host.call
+    monkeypatch.setattr(ballharm._arrays.Host, "piece_size", 10 * 6**3)
+    monkeypatch.setattr(
+        ballharm._arrays.Host, "call", lambda *given: counts.append(given[2][1]) or call(*given)
+    )
+    assert (plan.analyze(volumes) == whole).all() and counts == [8, 8, 7]
+    assert relative(whole, volumes.reshape(23, -1) @ plan.direct_matrix()) < 1e-7
+    assert plan.profile_batch(8)["analysis"]["launches"] == 2 * plan.profile_batch(1)["analysis"]["launches"]

@@ -28,8 +28,12 @@ def harmonics(max_l: int, x: NDArray[Any], y: NDArray[Any], z: NDArray[Any]) -> 
     angles, angle_of = np.unique(np.arctan2(np.hypot(x, y), z), return_inverse=True)
     orders = np.array([(-1) ** place * ((place + 1) // 2) for place in range(2 * max_l + 1)])[:, None]
     azimuthal = np.exp(1j * orders * np.arctan2(y, x))
-    for l in range(max_l + 1):
-        yield special.sph_harm_y(l, orders[: 2 * l + 1], angles, 0).real[:, angle_of] * azimuthal[: 2 * l + 1]
+    parts = []
+    for some in np.array_split(angles, 16):  # all l at once, by recurrence, and only |m| <= l is kept
+        table = special.sph_legendre_p_all(max_l, max_l, some)[0]
+        parts.append([table[l, orders[: 2 * l + 1, 0]] for l in range(max_l + 1)])
+    for l, polar in enumerate(zip(*parts, strict=True)):
+        yield np.hstack(polar)[:, angle_of] * azimuthal[: 2 * l + 1]
 
 
 def by_definition(basis: ballharm.Basis, volume: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

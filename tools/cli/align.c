@@ -25,7 +25,7 @@ static double tidy(double value, double unit) {
     return round(value / unit) * unit + 0.0;
 }
 
-static void print_alignment(const job *j, const bh_alignment *found) {
+static void print_alignment(const job *j, size_t item, const bh_alignment *found) {
     double m[9], degrees[3];
     for (int i = 0; i < 9; i++)
         m[i] = tidy(found->matrix[i], 1e-9);
@@ -46,7 +46,7 @@ static void print_alignment(const job *j, const bh_alignment *found) {
         return;
     }
     if (j->place->stacked)
-        console_say(TO_OUTPUT, "volume       %" PRIu64, j->item);
+        console_say(TO_OUTPUT, "volume       %" PRIu64, j->first + item);
     for (const double *row = m; row < m + 9; row += 3)
         console_say(TO_OUTPUT, "%-12s% .6f % .6f % .6f", row == m ? "matrix" : "", tidy(row[0], 1e-6),
                     tidy(row[1], 1e-6), tidy(row[2], 1e-6));
@@ -61,19 +61,24 @@ static bool align(job *j) {
     bh_align_options options = bh_default_align_options();
     options.mirror = given(j->chosen, OPTION_MIRROR);
     options.max_l = (int)fmin(number_or(j->chosen, OPTION_MAX_L, 0), BH_MAX_ALIGN_L);
-    bh_alignment found;
-    console_phase("aligning");
-    if (!succeeded(bh_align(j->e.plan, 1, data, reference->data, &options, &found)))
-        return false;
-    if (found.correlation == 0 || isnan(found.correlation))
-        return FAIL("there is nothing to align: a map is zero inside the ball, or its values need "
-                    "--precision double");
-    print_alignment(j, &found);
-    if (1 - found.rival < CLOSE_RIVAL * (1 - found.correlation) + 1e-4)
-        console_say(NOTICE,
-                    "another turn fits about as well: the map may be symmetric, or too noisy to tell");
+    double matrices[MOST_IN_PIECE][9];
+    for (size_t i = 0; i < j->count; i++) {
+        bh_alignment found;
+        console_phase("aligning");
+        if (!succeeded(
+                bh_align(j->e.plan, 1, job_coefficients(j, i).data, reference->data, &options, &found)))
+            return false;
+        if (found.correlation == 0 || isnan(found.correlation))
+            return FAIL("there is nothing to align: a map is zero inside the ball, or its values need "
+                        "--precision double");
+        print_alignment(j, i, &found);
+        if (1 - found.rival < CLOSE_RIVAL * (1 - found.correlation) + 1e-4)
+            console_say(NOTICE,
+                        "another turn fits about as well: the map may be symmetric, or too noisy to tell");
+        memcpy(matrices[i], found.matrix, sizeof found.matrix);
+    }
     return !(j->output_path || j->picture_out.file) ||
-           succeeded(bh_rotate(j->e.plan, 1, data, data, 1, found.matrix));
+           succeeded(bh_rotate(j->e.plan, j->count, data, data, j->count, *matrices));
 }
 
 bool run_align(const settings *chosen) {

@@ -1,31 +1,21 @@
 /* Speed, never without its accuracy. */
-#include "cli/accuracy.h"
+#include "cli/bench_report.h"
 #include "cli/commands.h"
 #include "cli/console.h"
 #include "files/failure.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
-enum { ANALYSIS, SYNTHESIS, ROTATION, ALIGNMENT, POINTS_SETUP, POINTS_ANALYSIS, POINTS_SYNTHESIS, TASKS };
 enum { POINT_COUNT = 1000000 };
-
-static const char *const task_names[TASKS] = {
-    "analysis", "synthesis", "rotation", "alignment", "points_setup", "points_analysis", "points_synthesis"};
 
 typedef struct {
     engine e;
     size_t batch;
-    int tasks;
+    int repeats;
     reals volumes, coefficients, other, values;
     double *coordinates;
     bh_points *points;
-
-    double planning, seconds[TASKS];
-    bh_plan_info info;
-    bh_stage_profile stages[2][BH_STAGE_COUNT];
-    accuracy errors[2];
 } bench;
 
 static void fill_with_noise(const reals *values) {
@@ -68,139 +58,82 @@ static bool make_points(bench *b) {
     return true;
 }
 
-/* The tasks take turns, so that a slow spell of the machine falls on all alike. Round 0 warms up. */
-static bool time_tasks(bench *b, int repeats) {
+static bool make_arrays(bench *b) {
     if (!engine_volumes(&b->e, b->batch, &b->volumes) ||
         !engine_coefficients(&b->e, b->batch, &b->coefficients) ||
-        !engine_coefficients(&b->e, b->batch, &b->other) || (b->tasks == TASKS && !make_points(b)))
+        !engine_coefficients(&b->e, b->batch, &b->other))
         return false;
     fill_with_noise(&b->volumes);
     fill_with_noise(&b->coefficients);
-    for (int round = 0; round <= repeats; round++)
-        for (int task = 0; task < b->tasks; task++) {
-            console_phase("timing %s, round %d of %d", task_names[task], round, repeats);
+    return true;
+}
+
+/* The tasks take turns, so that a slow spell of the machine falls on all alike. Round 0 warms up. */
+static bool time_tasks(bench *b, findings *found) {
+    for (int round = 0; round <= b->repeats; round++)
+        for (int task = 0; task < found->tasks; task++) {
+            console_phase("timing %s, round %d of %d", task_names[task], round, b->repeats);
             const double start = console_clock();
             if (!succeeded(perform(b, task)))
                 return false;
             const double seconds = (console_clock() - start) / (double)(task <= ROTATION ? b->batch : 1);
-            b->seconds[task] = round <= 1 ? seconds : fmin(b->seconds[task], seconds);
+            found->seconds[task] = round <= 1 ? seconds : fmin(found->seconds[task], seconds);
         }
     return true;
 }
 
-static bool measure(bench *b, const settings *chosen) {
-    if (!engine_describe(&b->e) || !engine_connect(&b->e, chosen))
-        return false;
+static bool plan(bench *b, findings *found) {
     const double start = console_clock();
     if (!engine_plan(&b->e))
         return false;
-    b->planning = console_clock() - start;
-    b->info.struct_size = sizeof b->info;
+    found->planning = console_clock() - start;
+    found->info.struct_size = sizeof found->info;
+    return succeeded(bh_plan_describe(b->e.plan, &found->info));
+}
+
+static bool measure(bench *b, findings *found) {
+    found->totals[ANALYSIS].struct_size = found->totals[SYNTHESIS].struct_size = sizeof(bh_batch_profile);
     console_phase("checking against direct evaluation");
-    return succeeded(bh_plan_describe(b->e.plan, &b->info)) && probe_transforms(&b->e, b->errors) &&
-           succeeded(bh_profile(b->e.plan, b->stages[ANALYSIS], b->stages[SYNTHESIS])) &&
-           time_tasks(b, (int)number_or(chosen, OPTION_REPEATS, 5));
+    return probe_transforms(&b->e, found->errors) &&
+           succeeded(bh_profile(b->e.plan, found->stages[ANALYSIS], found->stages[SYNTHESIS])) &&
+           succeeded(
+               bh_profile_batch(b->e.plan, b->batch, &found->totals[ANALYSIS], &found->totals[SYNTHESIS])) &&
+           (b->volumes.data || make_arrays(b)) && (found->tasks < TASKS || make_points(b)) &&
+           time_tasks(b, found);
 }
 
-static double gigaflops(const bh_stage_profile *stage) {
-    return stage->seconds > 0 ? 1e-9 * stage->flops / stage->seconds : 0;
-}
-
-static const char *fft_name(const bh_plan_info *info) {
-    return info->fft == BH_FFT_CLFFT ? "clfft" : "builtin";
-}
-
-static void print_table(const bench *b) {
-    const bh_plan_info *info = &b->info;
-    printf("device    %s (%s, %s, %s kernels, FFTs by %s)\n", b->e.device.name,
-           b->e.device.is_gpu ? "GPU" : "CPU", b->e.device.platform,
-           info->shape == BH_SHAPE_GPU ? "GPU" : "CPU", fft_name(info));
-    printf("problem   N = %d, %s, eps %g, %zu coefficients, batch %zu\n", b->e.options.size,
-           b->e.options.precision == BH_SINGLE ? "single" : "double", info->eps, bh_basis_count(b->e.basis),
-           b->batch);
-    printf("nodes     FFT length %d, window %d, %d rings of %d points in all, %d latitudes\n",
-           info->fft_length, info->window_width, info->rings, info->ring_points, info->latitudes);
-    printf(
-        "memory    %.1f MiB on the device, largest buffer %.1f MiB; %d slabs, %d blocks\nplanning  %.3f s\n",
-        (double)info->device_bytes / (1 << 20), (double)info->largest_buffer / (1 << 20), info->slabs,
-        info->blocks, b->planning);
-    for (int task = 0; task < b->tasks; task++) {
-        printf("%s%-16s %9.2f ms", task <= ROTATION ? "\n" : "", task_names[task], 1e3 * b->seconds[task]);
-        if (task > SYNTHESIS) {
-            printf("   %.2f analyses\n", b->seconds[task] / b->seconds[ANALYSIS]);
-            continue;
-        }
-        printf("   error %.1e (l1-linf), %.1e (relative l2)\n", b->errors[task].worst,
-               b->errors[task].relative);
-        for (const bh_stage_profile *stage = b->stages[task]; stage < b->stages[task] + BH_STAGE_COUNT;
-             stage++)
-            printf("  %-14s %9.2f ms %7.1f GFLOP/s %9.2f ms in FFTs\n", stage->name, 1e3 * stage->seconds,
-                   gigaflops(stage), 1e3 * stage->fft_seconds);
-    }
-}
-
-static void print_json_text(const char *key, const char *text) {
-    printf(" \"%s\": \"", key);
-    for (const unsigned char *c = (const unsigned char *)text; *c; c++)
-        printf(*c < ' ' || *c > '~' || *c == '"' || *c == '\\' ? "\\u%04x" : "%c", *c);
-    puts("\",");
-}
-
-/* JSON has no NaN, and an error that is one must still show. */
-static double printable(double error) {
-    return isfinite(error) ? error : 1e300;
-}
-
-static void print_json(const bench *b) {
-    const bh_plan_info *info = &b->info;
-    const char *const texts[][2] = {
-        {"version", bh_version()},
-        {"device", b->e.device.name},
-        {"device_type", b->e.device.is_gpu ? "gpu" : "cpu"},
-        {"platform", b->e.device.platform},
-        {"driver", b->e.device.driver},
-        {"shape", info->shape == BH_SHAPE_GPU ? "gpu" : "cpu"},
-        {"fft", fft_name(info)},
-        {"precision", b->e.options.precision == BH_SINGLE ? "single" : "double"},
-    };
-    puts("{");
-    for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
-        print_json_text(texts[i][0], texts[i][1]);
-    printf(" \"size\": %d, \"eps\": %g, \"coefficients\": %zu, \"batch\": %zu,\n \"fft_length\": %d, "
-           "\"window_width\": %d, "
-           "\"rings\": %d, \"ring_points\": %d, \"latitudes\": %d, \"slabs\": %d, \"blocks\": %d,\n"
-           " \"device_bytes\": %.0f, \"largest_buffer\": %.0f, \"planning_seconds\": %.6f",
-           b->e.options.size, info->eps, bh_basis_count(b->e.basis), b->batch, info->fft_length,
-           info->window_width, info->rings, info->ring_points, info->latitudes, info->slabs, info->blocks,
-           (double)info->device_bytes, (double)info->largest_buffer, b->planning);
-    for (int task = 0; task < b->tasks; task++) {
-        printf(",\n \"%s\": {\"seconds\": %.6f", task_names[task], b->seconds[task]);
-        if (task <= SYNTHESIS)
-            printf(", \"error\": %.3g, \"relative_error\": %.3g, \"stages\": [",
-                   printable(b->errors[task].worst), printable(b->errors[task].relative));
-        for (int i = 0; task <= SYNTHESIS && i < BH_STAGE_COUNT; i++) {
-            const bh_stage_profile *stage = &b->stages[task][i];
-            printf("\n  {\"name\": \"%s\", \"seconds\": %.6f, \"fft_seconds\": %.6f, \"gflops\": %.2f}%s",
-                   stage->name, stage->seconds, stage->fft_seconds, gigaflops(stage),
-                   i + 1 < BH_STAGE_COUNT ? "," : "]");
-        }
-        putchar('}');
-    }
-    puts("\n}");
+/* After the first and not in turns with it, since the device may not hold two plans. */
+static void try_other_engine(bench *b, bench_report *report) {
+    findings *other = &report->found[1];
+    bh_points_destroy(b->points);
+    b->points = NULL;
+    b->e.options.fft = report->found->info.fft == BH_FFT_CLFFT ? BH_FFT_BUILTIN : BH_FFT_CLFFT;
+    const bool planned = plan(b, other);
+    if (planned && other->info.fft != b->e.options.fft)
+        console_say(NOTICE, "clFFT cannot work on this device, so only the built-in FFT was measured");
+    else if (planned && measure(b, other))
+        report->engines = 2;
+    else
+        console_say(WARNING, "the other FFT engine was not measured: %s", failure_message());
 }
 
 bool run_bench(const settings *chosen) {
     bench b = {
         .e.options = default_options((int)chosen->number[OPTION_SIZE]),
         .batch = (size_t)number_or(chosen, OPTION_BATCH, 1),
-        .tasks = given(chosen, OPTION_OPERATIONS) ? TASKS : SYNTHESIS + 1,
+        .repeats = (int)number_or(chosen, OPTION_REPEATS, 5),
     };
+    bench_report report = {
+        &b.e, b.batch, 1, {{given(chosen, OPTION_OPERATIONS) ? TASKS : SYNTHESIS + 1}, {SYNTHESIS + 1}}};
     apply_basis_options(chosen, &b.e.options);
     apply_device_options(chosen, &b.e.options);
-    const bool ok = measure(&b, chosen);
+    const bool ok = engine_describe(&b.e) && engine_connect(&b.e, chosen) && plan(&b, report.found) &&
+                    measure(&b, report.found);
+    if (ok && b.e.options.fft == BH_FFT_AUTO)
+        try_other_engine(&b, &report);
     console_stop();
     if (ok)
-        (given(chosen, OPTION_JSON) ? print_json : print_table)(&b);
+        (given(chosen, OPTION_JSON) ? print_bench_json : print_bench_table)(&report);
     bh_points_destroy(b.points);
     engine_close(&b.e);
     void *arrays[] = {b.volumes.data, b.coefficients.data, b.other.data, b.values.data, b.coordinates};

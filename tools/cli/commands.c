@@ -115,7 +115,9 @@ const command_spec command_specs[] = {
      PLANNING | WITH(SIZE) | WITH(BATCH) | WITH(REPEATS) | WITH(OPERATIONS) | WITH(JSON), WITH(SIZE),
      "Measure speed and accuracy",
      "Times planning, both transforms from host memory to host memory, and each stage, with the error at "
-     "sampled entries.",
+     "sampled entries. For each FFT engine, or the one that --fft names, it also gives the launches, "
+     "work-items "
+     "and bytes moved for each volume, and the time in kernels apart from that in copies.",
      "bench --size 128 --eps 1e-7 --json", run_bench},
     {0},
 };

@@ -120,6 +120,13 @@ static bool holds_complex_volumes(const input *file) {
     return file->kind == INPUT_COEFFICIENTS ? file->options.values == BH_COMPLEX : input_is_complex(file);
 }
 
+/* Several groups of the library's, so that it can copy one while it computes another. */
+static size_t room_for(const job *j) {
+    enum { MOST_VOXELS = 1 << 24 };
+    const uint64_t size = (uint64_t)j->e.options.size, fit = MOST_VOXELS / (size * size * size);
+    return (size_t)fmax(fmin(fmin((double)fit, MOST_IN_PIECE), (double)j->source.place.batch), 1);
+}
+
 bool job_choose_basis(job *j) {
     bh_options *options = &j->e.options;
     if (!check_input(j, &j->source) ||
@@ -140,8 +147,10 @@ bool job_choose_basis(job *j) {
     options->values =
         holds_complex_volumes(&j->source) || holds_complex_volumes(&j->reference) ? BH_COMPLEX : BH_REAL;
     options->prepare = j->source.kind == INPUT_VOLUMES ? BH_PREPARE_TRANSFORM : 0;
+    j->room = room_for(j);
+    options->group = j->source.place.batch == 1 && options->values == BH_REAL; /* one needs no more scratch */
     return engine_describe(&j->e) && check_count(j, &j->source) && check_count(j, &j->reference) &&
-           engine_coefficients(&j->e, 1, &j->coefficients);
+           engine_coefficients(&j->e, j->room, &j->coefficients);
 }
 
 /* ---- The values ---- */
@@ -151,7 +160,7 @@ static bool ensure_plan(job *j) {
     return j->e.plan || (engine_connect(&j->e, j->chosen) && engine_plan(&j->e));
 }
 
-static bool check_volume(job *j, const input *file) {
+static bool check_volume(job *j, const input *file, const reals *cube) {
     const int size = j->e.options.size;
     const double radius = bh_basis_radius(j->e.basis);
     double squares[2] = {0, 0}; /* outside, inside */
@@ -159,10 +168,9 @@ static bool check_volume(job *j, const input *file) {
     int first[3] = {0};
     for (int z = -(size / 2); z < size - size / 2; z++)
         for (int y = -(size / 2); y < size - size / 2; y++)
-            for (int x = -(size / 2); x < size - size / 2; x++, at += j->cube.parts) {
+            for (int x = -(size / 2); x < size - size / 2; x++, at += cube->parts) {
                 const bool inside = x * x + y * y + z * z < radius * radius;
-                const double re = get_real(&j->cube, at),
-                             im = j->cube.parts == 2 ? get_real(&j->cube, at + 1) : 0;
+                const double re = get_real(cube, at), im = cube->parts == 2 ? get_real(cube, at + 1) : 0;
                 if (isfinite(re) && isfinite(im)) {
                     squares[inside] += re * re + im * im;
                 } else if (inside && bad++ == 0) {
@@ -173,13 +181,13 @@ static bool check_volume(job *j, const input *file) {
             }
     char which[48] = "";
     if (file->place.stacked)
-        snprintf(which, sizeof which, " (volume %" PRIu64 ")", j->item);
+        snprintf(which, sizeof which, " (volume %" PRIu64 ")", j->first + j->count);
     if (bad > 0)
         return FAIL("%s%s has %zu NaN or infinite voxels inside the ball, the first at x, y, z = %d, %d, %d "
                     "(from 0): "
                     "replace them%s",
                     file->path, which, bad, first[0], first[1], first[2],
-                    j->cube.single && file->stored.type.size >= 8
+                    cube->single && file->stored.type.size >= 8
                         ? ", or if they are merely huge, give --precision double"
                         : "");
     if (squares[0] > NOTABLE_SHARE * (squares[0] + squares[1]) && !j->warned) {
@@ -200,8 +208,8 @@ static bool all_finite(const reals *values) {
 
 static int show_iteration(void *user, size_t item, int iteration, double residual) {
     const job *j = user;
-    console_phase("expanding volume %" PRIu64 " of %" PRIu64 ": iteration %d, residual %.1e", j->item + 1,
-                  j->source.place.batch, iteration, residual);
+    console_phase("expanding volume %" PRIu64 " of %" PRIu64 ": iteration %d, residual %.1e",
+                  j->first + item + 1, j->source.place.batch, iteration, residual);
     return 0;
 }
 
@@ -211,37 +219,45 @@ static bool expand(job *j) {
     options.max_iterations = (int)number_or(j->chosen, OPTION_MAX_ITERATIONS, 0);
     options.progress = show_iteration;
     options.user = j;
-    bh_expand_report report;
-    const bh_status status = bh_expand(j->e.plan, 1, j->cube.data, j->coefficients.data, &options, &report);
-    if (status == BH_NOT_CONVERGED)
-        return FAIL("volume %" PRIu64 " did not converge: after %d iterations the residual is %.2g; raise "
-                    "--max-iterations or --tolerance",
-                    j->item, report.iterations, report.residual);
+    bh_expand_report reports[MOST_IN_PIECE];
+    const bh_status status =
+        bh_expand(j->e.plan, j->count, j->cubes.data, j->coefficients.data, &options, reports);
+    for (size_t i = 0; status == BH_NOT_CONVERGED && i < j->count; i++)
+        if (!reports[i].converged)
+            return FAIL("volume %" PRIu64
+                        " did not converge: after %d iterations the residual is %.2g; raise "
+                        "--max-iterations or --tolerance",
+                        j->first + i, reports[i].iterations, reports[i].residual);
     if (status == BH_OK && !j->source.place.stacked)
-        console_say(NOTICE, "converged in %d iterations to a residual of %.1e", report.iterations,
-                    report.residual);
+        console_say(NOTICE, "converged in %d iterations to a residual of %.1e", reports->iterations,
+                    reports->residual);
     return succeeded(status);
 }
 
-static bool load_volume(job *j, input *file) {
-    if (!job_has_cube(j) || !input_read_volume(file, &j->cube) || !check_volume(j, file) || !ensure_plan(j))
+static bool read_volume(job *j, input *file) {
+    if (!job_has_cubes(j))
         return false;
+    const reals cube = job_cube(j, j->count);
+    return input_read_volume(file, &cube) && check_volume(j, file, &cube);
+}
+
+static bool analyze_piece(job *j, const input *file) {
     if (j->picture_out.file && !j->picture.slices[PREVIEW_INPUT] &&
-        !preview_take(&j->picture, PREVIEW_INPUT, &j->cube, j->e.options.size))
+        !preview_take(&j->picture, PREVIEW_INPUT, &j->cubes, j->e.options.size))
         return false;
-    console_phase("analyzing volume %" PRIu64 " of %" PRIu64, j->item + 1, file->place.batch);
+    console_phase("analyzing volume %" PRIu64 " of %" PRIu64, j->first + 1, file->place.batch);
     const double start = console_clock();
     if (!(j->least_squares ? expand(j)
-                           : succeeded(bh_analyze(j->e.plan, 1, j->cube.data, j->coefficients.data))))
+                           : succeeded(bh_analyze(j->e.plan, j->count, j->cubes.data, j->coefficients.data))))
         return false;
-    j->transform_seconds = console_clock() - start;
-    return all_finite(&j->coefficients) ||
+    j->transform_seconds = (console_clock() - start) / (double)j->count;
+    const reals piece = items_of(&j->coefficients, bh_basis_count(j->e.basis), 0, j->count);
+    return all_finite(&piece) ||
            FAIL("the values of %s overflow: scale them down, or give --precision double", file->path);
 }
 
 /* Whether complex coefficients describe a real function, if taken in this basis. */
-static bool describe_real_function(const job *j, bh_field basis) {
-    const reals *a = &j->coefficients;
+static bool describe_real_function(const job *j, const reals *a, bh_field basis) {
     double imaginary = 0, total = 0;
     for (int l = 0; l <= bh_basis_max_l(j->e.basis); l++)
         for (int k = 1; k <= bh_basis_max_k(j->e.basis, l); k++) {
@@ -262,41 +278,61 @@ static bool describe_real_function(const job *j, bh_field basis) {
 }
 
 /* fle_3d saves complex numbers whatever the basis and the volume, so the first item decides both. */
-static bool interpret_bare(job *j, const input *file) {
+static bool interpret_bare(job *j, const input *file, const reals *a) {
     bh_options *options = &j->e.options;
-    if (j->item > 0)
-        return options->values == BH_COMPLEX || describe_real_function(j, options->basis) ||
+    if (j->first + j->count > 0)
+        return options->values == BH_COMPLEX || describe_real_function(j, a, options->basis) ||
                FAIL("%s mixes real and complex volumes: put a complex one first, or split it", file->path);
     if (!given(j->chosen, OPTION_BASIS)) {
-        options->basis = describe_real_function(j, BH_REAL) && !describe_real_function(j, BH_COMPLEX)
+        options->basis = describe_real_function(j, a, BH_REAL) && !describe_real_function(j, a, BH_COMPLEX)
                              ? BH_REAL
                              : BH_COMPLEX;
         console_say(NOTICE, "%s is taken to be in the %s basis; --basis says otherwise", file->path,
                     options->basis == BH_REAL ? "real" : "complex");
     }
-    options->values = describe_real_function(j, options->basis) ? BH_REAL : BH_COMPLEX;
+    options->values = describe_real_function(j, a, options->basis) ? BH_REAL : BH_COMPLEX;
     return true;
 }
 
-static bool load_coefficients(job *j, input *file) {
+/* Complex numbers that turn out to be real are read into the room of two items, which there is, and then
+ * narrowed. */
+static bool read_coefficients(job *j, input *file) {
     const bool guess = file->kind == INPUT_BARE_COEFFICIENTS && input_is_complex(file);
+    reals item = job_coefficients(j, j->count);
     if (guess)
-        j->coefficients.parts = 2;
-    if (!input_read_coefficients(file, &j->coefficients))
+        item.parts = 2;
+    if (!input_read_coefficients(file, &item))
         return false;
-    if (!all_finite(&j->coefficients))
+    if (!all_finite(&item))
         return FAIL("%s has NaN or infinite coefficients: replace them", file->path);
-    if (guess && !interpret_bare(j, file))
+    if (guess && !interpret_bare(j, file, &item))
         return false;
     if (guess && j->e.options.basis == BH_REAL && j->e.options.values == BH_REAL) {
-        for (size_t i = 0; i < j->coefficients.count; i++)
-            set_real(&j->coefficients, i, get_real(&j->coefficients, 2 * i));
+        for (size_t i = 0; i < item.count; i++)
+            set_real(&item, i, get_real(&item, 2 * i));
         j->coefficients.parts = 1;
     }
-    return ensure_plan(j);
+    return true;
+}
+
+/* Cuts the pieces down to whole groups of the plan. */
+static bool fit_room_to_groups(job *j) {
+    bh_plan_info info = {sizeof info};
+    if (!succeeded(bh_plan_describe(j->e.plan, &info)))
+        return false;
+    const size_t group = (size_t)info.group / (j->e.options.values == BH_COMPLEX ? 2 : 1);
+    if (group > 0 && j->room > group && j->room < j->source.place.batch)
+        j->room -= j->room % group;
+    return true;
 }
 
 bool job_load(job *j, input *file) {
-    console_phase("reading %s", file->path);
-    return file->kind == INPUT_VOLUMES ? load_volume(j, file) : load_coefficients(j, file);
+    const bool volumes = file->kind == INPUT_VOLUMES;
+    for (j->count = 0; j->count < j->room && j->first + j->count < file->place.batch; j->count++) {
+        console_phase("reading %s", file->path);
+        if (!(volumes ? read_volume : read_coefficients)(j, file) || !ensure_plan(j) ||
+            (j->count == 0 && !fit_room_to_groups(j)))
+            return false;
+    }
+    return !volumes || analyze_piece(j, file);
 }

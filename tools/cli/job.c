@@ -7,8 +7,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-bool job_has_cube(job *j) {
-    return j->cube.data || engine_volumes(&j->e, 1, &j->cube);
+bool job_has_cubes(job *j) {
+    return j->cubes.data || engine_volumes(&j->e, j->room, &j->cubes);
 }
 
 double job_resolution(const job *j, double root) {
@@ -37,17 +37,18 @@ static bool open_files(job *j) {
     return true;
 }
 
-static bool synthesize(job *j) {
-    console_phase("synthesizing volume %" PRIu64 " of %" PRIu64, j->item + 1, j->place->batch);
-    return job_has_cube(j) && succeeded(bh_synthesize(j->e.plan, 1, j->coefficients.data, j->cube.data));
+static bool synthesize(job *j, size_t count) {
+    console_phase("synthesizing volume %" PRIu64 " of %" PRIu64, j->first + 1, j->place->batch);
+    return job_has_cubes(j) &&
+           succeeded(bh_synthesize(j->e.plan, count, j->coefficients.data, j->cubes.data));
 }
 
 /* The first item goes in the preview. A map's own voxels are its input row. */
 static bool take_preview(job *j, preview_row row) {
-    if (!j->picture_out.file || j->item > 0 || j->picture.slices[row])
+    if (!j->picture_out.file || j->first > 0 || j->picture.slices[row])
         return true;
     const bool synthesized = row == PREVIEW_RESULT && j->output_path && !writes_coefficients(j);
-    return (synthesized || synthesize(j)) && preview_take(&j->picture, row, &j->cube, j->e.options.size);
+    return (synthesized || synthesize(j, 1)) && preview_take(&j->picture, row, &j->cubes, j->e.options.size);
 }
 
 static bool within_limits(const job *j, int k, int l) {
@@ -59,7 +60,7 @@ static bool apply_limits(job *j) {
     const bool fixed = j->source.kind != INPUT_VOLUMES || j->reference.kind == INPUT_COEFFICIENTS;
     void *data = j->coefficients.data;
     if (j->cutoff > 0 && (fixed || j->edge > 0) &&
-        !succeeded(bh_lowpass(j->e.plan, 1, data, data, j->cutoff, j->edge * j->cutoff)))
+        !succeeded(bh_lowpass(j->e.plan, j->count, data, data, j->cutoff, j->edge * j->cutoff)))
         return false;
     if (!fixed || within_limits(j, bh_basis_max_k(j->e.basis, 0), bh_basis_max_l(j->e.basis)))
         return true;
@@ -70,28 +71,31 @@ static bool apply_limits(job *j) {
               succeeded(bh_basis_runs(j->e.basis, labels, labels + runs, NULL, NULL));
     for (size_t run = 0; ok && run < runs; run++)
         set_real(&gains, run, within_limits(j, labels[run], labels[runs + run]));
-    ok = ok && succeeded(bh_filter(j->e.plan, 1, data, data, gains.data));
+    ok = ok && succeeded(bh_filter(j->e.plan, j->count, data, data, gains.data));
     free(labels);
     free(gains.data);
     return ok;
 }
 
-static bool store_item(job *j) {
-    if (!j->output_path)
-        return true;
-    return writes_coefficients(j) ? coefficient_writer_add(&j->coefficient_items, &j->coefficients)
-                                  : synthesize(j) && volume_writer_add(&j->volumes, &j->cube);
+static bool store_piece(job *j) {
+    bool ok = !j->output_path || writes_coefficients(j) || synthesize(j, j->count);
+    for (size_t i = 0; ok && j->output_path && i < j->count; i++) {
+        const reals item = writes_coefficients(j) ? job_coefficients(j, i) : job_cube(j, i);
+        ok = writes_coefficients(j) ? coefficient_writer_add(&j->coefficient_items, &item)
+                                    : volume_writer_add(&j->volumes, &item);
+    }
+    return ok;
 }
 
 static bool run_items(job *j) {
     if (j->reference_path && !(job_load(j, &j->reference) && take_preview(j, PREVIEW_INPUT) &&
                                apply_limits(j) && j->use_reference(j)))
         return false;
-    for (j->item = 0; j->item < j->source.place.batch; j->item++) {
+    for (j->first = 0; j->first < j->source.place.batch; j->first += j->count) {
         const bool unchanged =
             j->only_coefficients && j->cutoff == 0; /* so there is nothing to compare with */
         if (!job_load(j, &j->source) || !(unchanged || take_preview(j, PREVIEW_INPUT)) || !apply_limits(j) ||
-            (j->work && !j->work(j)) || !store_item(j) || !take_preview(j, PREVIEW_RESULT))
+            (j->work && !j->work(j)) || !store_piece(j) || !take_preview(j, PREVIEW_RESULT))
             return false;
     }
     return true;
@@ -142,7 +146,7 @@ bool job_run(job *j) {
     input_close(&j->source);
     input_close(&j->reference);
     engine_close(&j->e);
-    free(j->cube.data);
+    free(j->cubes.data);
     free(j->coefficients.data);
     j->place = j->volumes.place = j->coefficient_items.place = NULL;
     return ok;

@@ -13,7 +13,7 @@ typedef struct {
     size_t count; /* runs */
     int *k, *l;
     double *roots;
-    reals power;
+    reals power; /* of the piece */
 } run_powers;
 
 typedef struct {
@@ -27,31 +27,31 @@ static const char *cell(double value, char text[32]) {
     return value > 0 ? text : "";
 }
 
-static void print_row(const job *j, int by, int k, int l, double root, group sum) {
+static void print_row(const job *j, size_t item, int by, int k, int l, double root, group sum) {
     static const char *const names[GROUPINGS] = {"resolution", "l", "run"};
     char cells[4][32] = {""};
     if (l >= 0)
         snprintf(cells[0], sizeof cells[0], "%d", l);
-    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9g", j->item, names[by], cell(k, cells[1]),
-                cells[0], cell(root, cells[2]), cell(root > 0 ? job_resolution(j, root) : 0, cells[3]),
-                sum.coefficients, sum.power);
+    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9g", j->first + item, names[by],
+                cell(k, cells[1]), cells[0], cell(root, cells[2]),
+                cell(root > 0 ? job_resolution(j, root) : 0, cells[3]), sum.coefficients, sum.power);
 }
 
 /* Shells of resolution are pi wide in the root, which is one Fourier voxel, and centred on the roots of l =
  * 0. */
-static void print_grouping(const job *j, const run_powers *runs, int by) {
+static void print_grouping(const job *j, const run_powers *runs, size_t item, int by) {
     enum { MOST_GROUPS = 2 * BH_MAX_SIZE };
     group groups[MOST_GROUPS] = {{0}};
     for (size_t run = 0; run < runs->count; run++) {
-        const group own = {2 * (size_t)runs->l[run] + 1, get_real(&runs->power, run)};
+        const group own = {2 * (size_t)runs->l[run] + 1, get_real(&runs->power, item * runs->count + run)};
         group *sum = &groups[by == BY_L ? runs->l[run] : lround(runs->roots[run] / M_PI)];
         *sum = (group){sum->coefficients + own.coefficients, sum->power + own.power};
         if (by == BY_RUN)
-            print_row(j, by, runs->k[run], runs->l[run], runs->roots[run], own);
+            print_row(j, item, by, runs->k[run], runs->l[run], runs->roots[run], own);
     }
     for (int i = 0; i < MOST_GROUPS && by != BY_RUN; i++)
         if (groups[i].coefficients > 0)
-            print_row(j, by, 0, by == BY_L ? i : -1, by == BY_L ? 0 : i * M_PI, groups[i]);
+            print_row(j, item, by, 0, by == BY_L ? i : -1, by == BY_L ? 0 : i * M_PI, groups[i]);
 }
 
 static bool print_spectrum(job *j) {
@@ -59,14 +59,15 @@ static bool print_spectrum(job *j) {
     run_powers runs = {count, calloc(count, sizeof(int)), calloc(count, sizeof(int)),
                        calloc(count, sizeof(double))};
     const bool ok = ((runs.k && runs.l && runs.roots) || NO_MEMORY()) &&
-                    engine_reals(&j->e, count, 1, &runs.power) &&
+                    engine_reals(&j->e, j->count * count, 1, &runs.power) &&
                     succeeded(bh_basis_runs(j->e.basis, runs.k, runs.l, runs.roots, NULL)) &&
-                    succeeded(bh_power(j->e.plan, 1, j->coefficients.data, runs.power.data));
-    if (ok && j->item == 0)
+                    succeeded(bh_power(j->e.plan, j->count, j->coefficients.data, runs.power.data));
+    if (ok && j->first == 0)
         console_say(TO_OUTPUT, "volume,by,k,l,root,resolution,coefficients,power");
-    for (int by = 0; ok && by < GROUPINGS; by++)
-        if (given(j->chosen, OPTION_BY) ? j->chosen->number[OPTION_BY] == by : by != BY_RUN)
-            print_grouping(j, &runs, by);
+    for (size_t item = 0; ok && item < j->count; item++)
+        for (int by = 0; by < GROUPINGS; by++)
+            if (given(j->chosen, OPTION_BY) ? j->chosen->number[OPTION_BY] == by : by != BY_RUN)
+                print_grouping(j, &runs, item, by);
     free(runs.k);
     free(runs.l);
     free(runs.roots);

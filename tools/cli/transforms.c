@@ -10,19 +10,19 @@
 enum { LARGEST_DIRECT_SUM = 128 };
 
 static bool check_analysis(job *j) {
-    if (j->item > 0)
+    if (j->first > 0)
         return true;
     console_phase("checking against direct evaluation");
     accuracy found[2];
+    const reals cube = job_cube(j, 0), coefficients = job_coefficients(j, 0);
     const bool whole = j->e.options.size <= LARGEST_DIRECT_SUM;
-    if (!(whole ? check_coefficients(&j->e, &j->cube, &j->coefficients, found)
-                : probe_transforms(&j->e, found)))
+    if (!(whole ? check_coefficients(&j->e, &cube, &coefficients, found) : probe_transforms(&j->e, found)))
         return false;
     console_say(
         TO_OUTPUT,
         "coefficients  %zu\ntime          %.3g s\nerror         %.1e (l1-linf against direct evaluation, "
         "at sampled %s; eps is %g)",
-        j->coefficients.count, j->transform_seconds, found->worst,
+        coefficients.count, j->transform_seconds, found->worst,
         whole ? "coefficients" : "entries of the matrix", j->e.options.eps);
     return true;
 }
@@ -52,10 +52,11 @@ static bool rotate(job *j) {
     double matrix[9];
     void *data = j->coefficients.data;
     console_phase("rotating");
-    if (given(j->chosen, OPTION_MIRROR) && !succeeded(bh_mirror(j->e.plan, 1, data, data)))
+    if (given(j->chosen, OPTION_MIRROR) && !succeeded(bh_mirror(j->e.plan, j->count, data, data)))
         return false;
-    return !given(j->chosen, OPTION_EULER) || (succeeded(bh_matrix_from_euler(euler, matrix)) &&
-                                               succeeded(bh_rotate(j->e.plan, 1, data, data, 1, matrix)));
+    return !given(j->chosen, OPTION_EULER) ||
+           (succeeded(bh_matrix_from_euler(euler, matrix)) &&
+            succeeded(bh_rotate(j->e.plan, j->count, data, data, 1, matrix)));
 }
 
 bool run_rotate(const settings *chosen) {

@@ -1,0 +1,14 @@
+/* How the host hands rotations to kernels/rotate.cl. Both compile this file. */
+#ifndef BH_ROTATE_H
+#define BH_ROTATE_H
+
+/* As many as fit in the 1024 bytes of arguments that every device allows. An argument is copied as it is
+ * given, so an enqueue call need neither keep the angles nor wait for them. */
+enum { BH_ANGLE_SETS = 32 };
+
+/* Fractions of a turn in 64-bit fixed point, so that m times one wraps around exactly. */
+typedef struct {
+    unsigned long turns[BH_ANGLE_SETS][3];
+} bh_angles;
+
+#endif

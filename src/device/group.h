@@ -1,0 +1,22 @@
+/* How much work goes into one launch. */
+#pragma once
+
+#include "device/workspace.h"
+
+#define BH_MOST_IN_GROUP 256
+
+/* The bytes of the larger array that a launch passes through. A CPU wants them to stay in its last cache. A
+ * GPU wants enough work to fill it, in launches that stay far below a display driver's patience. */
+uint64_t bh_wanted_pass(const bh_workspace *work);
+
+/* What each real function of a group needs. */
+typedef struct {
+    uint64_t pass;    /* as above */
+    uint64_t largest; /* in one buffer */
+    uint64_t all;
+} bh_group_bytes;
+
+/* How many real functions of volumes of this size share their launches: 1, or even, so that a complex item is
+ * never split. `asked` is as in bh_options. They take at most a quarter of the memory that is left after
+ * `claimed` bytes. */
+int bh_choose_group(const bh_workspace *work, int size, int asked, bh_group_bytes each, uint64_t claimed);

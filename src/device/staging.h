@@ -1,0 +1,36 @@
+/* Copies between a caller's arrays and a device with its own memory.
+ *
+ * They pass through two chunks of pinned memory in turn, so that the host fills one while the other is on its
+ * way, and they have a queue of their own, so that they run beside the kernels. All of it lasts from call to
+ * call.
+ */
+#pragma once
+
+#include "device/chain.h"
+
+enum { BH_STAGING_ROOMS = 5 };
+
+typedef struct {
+    cl_command_queue queue;
+    bool is_timed;
+    cl_mem pinned;
+    char *chunks;
+    cl_event on_its_way[2];
+    int turn;
+    cl_mem rooms[BH_STAGING_ROOMS]; /* on the device */
+    size_t room_bytes[BH_STAGING_ROOMS];
+} bh_staging;
+
+/* Makes each room at least this large. The caller has checked that these amounts are within the limits. */
+bh_status bh_staging_reserve(bh_staging *staging, const bh_workspace *work,
+                             const size_t bytes[BH_STAGING_ROOMS]);
+uint64_t bh_staging_bytes(const bh_staging *staging);
+void bh_staging_release(bh_staging *staging);
+
+/* Returns once `from` has been read. What the chain does next waits for the copy. */
+void bh_staging_upload(bh_chain *chain, bh_staging *staging, int room, const void *from, size_t bytes);
+/* Starts after `ready`, which may be NULL, and returns once `to` is filled. */
+void bh_staging_download(bh_chain *chain, bh_staging *staging, cl_event ready, int room, void *to,
+                         size_t bytes);
+/* Waits for all copies, also after a failure. */
+void bh_staging_finish(bh_chain *chain, bh_staging *staging);
