@@ -12,10 +12,31 @@ INLINE int cross_index(int l, int m, int n) {
     return l * (l + 1) * (4 * l - 1) / 6 + m * (2 * l + 1) + n + l;
 }
 
-/* Jobs: (m, l). */
-KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offset,
-                        __global const real *reference, ulong reference_offset, int format,
-                        __global const int4 *runs, __global const int *first_runs, __global real2 *cross) {
+/* For each run, its largest real and its sum of squares in units of that, which can neither overflow nor
+ * underflow. Jobs: strips of runs. */
+KERNEL void align_sizes(int jobs, __global const real *coefficients, ulong offset, int format,
+                        __global const int4 *runs, int run_count, __global real2 *sizes) {
+    const long job = FLAT_JOB;
+    _Pragma("nounroll") EACH_UP_TO (place, (int)clamp(run_count - job * WIDTH, 0L, (long)WIDTH)) {
+        const int4 run = runs[job * WIDTH + place];
+        const int count = (2 * RUN_L(run) + 1) * element_reals(format);
+        __global const real *own = coefficients + offset + (size_t)RUN_START(run) * element_reals(format);
+        real largest = 0, squares = 0;
+        ROLLED (i, count)
+            largest = fmax(largest, fabs(own[i]));
+        ROLLED (i, count) {
+            const real share = own[i] == 0 ? 0 : own[i] / largest;
+            squares += share * share;
+        }
+        sizes[job * WIDTH + place] = (real2)(largest, squares);
+    }
+}
+
+/* Each volume is taken times its own unit. Jobs: (m, l). */
+KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offset, real moving_unit,
+                        __global const real *reference, ulong reference_offset, real reference_unit,
+                        int format, __global const int4 *runs, __global const int *first_runs,
+                        __global real2 *cross) {
     const int m = JOB_X, l = JOB_Y;
     if (m >= jobs || m > l)
         return;
@@ -24,8 +45,9 @@ KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offs
         for (int part = 0; part < element_reals(format); part++)
             for (int run = first_runs[l]; run < first_runs[l + 1]; run++) {
                 const int own = format | part * FORMAT_IMAGINARY;
-                const real2 a = load_pair(moving + moving_offset, own, RUN_START(runs[run]), n);
-                const real2 b = load_pair(reference + reference_offset, own, RUN_START(runs[run]), m);
+                const real2 a = moving_unit * load_pair(moving + moving_offset, own, RUN_START(runs[run]), n);
+                const real2 b =
+                    reference_unit * load_pair(reference + reference_offset, own, RUN_START(runs[run]), m);
                 by_cos += b.x * a;
                 by_sin += b.y * a;
             }

@@ -6,7 +6,7 @@
 /* A piece has about this many bytes, unless one group has more. */
 enum { PIECE_BYTES = 16 << 20 };
 
-static void *host_item(const bh_call *call, int role, size_t item) {
+void *bh_host_item(const bh_call *call, int role, size_t item) {
     return (char *)call->operands[role].array.host +
            (role == BH_SHARED ? 0 : bh_call_bytes(call, role, item));
 }
@@ -23,7 +23,7 @@ static cl_mem wrap(bh_chain *chain, const bh_call *call, int role, size_t first,
     cl_int code = CL_SUCCESS;
     cl_mem buffer = clCreateBuffer(chain->work->device.context,
                                    CL_MEM_USE_HOST_PTR | (written ? CL_MEM_READ_WRITE : CL_MEM_READ_ONLY),
-                                   bh_call_bytes(call, role, count), host_item(call, role, first), &code);
+                                   bh_call_bytes(call, role, count), bh_host_item(call, role, first), &code);
     chain->status = bh_opencl_status(code, "staging an array");
     return buffer;
 }
@@ -70,7 +70,7 @@ static size_t items_in(const conveyor *c, size_t piece) {
 
 static void upload(conveyor *c, int role, size_t piece) {
     bh_staging_upload(&c->chain, &c->call->plan->staging, room_of(c, role, piece),
-                      host_item(c->call, role, piece * c->piece),
+                      bh_host_item(c->call, role, piece * c->piece),
                       bh_call_bytes(c->call, role, items_in(c, piece)));
 }
 
@@ -88,7 +88,7 @@ static cl_event compute(conveyor *c, size_t piece) {
 /* After this the piece's rooms are free. An operation with no output has waited for its work itself. */
 static void download(conveyor *c, size_t piece, cl_event done) {
     bh_staging_download(&c->chain, &c->call->plan->staging, done, room_of(c, BH_OUTPUT, piece),
-                        host_item(c->call, BH_OUTPUT, piece * c->piece),
+                        bh_host_item(c->call, BH_OUTPUT, piece * c->piece),
                         bh_call_bytes(c->call, BH_OUTPUT, items_in(c, piece)));
     if (done)
         clReleaseEvent(done);

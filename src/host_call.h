@@ -4,3 +4,4 @@
 #include "call.h"
 
 bh_status bh_call_host(bh_call call);
+void *bh_host_item(const bh_call *call, int role, size_t item);

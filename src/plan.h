@@ -69,6 +69,3 @@ static inline bh_spectra bh_plan_spectra(const bh_plan *plan, bh_span items, siz
     return (bh_spectra){items, item_step, bh_format_part(bh_plan_format(plan), first % parts),
                         BH_MIN(parts, functions)};
 }
-
-/* A step that the alignment builds on. */
-void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span power);

@@ -24,7 +24,9 @@ read -ra flags < <(PKG_CONFIG_PATH=$(dirname "$library")/pkgconfig pkg-config --
 cc reconstruction.c "${flags[@]}" -lm -o by_pkg_config
 LD_LIBRARY_PATH=$(dirname "$library") ./by_pkg_config
 
-if echo '#include <ballharm/ballharm.h>' | cc -x c -M -I prefix/include - | grep CL/; then
-    echo "the host-memory header must not need OpenCL's" >&2
+if echo '#include <ballharm/maps.h>' | tee maps.c | cc -x c -M -I prefix/include - | grep CL/; then
+    echo "the host-memory headers must not need OpenCL's" >&2
     exit 1
 fi
+cc -std=c99 -pedantic-errors -fsyntax-only -I prefix/include maps.c
+c++ -x c++ -pedantic-errors -fsyntax-only -I prefix/include maps.c

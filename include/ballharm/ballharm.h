@@ -1,12 +1,17 @@
 /* ballharm: ball harmonic transforms of N x N x N volumes on an OpenCL device.
  *
  * This header holds the calls on host memory and needs no OpenCL header. <ballharm/opencl.h> has the
- * same operations on the caller's queue and buffers. Both compile as C99 and as C++.
+ * same operations on the caller's queue and buffers, and <ballharm/maps.h> what real maps need around them.
+ * All compile as C99 and as C++.
  *
  * Arrays. An array passed as `void *` holds floats or doubles, as the plan's precision says; a complex
  * element is two of them, real part first. Volumes are complex if the plan's `values` are. Coefficients
  * are real only if both the values and the basis are. The items of a batch follow one another with no
  * gap. An output may be the very array that is the input only where a call says "in place".
+ *
+ * Scale. On host memory, analysis, synthesis and alignment are right for values of any size, and bh_power and
+ * bh_kam refuse squares that their precision cannot hold. Other calls need values from 1e-25 to 1e25 in
+ * single precision.
  *
  * Errors. A call that can fail returns a status, and bh_last_error() then names the cause and the way
  * out. The library never prints, exits or aborts.
@@ -51,7 +56,8 @@ typedef enum bh_status {
     BH_ERROR_NOT_PREPARED = 7,  /* an enqueue call needs bh_plan_prepare first */
     BH_ERROR_FORKED = 8,        /* OpenCL was started before this process was forked */
     BH_NOT_CONVERGED = 9,       /* an expansion stopped short; the output holds its best iterate */
-    BH_CANCELLED = 10           /* the progress callback asked to stop; likewise */
+    BH_CANCELLED = 10,          /* the progress callback asked to stop; likewise */
+    BH_ERROR_RANGE = 11         /* an item's result is beyond the precision's range; the others' are right */
 } bh_status;
 
 /* The message of this thread's latest failed call. It lasts until the thread's next failure. */
@@ -202,6 +208,10 @@ typedef struct bh_plan bh_plan;
 /* The first transform that a process prepares for a device, precision and shape is checked against known
  * answers. If the driver's compiler has got it wrong, it is refused with BH_ERROR_DEVICE. */
 BH_API bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan **plan);
+/* Gives the refusal that bh_plan_create would for the options, the device or the transform's memory, but
+ * compiles and allocates nothing. It also refuses if the process's limit on virtual memory would be passed.
+ */
+BH_API bh_status bh_plan_check(bh_context *context, const bh_options *options);
 /* Waits for the plan's work in flight. */
 BH_API void bh_plan_destroy(bh_plan *plan);
 /* Sets up more BH_PREPARE_ groups. After a failure the plan still does all that it did before. */

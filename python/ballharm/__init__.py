@@ -7,6 +7,7 @@ from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError,
 from ._native import version as _version
 from .basis import Basis
 from .context import Device, devices, set_default_device
+from .maps import background, outside_share, resample
 from .plan import Plan, Points
 from .results import Alignment, ExpandReport, euler_from_matrix, matrix_from_euler
 
@@ -23,8 +24,11 @@ __all__ = [
     "NotConvergedError",
     "Plan",
     "Points",
+    "background",
     "devices",
     "euler_from_matrix",
     "matrix_from_euler",
+    "outside_share",
+    "resample",
     "set_default_device",
 ]

@@ -45,6 +45,7 @@ _ERRORS: dict[int, type[Exception]] = {
     6: DeviceError,
     8: ForkedError,
     NOT_CONVERGED: NotConvergedError,
+    11: OverflowError,
 }
 
 
@@ -146,6 +147,30 @@ class BatchProfile(ctypes.Structure):
     )
 
 
+class Map(ctypes.Structure):
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("values", c_void_p),
+        ("precision", c_int),
+        ("field", c_int),
+        ("box", c_int * 3),
+        ("reserved", c_int),
+        ("steps", c_size_t * 3),
+    )
+
+
+class Survey(ctypes.Structure):
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("largest", c_double),
+        ("deviation", c_double),
+        ("outside", c_double),
+        ("not_finite", c_size_t),
+        ("first_not_finite", c_int * 3),
+        ("reserved", c_int),
+    )
+
+
 def fields(structure: ctypes.Structure) -> dict[str, Any]:
     """A structure's contents, with text decoded and bookkeeping left out."""
     values = {field[0]: getattr(structure, field[0]) for field in structure._fields_}
@@ -202,6 +227,11 @@ _FUNCTIONS = {
     "profile_batch": "i:pzpp",
     "matrix_from_euler": "i:pp",
     "euler_from_matrix": "i:pp",
+    "root_at": "d:ddd",
+    "resolution_at": "d:ddd",
+    "background": "i:pdp",
+    "survey_map": "i:pdpp",
+    "resample": "i:pppppp",
     "points_create": "i:pzpp",
     "points_destroy": "v:p",
 }

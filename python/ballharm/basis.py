@@ -107,6 +107,20 @@ class Basis:
         """The highest k present."""
         return int(library.bh_basis_max_k(self._basis, 0))
 
+    def root_at(self, resolution: ArrayLike, voxel_size: float) -> Any:
+        """The root, or bandlimit, of a resolution in the unit of the voxel size."""
+        return self._reciprocal(library.bh_root_at, "resolution", resolution, voxel_size)
+
+    def resolution_at(self, root: ArrayLike, voxel_size: float) -> Any:
+        """The resolution of a root, in the unit of the voxel size."""
+        return self._reciprocal(library.bh_resolution_at, "root", root, voxel_size)
+
+    def _reciprocal(self, function: Any, name: str, given: ArrayLike, voxel_size: float) -> Any:
+        values = np.asarray(given, float)
+        if not (values > 0).all() or not 0 < voxel_size < np.inf:
+            raise ValueError(f"the {name} and the voxel size must be positive")
+        return np.vectorize(function, [float])(self.radius, float(voxel_size), values)[()]
+
     def _label(self, which: int, dtype: Any) -> NDArray[Any]:
         values = np.empty(len(self), dtype)
         check(

@@ -30,6 +30,7 @@ const char *bh_status_name(bh_status status) {
         "BH_ERROR_FORKED",
         "BH_NOT_CONVERGED",
         "BH_CANCELLED",
+        "BH_ERROR_RANGE",
     };
     return (size_t)status < sizeof names / sizeof *names ? names[status] : "unknown status";
 }

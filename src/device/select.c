@@ -7,6 +7,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #define INSTALL_A_DRIVER                                                                                     \
     "install your GPU's OpenCL driver, or the CPU one (Debian and Ubuntu: apt install pocl-opencl-icd)"
@@ -21,13 +24,67 @@ typedef struct {
     } devices[MOST_DEVICES];
 } census;
 
+/* Whether a folder can be written to, or made. */
+static bool is_writable(const char *folder) {
+    char path[1024];
+    struct stat found;
+    snprintf(path, sizeof path, "%s", folder);
+    while (stat(path, &found) != 0) {
+        char *slash = strrchr(path, '/');
+        if (!slash || slash == path)
+            return access(slash ? "/" : ".", W_OK) == 0;
+        *slash = '\0';
+    }
+    /* Not even root can make a folder in one such as /proc. */
+    return S_ISDIR(found.st_mode) && found.st_mode & 0222 && access(path, W_OK) == 0;
+}
+
+/* An installed driver offers no device if it cannot load, and PoCL also if it cannot make its cache. */
+static bh_status explain_absence(const char *finding, bool has_platforms) {
+    static const char *const variables[][2] = {
+        {"POCL_CACHE_DIR", ""}, {"XDG_CACHE_HOME", "/pocl"}, {"HOME", "/.cache/pocl"}};
+    char cache[1024] = "";
+    for (size_t i = 0; i < BH_LENGTH(variables) && !*cache; i++) {
+        const char *value = getenv(variables[i][0]);
+        if (value && *value)
+            snprintf(cache, sizeof cache, "%s%s", value, variables[i][1]);
+    }
+    if (has_platforms && *cache && !is_writable(cache))
+        return BH_FAIL(
+            BH_ERROR_NO_DEVICE,
+            "%s, and the cache folder %s cannot be written, which PoCL needs: set POCL_CACHE_DIR to a "
+            "folder that can be",
+            finding, cache);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur < 2UL << 30)
+        return BH_FAIL(
+            BH_ERROR_NO_DEVICE,
+            "%s, perhaps as `ulimit -v` allows only %.0f MiB of virtual memory, which is too little to "
+            "load a driver: raise that limit, or " INSTALL_A_DRIVER,
+            finding, (double)limit.rlim_cur / BH_MIB);
+    return BH_FAIL(BH_ERROR_NO_DEVICE, "%s: " INSTALL_A_DRIVER, finding);
+}
+
+/* PoCL starts a thread for each core as it loads, and aborts if one finds no room. */
+static bh_status check_room_for_drivers(void) {
+    const uint64_t least = (320 + 24 * (uint64_t)BH_MAX(sysconf(_SC_NPROCESSORS_ONLN), 1)) << 20;
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur >= least)
+        return BH_OK;
+    return BH_FAIL(BH_ERROR_HOST_MEMORY,
+                   "`ulimit -v` allows %.0f MiB of virtual memory, which is too little to load an OpenCL "
+                   "driver: raise that limit",
+                   (double)limit.rlim_cur / BH_MIB);
+}
+
 static bh_status take_census(census *found) {
     cl_platform_id platforms[MOST_PLATFORMS];
     cl_uint platform_count = 0;
     found->count = 0;
+    BH_TRY(check_room_for_drivers());
     const cl_int code = clGetPlatformIDs(MOST_PLATFORMS, platforms, &platform_count);
     if (code == PLATFORM_NOT_FOUND || (code == CL_SUCCESS && platform_count == 0))
-        return BH_FAIL(BH_ERROR_NO_DEVICE, "no OpenCL platform was found: " INSTALL_A_DRIVER);
+        return explain_absence("no OpenCL platform was found", false);
     BH_TRY(bh_opencl_status(code, "listing the platforms"));
     for (cl_uint p = 0; p < BH_MIN(platform_count, MOST_PLATFORMS); p++) {
         cl_device_id ids[MOST_DEVICES];
@@ -41,7 +98,7 @@ static bh_status take_census(census *found) {
         }
     }
     if (found->count == 0)
-        return BH_FAIL(BH_ERROR_NO_DEVICE, "no OpenCL platform has a device: " INSTALL_A_DRIVER);
+        return explain_absence("no OpenCL platform has a device", true);
     return BH_OK;
 }
 

@@ -15,7 +15,7 @@ enum { DEFAULT_L = 100, DEFAULT_PEAKS = 12, MOST_PEAKS = 256 };
 
 struct bh_aligner {
     int search_l;
-    cl_mem wigner, power;
+    cl_mem wigner, sizes;
     cl_mem lines, surface; /* before and after either FFT */
     const bh_fft *fft;     /* one line, with as many sheets as need be */
 };
@@ -46,16 +46,30 @@ typedef struct {
     bh_alignment *alignments;
     cl_mem cross;
     double *host_cross;
-    double *scratch; /* for the surface or the power */
+    double *scratch; /* for the surface or the sizes */
     void *raw;       /* any of them, in the plan's precision */
     bh_peak *peaks;
 } alignment_run;
 
-static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, bh_span moving, bh_span reference,
+/* Coefficients, with a power of two that brings their norm near 1, so that no product of two leaves the
+ * range. */
+typedef struct {
+    bh_span span;
+    double unit, norm; /* the norm is of the coefficients times the unit */
+} operand;
+
+static void find_sizes(bh_chain *chain, const bh_plan *plan, bh_span coefficients) {
+    const int runs = plan->basis->runs.count;
+    BH_LAUNCH(chain, "align_sizes", bh_flat_grid(bh_divide_up(runs, plan->work.shape.width), 1),
+              coefficients.buffer, coefficients.offset, bh_plan_format(plan), plan->runs.runs, runs,
+              plan->aligner->sizes);
+}
+
+static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, operand moving, operand reference,
                       cl_mem cross) {
-    BH_LAUNCH(chain, "align_cross", BH_GRID(max_l + 1, max_l + 1, 1), moving.buffer, moving.offset,
-              reference.buffer, reference.offset, bh_plan_format(plan), plan->runs.runs, plan->runs.first,
-              cross);
+    BH_LAUNCH(chain, "align_cross", BH_GRID(max_l + 1, max_l + 1, 1), moving.span.buffer, moving.span.offset,
+              moving.unit, reference.span.buffer, reference.span.offset, reference.unit, bh_plan_format(plan),
+              plan->runs.runs, plan->runs.first, cross);
 }
 
 static void transform(bh_chain *chain, const struct bh_aligner *a, int lines) {
@@ -82,13 +96,15 @@ void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
     a->wigner = create_wigner_table(work, a->search_l);
     a->lines = bh_scratch_buffer(work, SURFACE_REALS);
     a->surface = bh_scratch_buffer(work, SURFACE_REALS);
-    a->power = bh_scratch_buffer(work, plan->basis->runs.count);
+    a->sizes = bh_scratch_buffer(work, 2 * (size_t)plan->basis->runs.count);
     const int sheets = PLANES * LENGTH / work->shape.width;
     const bh_fft_room room = bh_fft_room_create(work, bh_fft_choose(work), LENGTH, (size_t)sheets * LENGTH);
     a->fft = bh_fft_create(work, &room, &(bh_line){LENGTH}, 1, sheets);
     if (work->status != BH_OK)
         return;
-    correlate(rehearsal, plan, 0, bh_stand_in(plan), bh_stand_in(plan), a->surface);
+    const operand any = {bh_stand_in(plan)};
+    find_sizes(rehearsal, plan, any.span);
+    correlate(rehearsal, plan, 0, any, any, a->surface);
     search(rehearsal, a, a->surface, 0, 0);
 }
 
@@ -99,14 +115,17 @@ static bool fetch(bh_chain *chain, const alignment_run *run, cl_mem buffer, size
     return chain->status == BH_OK;
 }
 
-static double norm_of(bh_chain *chain, const bh_plan *plan, const alignment_run *run, bh_span coefficients) {
+static operand measure(bh_chain *chain, const bh_plan *plan, const alignment_run *run, bh_span coefficients) {
     const bh_runs *runs = &plan->basis->runs;
-    double square = 0;
-    bh_power_one(chain, plan, coefficients, (bh_span){plan->aligner->power, 0});
-    if (fetch(chain, run, plan->aligner->power, runs->count, run->scratch))
-        for (int i = 0; i < runs->first[run->options.max_l + 1]; i++)
-            square += run->scratch[runs->by_degree[i].rank];
-    return sqrt(square);
+    const int furthest = plan->work.real_size == sizeof(float) ? 120 : 1000;
+    long double square = 0;
+    find_sizes(chain, plan, coefficients);
+    if (fetch(chain, run, plan->aligner->sizes, 2 * (size_t)runs->count, run->scratch))
+        for (size_t i = 0; i < (size_t)runs->first[run->options.max_l + 1]; i++)
+            square += (long double)run->scratch[2 * i] * run->scratch[2 * i] * run->scratch[2 * i + 1];
+    const int exponent = isnormal(square) ? ilogbl(square) / 2 : 0;
+    const double unit = ldexp(1, BH_MIN(BH_MAX(-exponent, -furthest), furthest));
+    return (operand){coefficients, unit, (double)(sqrtl(square) * unit)};
 }
 
 static void report(const bh_peaks *list, double norms, bh_alignment *alignment) {
@@ -125,19 +144,20 @@ static void align_step(bh_chain *chain, const bh_call *call, bh_items items, con
     const bh_plan *plan = call->plan;
     const alignment_run *run = call->data;
     const int max_l = run->options.max_l;
-    const double moving = norm_of(chain, plan, run, at[BH_INPUT]),
-                 reference = norm_of(chain, plan, run, at[BH_SHARED]);
+    const operand moving = measure(chain, plan, run, at[BH_INPUT]),
+                  reference = measure(chain, plan, run, at[BH_SHARED]);
+    const double norms = moving.norm * reference.norm;
     if (chain->status != BH_OK)
         return;
     bh_alignment *alignment = &run->alignments[items.first];
     /* No rotation is better than another for a volume that is zero, or that has a NaN. */
-    if (!isnormal(moving * reference)) {
-        *alignment = (bh_alignment){
-            {1, 0, 0, 0, 1, 0, 0, 0, 1}, .correlation = moving * reference == 0 ? 0 : NAN, .rival = -1};
+    if (!isnormal(norms)) {
+        *alignment =
+            (bh_alignment){{1, 0, 0, 0, 1, 0, 0, 0, 1}, .correlation = norms == 0 ? 0 : NAN, .rival = -1};
         return;
     }
     bh_peaks list = {run->peaks, 0, run->options.peaks};
-    correlate(chain, plan, max_l, at[BH_INPUT], at[BH_SHARED], run->cross);
+    correlate(chain, plan, max_l, moving, reference, run->cross);
     for (int inverted = 0; inverted <= (run->options.mirror != 0); inverted++) {
         search(chain, plan->aligner, run->cross, max_l, inverted);
         if (fetch(chain, run, plan->aligner->surface, SURFACE_REALS, run->scratch))
@@ -146,7 +166,7 @@ static void align_step(bh_chain *chain, const bh_call *call, bh_items items, con
     if (fetch(chain, run, run->cross, 2 * bh_cross_entries(max_l + 1), run->host_cross))
         chain->status = bh_peaks_refine(&list, run->host_cross, BH_MIN(max_l, SEARCH_L), max_l);
     if (chain->status == BH_OK)
-        report(&list, moving * reference, alignment);
+        report(&list, norms, alignment);
 }
 
 static bh_status read_options(const bh_plan *plan, const bh_align_options *given, bh_align_options *options) {
@@ -175,7 +195,7 @@ static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array re
     bh_workspace *work = &plan->work;
     const bh_holding *mark = work->holdings;
     const size_t cross = 2 * bh_cross_entries(run.options.max_l + 1),
-                 scratch = BH_MAX(SURFACE_REALS, plan->basis->runs.count);
+                 scratch = BH_MAX(SURFACE_REALS, 2 * plan->basis->runs.count);
     run.cross = bh_scratch_buffer(work, cross);
     run.host_cross = bh_kept_array(work, cross, sizeof(double));
     run.scratch = bh_kept_array(work, scratch, sizeof(double));

@@ -1,8 +1,8 @@
 /* Filters, transfers, mirroring and invariant summaries. See kernels/coefficients.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "host_call.h"
 #include "options.h"
+#include "range.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -17,12 +17,10 @@ static bh_grid over_runs(const bh_plan *plan, int items) {
 }
 
 /* The arguments that every kernel there starts with. */
-#define RUN_ARGUMENTS(plan, input, input_step, output, output_step, format)                                  \
-    (input).buffer, (input).offset, input_step, (output).buffer, (output).offset, output_step, format,       \
-        (plan)->runs.runs, (plan)->basis->runs.count
 #define FORMAT_ARGUMENTS(call, at, format)                                                                   \
-    RUN_ARGUMENTS((call)->plan, (at)[BH_INPUT], bh_item_reals(call, BH_INPUT), (at)[BH_OUTPUT],              \
-                  bh_item_reals(call, BH_OUTPUT), format)
+    (at)[BH_INPUT].buffer, (at)[BH_INPUT].offset, bh_item_reals(call, BH_INPUT), (at)[BH_OUTPUT].buffer,     \
+        (at)[BH_OUTPUT].offset, bh_item_reals(call, BH_OUTPUT), format, (call)->plan->runs.runs,             \
+        (call)->plan->basis->runs.count
 #define STEP_ARGUMENTS(call, at) FORMAT_ARGUMENTS(call, at, bh_plan_format((call)->plan))
 
 /* ---- Filters ---- */
@@ -199,11 +197,6 @@ bh_status bh_enqueue_convert(bh_plan *plan, size_t batch, cl_mem coefficients, s
 
 /* ---- Summaries that rotation leaves unchanged ---- */
 
-void bh_power_one(bh_chain *chain, const bh_plan *plan, bh_span coefficients, bh_span power) {
-    BH_LAUNCH(chain, "coefficients_power", over_runs(plan, 1),
-              RUN_ARGUMENTS(plan, coefficients, (size_t)0, power, (size_t)0, bh_plan_format(plan)));
-}
-
 static void power_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     BH_LAUNCH(chain, "coefficients_power", over_runs(call->plan, items.count), STEP_ARGUMENTS(call, at));
 }
@@ -218,7 +211,7 @@ static bh_call power_call(bh_plan *plan, size_t batch, bh_array coefficients, bh
 }
 
 bh_status bh_power(bh_plan *plan, size_t batch, const void *coefficients, void *power) {
-    return bh_call_host(power_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(power)));
+    return bh_call_for_squares(power_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(power)));
 }
 
 bh_status bh_enqueue_power(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,
@@ -247,7 +240,7 @@ static bh_call kam_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_a
 }
 
 bh_status bh_kam(bh_plan *plan, size_t batch, const void *coefficients, void *matrices) {
-    return bh_call_host(kam_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(matrices)));
+    return bh_call_for_squares(kam_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(matrices)));
 }
 
 bh_status bh_enqueue_kam(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,

@@ -3,6 +3,7 @@
 #include "base/error.h"
 #include "base/numbers.h"
 #include "known_answers.h"
+#include "range.h"
 
 #include <string.h>
 
@@ -94,7 +95,8 @@ void bh_prepare_transform(bh_plan *plan, bh_chain *rehearsal) {
 }
 
 bh_status bh_analyze(bh_plan *plan, size_t batch, const void *volumes, void *coefficients) {
-    return bh_call_host(bh_analyze_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients)));
+    return bh_call_at_any_scale(bh_analyze_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(coefficients)),
+                                BH_OUTPUT);
 }
 
 bh_status bh_enqueue_analyze(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
@@ -106,7 +108,8 @@ bh_status bh_enqueue_analyze(bh_plan *plan, size_t batch, cl_mem volumes, size_t
 }
 
 bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coefficients, void *volumes) {
-    return bh_call_host(bh_synthesize_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(volumes)));
+    return bh_call_at_any_scale(
+        bh_synthesize_call(plan, batch, BH_ON_HOST(coefficients), BH_ON_HOST(volumes)), BH_INPUT);
 }
 
 bh_status bh_enqueue_synthesize(bh_plan *plan, size_t batch, cl_mem coefficients, size_t coefficients_offset,

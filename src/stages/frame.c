@@ -114,20 +114,34 @@ static cl_mem upload_taper(bh_workspace *work, const bh_geometry *g) {
     return buffer;
 }
 
+static uint64_t least_fft_pairs(const bh_geometry *g) {
+    return BH_MAX(need_of(g, 2, 1).fft / 8, (uint64_t)longest_line(g));
+}
+
+uint64_t bh_frame_admit(bh_workspace *work, const bh_geometry *geometry, uint64_t reserve) {
+    const bh_geometry *g = geometry;
+    if (work->status != BH_OK)
+        return 0;
+    const uint64_t pair = pair_bytes(work);
+    const need least = need_of(g, 2, 1);
+    uint64_t largest = 0;
+    const uint64_t needed = table_bytes(work, g, &largest) + reserve +
+                            least_fft_pairs(g) * bh_fft_room_bytes(work, g->engine, longest_line(g)) +
+                            (g->bands * orders_of_band(g) + least.lines + least.grid) * pair;
+    largest = BH_MAX(largest, BH_MAX(larger_of(least), BH_MIN(g->bands, 2) * orders_of_band(g)) * pair);
+    bh_workspace_note(work, bh_workspace_admit(work, "this transform", needed, largest));
+    return needed;
+}
+
 void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t reserve, bh_frame *frame) {
     const bh_geometry *g = &frame->geometry;
     bh_geometry_create(work, problem, &frame->geometry);
+    const uint64_t needed = bh_frame_admit(work, g, reserve);
     if (work->status != BH_OK)
         return;
     const uint64_t pair = pair_bytes(work), fft_bytes = bh_fft_room_bytes(work, g->engine, longest_line(g));
     const need least = need_of(g, 2, 1);
-    const uint64_t least_fft = BH_MAX(least.fft / 8, (uint64_t)longest_line(g));
-    uint64_t largest = 0;
-    const uint64_t needed = table_bytes(work, g, &largest) + reserve + least_fft * fft_bytes +
-                            (g->bands * orders_of_band(g) + least.lines + least.grid) * pair;
-    largest = BH_MAX(largest, BH_MAX(larger_of(least), BH_MIN(g->bands, 2) * orders_of_band(g)) * pair);
-    if (!bh_workspace_note(work, bh_workspace_admit(work, "this transform", needed, largest)))
-        return;
+    const uint64_t least_fft = least_fft_pairs(g);
     /* Much of a tight limit is left for other operations. */
     const uint64_t each = (work->memory_limit - work->bytes - needed) / 4 / (2 * pair + fft_bytes);
     const uint64_t most = BH_MIN(bh_wanted_pass(work) / pair, work->buffer_limit / (pair + work->real_size));

@@ -40,7 +40,10 @@ typedef struct {
     cl_mem first_pairs;
 } bh_frame;
 
-/* Refuses at once, with the amount, if the whole pipeline and `reserve` more bytes would not fit. */
+/* The least bytes of the whole pipeline, with `reserve` more. If they would not fit, it refuses with the
+ * amount. */
+uint64_t bh_frame_admit(bh_workspace *work, const bh_geometry *geometry, uint64_t reserve);
+/* Starts with that, and so refuses before any large allocation. */
 void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t reserve, bh_frame *frame);
 
 static inline int bh_slab_count(const bh_frame *frame, int functions) {
