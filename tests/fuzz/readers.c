@@ -1,6 +1,5 @@
-/* A libFuzzer target for the command's readers. FUZZ_MRC, FUZZ_NPY or FUZZ_NPZ keeps it to one format, and
- * the default is all. Each input is opened and read to its end, as the command would. */
-#include "files/coefficient_file.h"
+/* A libFuzzer target for the command's readers. FUZZ_MRC, FUZZ_EM, FUZZ_NPY or FUZZ_NPZ keeps it to one
+ * format, and the default is all. Each input is opened and read to its end, as the command would. */
 #include "files/input.h"
 #include "files/npy.h"
 
@@ -18,6 +17,8 @@ static bool is_wanted(const uint8_t *data, size_t size) {
                npy = size >= 6 && memcmp(data, NPY_MAGIC, 6) == 0;
 #if defined(FUZZ_MRC)
     return !npz && !npy;
+#elif defined(FUZZ_EM)
+    return size >= 4 && data[0] <= 6 && data[3] > 0 && !npz && !npy;
 #elif defined(FUZZ_NPY)
     return npy && !npz;
 #elif defined(FUZZ_NPZ)
@@ -34,14 +35,15 @@ static void read_items(input *file) {
         (volumes ? !placement_check(&file->place, file->path) : input_length(file) > ROOM))
         return;
     bh_basis *basis = NULL;
-    if (file->kind == INPUT_COEFFICIENTS && bh_basis_create(&file->options, &basis) == BH_OK)
-        coefficient_file_matches(file, basis);
+    if (file->kind == INPUT_COEFFICIENTS && bh_basis_create(&file->description.options, &basis) == BH_OK)
+        coefficient_file_matches(&file->description, input_length(file), basis);
     bh_basis_destroy(basis);
     reals values = {NULL, volumes ? size * size * size : input_length(file), input_is_complex(file) ? 2 : 1,
                     false};
     values.data = calloc(values.count * values.parts, sizeof(double));
+    const bh_map map = volumes ? placement_in_cube(&file->place, &values) : (bh_map){0};
     for (uint64_t item = 0; item < file->place.batch && item < MOST_ITEMS; item++)
-        if (!(volumes ? input_read_volume : input_read_coefficients)(file, &values))
+        if (!(volumes ? input_read_volume(file, &map) : input_read_coefficients(file, &values)))
             break;
     free(values.data);
 }

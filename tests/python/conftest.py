@@ -56,6 +56,14 @@ def in_a_fresh_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(params=["directly", "as pip installs it"])
+def command(request, monkeypatch):
+    """The path of the command, which `run` then uses too."""
+    if request.param != "directly":
+        monkeypatch.setitem(globals(), "COMMAND", str(Path(sys.executable).with_name("ballharm")))
+    return COMMAND
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -1,6 +1,6 @@
 """One volume in every form that the command reads, written with no help from ballharm.
 
-As a script, it writes the fuzzers' seeds: forms.py mrc|npy|npz FOLDER
+As a script, it writes the fuzzers' seeds: forms.py mrc|em|npy|npz FOLDER
 """
 
 import bz2
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 MODES = {0: "i1", 1: "i2", 2: "f4", 4: "c8", 6: "u2", 12: "f2"}
+EM_TYPES = {1: "i1", 2: "i2", 4: "i4", 5: "f4", 8: "c8", 9: "f8", 10: "c16"}
 IMOD = 1146047817
 
 
@@ -57,6 +58,13 @@ def mrc(
     )
 
 
+def em(volume, code=5, endian="<", machine=None):
+    head = struct.pack(
+        endian + "4b3i", {"<": 6, ">": 3}[endian] if machine is None else machine, 0, 0, code, *volume.shape
+    )
+    return head.ljust(512, b"\0") + volume.T.astype(endian + EM_TYPES[code]).tobytes()
+
+
 def npy(array, version=None):
     file = io.BytesIO()
     np.lib.format.write_array(file, np.asanyarray(array), version)
@@ -87,6 +95,8 @@ def mrc_forms(v):
         "bzip2.map.bz2": bz2.compress(mrc(v)),
         "two-streams.gz": in_two_streams(gzip.compress, mrc(v)),
         "two-streams.bz2": in_two_streams(bz2.compress, mrc(v)),
+        "padded.mrc.gz": gzip.compress(mrc(v)) + bytes(100),
+        **{f"padded-{count}.mrc.bz2": bz2.compress(mrc(v)) + bytes(count) for count in (1, 100, 70000)},
         **{
             f"mode-{mode}{name}.mrc": mrc(v, mode, endian)
             for mode in MODES
@@ -110,6 +120,20 @@ def mrc_forms(v):
         "axes-unset.mrc": mrc(v, words={16: 0, 17: 0, 18: 0}),
         "trailing-bytes.mrc": mrc(v) + b"more",
         "stack-of-one.mrcs": mrc(v, group=401),
+    }
+
+
+def em_forms(v):
+    return {
+        **{
+            f"type-{code}{name}.em": em(v, code, endian)
+            for code in EM_TYPES
+            for name, endian in (("", "<"), ("-big", ">"))
+        },
+        "machine-0.em": em(v, endian=">", machine=0),
+        "machine-wrong.em": em(v, machine=5),
+        "em-in-disguise.mrc": em(v),
+        "gzip.em.gz": gzip.compress(em(v)),
     }
 
 
@@ -150,7 +174,7 @@ def npz_forms(v):
 
 
 def all_forms(v):
-    return mrc_forms(v) | npy_forms(v) | npz_forms(v)
+    return mrc_forms(v) | em_forms(v) | npy_forms(v) | npz_forms(v)
 
 
 if __name__ == "__main__":
@@ -158,6 +182,7 @@ if __name__ == "__main__":
     stack = np.array([small, small + 1])
     seeds = {
         "mrc": mrc_forms(small) | {"stack": mrc(stack, group=401)},
+        "em": em_forms(small),
         "npy": npy_forms(small)
         | {"stack": npy(np.asfortranarray(stack)), "bare": npy(np.ones((2, 9), complex))},
         "npz": npz_forms(small)

@@ -1,6 +1,7 @@
 #include "cli/commands.h"
 #include "cli/console.h"
-#include "cli/job.h"
+#include "cli/inspect.h"
+#include "cli/run.h"
 #include "files/failure.h"
 
 #include <inttypes.h>
@@ -11,13 +12,29 @@
 /* A rival whose misfit, 1 - correlation, is within this factor of the best's deserves a notice. */
 #define CLOSE_RIVAL 1.1
 
-static bool keep_reference(job *j) {
-    reals *reference = j->state;
-    if (!engine_coefficients(&j->e, 1, reference))
+/* Copies of the two, cut down to what is compared. */
+typedef struct {
+    reals reference, moving;
+} compared;
+
+static bool copy_within_limits(const job *j, size_t item, reals *copy) {
+    if (!copy->data && !engine_coefficients(&j->e, 1, copy))
         return false;
-    memcpy(reference->data, j->coefficients.data,
-           reference->count * reference->parts * real_bytes(reference));
-    return true;
+    memcpy(copy->data, job_coefficients(j, item).data, all_bytes(copy));
+    return job_apply_limits(j, 1, copy->data);
+}
+
+static bool has_something(const input *file, uint64_t item, const reals *coefficients) {
+    for (size_t i = 0; i < coefficients->count * coefficients->parts; i++)
+        if (get_real(coefficients, i) != 0)
+            return true;
+    return FAIL("there is nothing to align: %s is zero or constant inside the ball",
+                name_item(file, item).text);
+}
+
+static bool keep_reference(job *j) {
+    reals *reference = &((compared *)j->state)->reference;
+    return copy_within_limits(j, 0, reference) && has_something(&j->reference, 0, reference);
 }
 
 /* Rounded as it is printed, with no negative zero. */
@@ -56,7 +73,7 @@ static void print_alignment(const job *j, size_t item, const bh_alignment *found
 }
 
 static bool align(job *j) {
-    const reals *reference = j->state;
+    compared *pair = j->state;
     void *data = j->coefficients.data;
     bh_align_options options = bh_default_align_options();
     options.mirror = given(j->chosen, OPTION_MIRROR);
@@ -65,12 +82,10 @@ static bool align(job *j) {
     for (size_t i = 0; i < j->count; i++) {
         bh_alignment found;
         console_phase("aligning");
-        if (!succeeded(
-                bh_align(j->e.plan, 1, job_coefficients(j, i).data, reference->data, &options, &found)))
+        if (!copy_within_limits(j, i, &pair->moving) ||
+            !has_something(&j->source, j->first + i, &pair->moving) ||
+            !succeeded(bh_align(j->e.plan, 1, pair->moving.data, pair->reference.data, &options, &found)))
             return false;
-        if (found.correlation == 0 || isnan(found.correlation))
-            return FAIL("there is nothing to align: a map is zero inside the ball, or its values need "
-                        "--precision double");
         print_alignment(j, i, &found);
         if (1 - found.rival < CLOSE_RIVAL * (1 - found.correlation) + 1e-4)
             console_say(NOTICE,
@@ -82,9 +97,10 @@ static bool align(job *j) {
 }
 
 bool run_align(const settings *chosen) {
-    reals reference = {0};
+    compared pair = {0};
     const bool ok = job_run(&(job){chosen, chosen->text[OPTION_OUTPUT], chosen->operands[1],
-                                   .use_reference = keep_reference, .work = align, .state = &reference});
-    free(reference.data);
+                                   .use_reference = keep_reference, .work = align, .state = &pair});
+    free(pair.reference.data);
+    free(pair.moving.data);
     return ok;
 }

@@ -85,12 +85,17 @@ static bool find_option(const command_spec *command, const char *word, option_id
 }
 
 static bool parse_number(const option_spec *spec, const char *text, double *value) {
+    if (spec->kind == LEVEL && (strcasecmp(text, "auto") == 0 || strcasecmp(text, "none") == 0)) {
+        *value = strcasecmp(text, "auto") == 0 ? NAN : 0;
+        return true;
+    }
     char *end = NULL;
     *value = strtod(text, &end);
     if (end == text || *end || !isfinite(*value) || (spec->kind == WHOLE && *value != floor(*value)))
         return MISUSE("--%s takes %s, not \"%s\"%s", spec->name,
                       spec->kind == WHOLE    ? "a whole number"
-                      : spec->kind == ANGLES ? "three numbers"
+                      : spec->kind == TRIPLE ? "three numbers"
+                      : spec->kind == LEVEL  ? "auto, none or a number"
                                              : "a number",
                       text,
                       strchr(text, ',') ? " (decimals take a point, and numbers a space between them)" : "");
@@ -119,11 +124,11 @@ static bool parse_option(int count, char **words, int *at, settings *chosen) {
     chosen->text[id] = "";
     if (spec->kind == FLAG)
         return !attached || MISUSE("--%s takes no value", spec->name);
-    for (int i = 0; i < (spec->kind == ANGLES ? 3 : 1); i++) {
+    for (int i = 0; i < (spec->kind == TRIPLE ? 3 : 1); i++) {
         if (!(attached && i == 0) && (++*at == count || strncmp(words[*at], "--", 2) == 0))
             return MISUSE("--%s needs %s", spec->name, spec->value);
         const char *text = chosen->text[id] = attached && i == 0 ? attached + 1 : words[*at];
-        double *value = spec->kind == ANGLES ? &chosen->euler[i] : &chosen->number[id];
+        double *value = spec->kind == TRIPLE ? &chosen->triple[id][i] : &chosen->number[id];
         if (spec->kind != TEXT && !(spec->kind == CHOICE ? parse_choice : parse_number)(spec, text, value))
             return false;
     }
@@ -147,9 +152,9 @@ bool parse_arguments(const command_spec *command, int count, char **words, setti
                           command->name, command->operands);
         }
     }
-    uint32_t present = 0;
+    uint64_t present = 0;
     for (option_id id = 0; id < OPTION_COUNT; id++)
-        present |= (uint32_t)given(chosen, id) << id;
+        present |= (uint64_t)given(chosen, id) << id;
     if (operands < command->operand_count || (command->required && !(present & command->required)))
         return MISUSE("an argument is missing: the usage is ballharm %s %s", command->name,
                       command->operands);

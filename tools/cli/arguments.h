@@ -8,6 +8,9 @@ typedef enum {
     OPTION_SIZE,
     OPTION_EULER,
     OPTION_MIRROR,
+    OPTION_SHIFT,
+    OPTION_NEW_VOXEL_SIZE,
+    OPTION_LIKE,
     OPTION_OUTPUT,
     OPTION_JSON,
     OPTION_SOFT_EDGE,
@@ -27,7 +30,9 @@ typedef enum {
     OPTION_BASIS,
     OPTION_EPS,
     OPTION_PRECISION,
+    OPTION_BACKGROUND,
     OPTION_VOXEL_SIZE,
+    OPTION_AXES,
     OPTION_PREVIEW,
     OPTION_DEVICE,
     OPTION_SHAPE,
@@ -38,9 +43,9 @@ typedef enum {
     OPTION_COUNT
 } option_id;
 
-#define WITH(name) (1U << OPTION_##name)
+#define WITH(name) (1ULL << OPTION_##name)
 
-typedef enum { FLAG, TEXT, CHOICE, WHOLE, NUMBER, ANGLES } value_kind;
+typedef enum { FLAG, TEXT, CHOICE, WHOLE, NUMBER, TRIPLE, LEVEL } value_kind;
 
 typedef struct {
     const char *name;
@@ -57,7 +62,7 @@ typedef struct settings settings;
 typedef struct {
     const char *name, *operands;
     int operand_count;
-    uint32_t options, required;
+    uint64_t options, required;
     const char *summary, *details, *example;
     bool (*run)(const settings *);
 } command_spec;
@@ -69,8 +74,8 @@ struct settings {
     const command_spec *command;
     const char *operands[2];
     const char *text[OPTION_COUNT]; /* NULL if the option was not given */
-    double number[OPTION_COUNT];    /* for a choice, its place in the list */
-    double euler[3];
+    double number[OPTION_COUNT];    /* for a choice, its place in the list; for a level, NaN if automatic */
+    double triple[OPTION_COUNT][3];
 };
 
 static inline bool given(const settings *chosen, option_id option) {

@@ -127,8 +127,8 @@ bool run_bench(const settings *chosen) {
         &b.e, b.batch, 1, {{given(chosen, OPTION_OPERATIONS) ? TASKS : SYNTHESIS + 1}, {SYNTHESIS + 1}}};
     apply_basis_options(chosen, &b.e.options);
     apply_device_options(chosen, &b.e.options);
-    const bool ok = engine_describe(&b.e) && engine_connect(&b.e, chosen) && plan(&b, report.found) &&
-                    measure(&b, report.found);
+    const bool ok = engine_connect(&b.e, chosen) && engine_check(&b.e) && engine_describe(&b.e) &&
+                    plan(&b, report.found) && measure(&b, report.found);
     if (ok && b.e.options.fft == BH_FFT_AUTO)
         try_other_engine(&b, &report);
     console_stop();

@@ -6,11 +6,18 @@
 const option_spec option_specs[OPTION_COUNT] = {
     [OPTION_SIZE] = {"size", WHOLE, "N", "Voxels along each side. A bare .npy of coefficients needs it.", 2,
                      BH_MAX_SIZE},
-    [OPTION_EULER] = {"euler", ANGLES, "A B C",
+    [OPTION_EULER] = {"euler", TRIPLE, "A B C",
                       "Degrees. The map is turned by Rz(A) Ry(B) Rz(C), right-handed.", -1e6, 1e6},
     [OPTION_MIRROR] = {"mirror", FLAG, "",
                        "The other hand: z becomes -z before the turn. align tries both hands."},
-    [OPTION_OUTPUT] = {"output", TEXT, "MAP", "Write MOVING, turned, in the box and place of REFERENCE."},
+    [OPTION_SHIFT] = {"shift", TRIPLE, "X Y Z",
+                      "Move the map after any turn: in angstroms, or in voxels if their size is unknown.",
+                      -1e6, 1e6},
+    [OPTION_NEW_VOXEL_SIZE] = {"new-voxel-size", NUMBER, "ANGSTROM", "The voxel size of the result.", 1e-6,
+                               1e9},
+    [OPTION_LIKE] = {"like", TEXT, "MAP", "Take the box and the voxel size of this map."},
+    [OPTION_OUTPUT] = {"output", TEXT, "MAP",
+                       "Write the whole of MOVING, turned, in the box and place of REFERENCE."},
     [OPTION_JSON] = {"json", FLAG, "", "Print the result as JSON."},
     [OPTION_SOFT_EDGE] = {"soft-edge", FLAG, "", "Fall off along a cosine rather than at once, which rings."},
     [OPTION_EDGE_WIDTH] = {"edge-width", NUMBER, "SHARE",
@@ -39,6 +46,12 @@ const option_spec option_specs[OPTION_COUNT] = {
                     "The accuracy (default 1e-5). A smaller one picks double precision.", 1e-14, 0.1},
     [OPTION_PRECISION] = {"precision", CHOICE, "double|single",
                           "The default is single. Single reaches an eps of 1e-6."},
+    [OPTION_BACKGROUND] =
+        {"background", LEVEL, "auto|none|VALUE",
+         "The level that is taken off a map and put back (default auto: from the rim of the ball).", -1e308,
+         1e308},
+    [OPTION_AXES] = {"axes", CHOICE, "xyz|zyx",
+                     "How NumPy volumes are indexed, in and out (default xyz). mrcfile's data are zyx."},
     [OPTION_VOXEL_SIZE] = {"voxel-size", NUMBER, "ANGSTROM", "For a file that has none, or a wrong one.",
                            1e-6, 1e9},
     [OPTION_PREVIEW] = {"preview", TEXT, "FILE.png",
@@ -64,7 +77,7 @@ const option_spec option_specs[OPTION_COUNT] = {
 #define PLANNING                                                                                             \
     (ON_DEVICE | WITH(BANDLIMIT) | WITH(MAX_L) | WITH(MAX_K) | WITH(RADIUS) | WITH(BASIS) | WITH(EPS) |      \
      WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT))
-#define ON_FILES (PLANNING | WITH(RESOLUTION) | WITH(VOXEL_SIZE) | WITH(PREVIEW))
+#define ON_FILES (PLANNING | WITH(RESOLUTION) | WITH(VOXEL_SIZE) | WITH(AXES) | WITH(PREVIEW))
 
 const command_spec command_specs[] = {
     {"analyze", "MAP COEFFICIENTS", 2, ON_FILES | WITH(CHECK), 0, "Transform a map into coefficients",
@@ -81,17 +94,27 @@ const command_spec command_specs[] = {
      "--size.",
      "synthesize coefficients.npz map.mrc", run_synthesize},
     {"lowpass", "MAP OUT (--resolution ANGSTROM | --bandlimit LAMBDA)", 2,
-     ON_FILES | WITH(SOFT_EDGE) | WITH(EDGE_WIDTH) | WITH(SIZE), WITH(RESOLUTION) | WITH(BANDLIMIT),
-     "Remove the detail finer than a resolution",
+     ON_FILES | WITH(BACKGROUND) | WITH(SOFT_EDGE) | WITH(EDGE_WIDTH) | WITH(SIZE),
+     WITH(RESOLUTION) | WITH(BANDLIMIT), "Remove the detail finer than a resolution",
      "MAP may be a coefficient file, and OUT is one if its name ends in .npz.",
      "lowpass map.mrc smooth.mrc --resolution 15 --soft-edge", run_lowpass},
-    {"rotate", "IN OUT --euler A B C", 2, ON_FILES | WITH(EULER) | WITH(MIRROR) | WITH(SIZE),
-     WITH(EULER) | WITH(MIRROR), "Turn or mirror a map about its centre",
+    {"rotate", "IN OUT [--euler A B C] [--mirror] [--shift X Y Z]", 2,
+     ON_FILES | WITH(BACKGROUND) | WITH(EULER) | WITH(MIRROR) | WITH(SHIFT) | WITH(SIZE),
+     WITH(EULER) | WITH(MIRROR) | WITH(SHIFT), "Turn or mirror a map about its centre, and shift it",
      "IN is a map or a coefficient file, and OUT is a coefficient file if its name ends in .npz. --euler 90 "
      "0 0 takes +X to +Y.",
      "rotate map.mrc turned.mrc --euler 30 45 0", run_rotate},
-    {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR), 0,
-     "Find the turn that takes one map onto another",
+    {"resample", "IN OUT [--size N] [--new-voxel-size ANGSTROM] [--like MAP]", 2,
+     WITH(SIZE) | WITH(NEW_VOXEL_SIZE) | WITH(LIKE) | WITH(BACKGROUND) | WITH(VOXEL_SIZE) | WITH(AXES) |
+         WITH(PRECISION) | WITH(PREVIEW) | WITH(QUIET),
+     WITH(SIZE) | WITH(NEW_VOXEL_SIZE) | WITH(LIKE), "Put a map in another box, or on other voxels",
+     "Centre goes to centre, without blur, and the header keeps the molecule in its place. With only one of "
+     "--size and "
+     "--new-voxel-size, the other follows so that the map spans what it did. With both, it is cropped or "
+     "padded.",
+     "resample map.mrc binned.mrc --new-voxel-size 3", run_resample},
+    {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(BACKGROUND) | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR),
+     0, "Find the turn that takes one map onto another",
      "The two share their centre, size and voxel size; no shift is searched. Prints the matrix, the angles "
      "for rotate, "
      "the correlation over l up to 100 (or --max-l), and that of the best rival turn.",
@@ -100,11 +123,13 @@ const command_spec command_specs[] = {
      "Print the power by resolution and by l, as CSV",
      "IN is a map or a coefficient file. Power is the sum of squared coefficients, and no turn changes it.",
      "spectrum map.mrc > spectrum.csv", run_spectrum},
-    {"info", "FILE", 1, WITH(VOXEL_SIZE) | WITH(QUIET), 0, "Describe a map or a coefficient file",
+    {"info", "FILE", 1, WITH(VOXEL_SIZE) | WITH(AXES) | WITH(QUIET), 0,
+     "Describe a map or a coefficient file",
      "Reads the header alone, needs no device, and says whether the file can be transformed.",
      "info emd_1234.map.gz", run_info},
-    {"phantom", "OUT --size N", 1, WITH(SIZE) | WITH(VOXEL_SIZE) | WITH(PREVIEW) | WITH(QUIET), WITH(SIZE),
-     "Write a test map", "Beads of several sizes with no symmetry, and voxels of 1 angstrom by default.",
+    {"phantom", "OUT --size N", 1, WITH(SIZE) | WITH(VOXEL_SIZE) | WITH(AXES) | WITH(PREVIEW) | WITH(QUIET),
+     WITH(SIZE), "Write a test map",
+     "Beads of several sizes with no symmetry, and voxels of 1 angstrom by default.",
      "phantom phantom.mrc --size 64", run_phantom},
     {"devices", "", 0, WITH(DEVICE) | WITH(QUIET), 0, "List the OpenCL devices",
      "A star marks the one that would be used.", "devices", run_devices},

@@ -11,6 +11,9 @@ bool run_expand(const settings *chosen);
 bool run_synthesize(const settings *chosen);
 bool run_lowpass(const settings *chosen);
 bool run_rotate(const settings *chosen);
+bool run_resample(const settings *chosen);
+/* The part of rotate that only shifts a map, and so needs no transform. */
+bool run_shift(const settings *chosen);
 bool run_align(const settings *chosen);
 bool run_spectrum(const settings *chosen);
 bool run_selftest(const settings *chosen);

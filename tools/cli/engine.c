@@ -40,12 +40,19 @@ void apply_device_options(const settings *chosen, bh_options *options) {
     options->buffer_limit = (uint64_t)(mib * number_or(chosen, OPTION_BUFFER_LIMIT, 0));
 }
 
-bool engine_describe(engine *e) {
-    bh_basis_destroy(e->basis);
-    const bh_status status = bh_basis_create(&e->options, &e->basis);
+static bool accepted(bh_status status) {
     if (status == BH_ERROR_ARGUMENT)
         mark_misuse();
     return succeeded(status);
+}
+
+bool engine_describe(engine *e) {
+    bh_basis_destroy(e->basis);
+    return accepted(bh_basis_create(&e->options, &e->basis));
+}
+
+bool engine_check(engine *e) {
+    return accepted(bh_plan_check(e->context, &e->options));
 }
 
 bool engine_connect(engine *e, const settings *chosen) {

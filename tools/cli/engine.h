@@ -8,7 +8,7 @@
 
 typedef struct {
     bh_options options;
-    bh_basis *basis; /* known before any device is touched */
+    bh_basis *basis;
     bh_context *context;
     bh_device_info device;
     bh_plan *plan;
@@ -26,6 +26,8 @@ void apply_device_options(const settings *chosen, bh_options *options);
 /* These follow `options`. Options that the library refuses are the user's wrong usage. */
 bool engine_describe(engine *e);
 bool engine_connect(engine *e, const settings *chosen);
+/* Refuses at once what would not fit. */
+bool engine_check(engine *e);
 bool engine_plan(engine *e);
 void engine_close(engine *e);
 

@@ -3,11 +3,12 @@
 #include <ballharm/ballharm.h>
 #include <string.h>
 
-enum { WIDTH = 79, HELP_COLUMN = 30 };
+enum { WIDTH = 79, HELP_COLUMN = 32 };
 
-static const char files_text[] = "A map is an MRC or CCP4 file, plain or compressed with gzip or bzip2, or a "
-                                 "NumPy .npy or .npz array indexed "
-                                 "[x, y, z]. An output is a .npy array or an .npz coefficient file if its "
+static const char files_text[] = "A map is an MRC, CCP4 or EM file, plain or compressed with gzip or bzip2, "
+                                 "or a NumPy .npy or .npz array indexed "
+                                 "[x, y, z] unless --axes says otherwise. An output is a .npy array, an .em "
+                                 "file or an .npz coefficient file if its "
                                  "name says so, and otherwise an MRC map.";
 
 /* Prints from column `indent` on, breaking lines between words. */

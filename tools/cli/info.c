@@ -21,11 +21,11 @@ static void describe_placement(const placement *place) {
 }
 
 static void describe_basis(const input *file) {
-    const bh_options *options = &file->options;
+    const bh_options *options = &file->description.options;
     printf("version       %d\ncoefficients  %" PRIu64
            "\nbasis         %s\nbandlimit     %.8g\nradius        %g voxels\n"
            "eps           %g\n",
-           file->version, input_length(file), options->basis == BH_REAL ? "real" : "complex",
+           file->description.version, input_length(file), options->basis == BH_REAL ? "real" : "complex",
            options->bandlimit, options->radius, options->eps);
     if (options->max_l != BH_NO_LIMIT)
         printf("max l         %d\n", options->max_l);
@@ -52,6 +52,8 @@ static void describe(const input *file) {
     else
         printf("stored as     %c fastest, then %c, then %c\n", "XYZ"[file->order[0]], "XYZ"[file->order[1]],
                "XYZ"[file->order[2]]);
+    if (file->as_images)
+        puts("note          it looks like a stack of 2-D images");
     if (placement_check(&file->place, "it"))
         printf("transforms    yes, at size %d\n", placement_size(&file->place));
     else

@@ -8,18 +8,34 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 enum { EXIT_MISUSE = 2 };
+
+/* What to say of a crash, if there is a likely cause. A driver aborts when it meets a limit on virtual
+ * memory. */
+static char last_words[256];
 
 static void stop_at_once(int signal_number) {
     output_abandon_all();
     console_abandon();
+    if (*last_words && (signal_number == SIGABRT || signal_number == SIGSEGV) &&
+        write(STDERR_FILENO, last_words, strlen(last_words)) > 0)
+        _exit(EXIT_FAILURE);
     signal(signal_number, SIG_DFL);
     raise(signal_number);
 }
 
 static void handle_signals(void) {
-    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGQUIT, SIGABRT};
+    static const int fatal[] = {SIGINT,  SIGTERM, SIGHUP,  SIGPIPE, SIGQUIT, SIGABRT,
+                                SIGSEGV, SIGBUS,  SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU};
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        snprintf(last_words, sizeof last_words,
+                 "ballharm: error: the OpenCL driver crashed, probably as `ulimit -v` allows only %lu MiB of "
+                 "virtual memory: raise that limit\n",
+                 (unsigned long)(limit.rlim_cur >> 20));
     struct sigaction action = {.sa_handler = stop_at_once}, before;
     for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++)
         if (sigaction(fatal[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)

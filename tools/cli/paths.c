@@ -13,13 +13,25 @@ bool open_input(const settings *chosen, const char *path, input *file) {
     console_phase("reading %s", path);
     if (!input_open(path, file))
         return false;
+    if (file->is_numpy && file->kind == INPUT_VOLUMES &&
+        number_or(chosen, OPTION_AXES, BH_AXES_XYZ) == BH_AXES_ZYX)
+        input_reverse_axes(file);
     if (given(chosen, OPTION_VOXEL_SIZE))
         placement_set_voxel(&file->place, chosen->number[OPTION_VOXEL_SIZE]);
     return true;
 }
 
+void warn_of_images(const input *file) {
+    if (file->as_images)
+        console_say(WARNING,
+                    "%s looks like a stack of 2-D images (ISPG 0, with an MZ of 1 or the name .mrcs), and is "
+                    "treated as "
+                    "one volume, which mixes them",
+                    file->path);
+}
+
 bool open_output(const char *path, bool coefficients, output *out) {
-    static const char *const of_maps[] = {".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".npy"};
+    static const char *const of_maps[] = {".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".em", ".npy"};
     if (has_suffix(path, ".gz") || has_suffix(path, ".bz2"))
         return MISUSE("%s would not be compressed: leave that suffix off, and compress it afterwards", path);
     if (!coefficients && has_suffix(path, ".npz"))
@@ -35,6 +47,21 @@ bool open_picture(const settings *chosen, output *out) {
     if (path && !has_suffix(path, ".png"))
         return MISUSE("--preview writes a PNG picture: name it .png, not %s", path);
     return !path || output_open(path, out);
+}
+
+bool start_volumes(const settings *chosen, output *out, const placement *place, volume_writer *writer) {
+    const bool reversed = number_or(chosen, OPTION_AXES, BH_AXES_XYZ) == BH_AXES_ZYX;
+    *writer = (volume_writer){out, place,
+                              has_suffix(out->path, ".npy")  ? (reversed ? AS_NPY_ZYX : AS_NPY_XYZ)
+                              : has_suffix(out->path, ".em") ? AS_EM
+                                                             : AS_MRC};
+    return volume_writer_check(writer);
+}
+
+void shift_in_voxels(const settings *chosen, const placement *place, double shift[3]) {
+    for (int axis = 0; axis < 3; axis++)
+        shift[axis] = chosen->triple[OPTION_SHIFT][axis] /
+                      (placement_voxel(place, axis) > 0 ? placement_voxel(place, axis) : 1);
 }
 
 bool commit_outputs(output *out, const preview *picture, output *picture_out) {

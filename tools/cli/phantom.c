@@ -3,7 +3,6 @@
 #include "cli/console.h"
 #include "cli/engine.h"
 #include "cli/paths.h"
-#include "files/volume_writer.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -62,16 +61,17 @@ bool run_phantom(const settings *chosen) {
     placement place = plain_placement(size, size, size);
     placement_set_voxel(&place, number_or(chosen, OPTION_VOXEL_SIZE, 1));
     output out = {0}, picture_out = {0};
-    volume_writer writer = {&out, &place, has_suffix(path, ".npy")};
+    volume_writer writer = {0};
     preview picture = {0};
     reals cube = {0};
     console_phase("drawing the phantom");
-    bool ok =
-        open_output(path, false, &out) && open_picture(chosen, &picture_out) && engine_volumes(&e, 1, &cube);
+    bool ok = open_output(path, false, &out) && open_picture(chosen, &picture_out) &&
+              start_volumes(chosen, &out, &place, &writer) && engine_volumes(&e, 1, &cube);
     if (ok)
         draw(&cube, size);
-    ok = ok && volume_writer_add(&writer, &cube) && volume_writer_finish(&writer) &&
-         (!picture_path || preview_take(&picture, PREVIEW_RESULT, &cube, size)) &&
+    const bh_map map = placement_packed(&place, &cube);
+    ok = ok && volume_writer_add(&writer, &map) && volume_writer_finish(&writer) &&
+         (!picture_path || preview_take(&picture, PREVIEW_RESULT, &map, 0)) &&
          commit_outputs(&out, &picture, &picture_out);
     free(cube.data);
     preview_close(&picture);

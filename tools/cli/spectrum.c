@@ -1,6 +1,6 @@
 #include "cli/commands.h"
 #include "cli/console.h"
-#include "cli/job.h"
+#include "cli/run.h"
 #include "files/failure.h"
 
 #include <inttypes.h>
@@ -13,12 +13,13 @@ typedef struct {
     size_t count; /* runs */
     int *k, *l;
     double *roots;
-    reals power; /* of the piece */
+    reals power; /* of the piece, with each item's coefficients divided by 2 to its exponent */
+    int exponents[MOST_IN_PIECE];
 } run_powers;
 
 typedef struct {
     size_t coefficients;
-    double power;
+    long double power;
 } group;
 
 /* Empty for a value of 0 or less. */
@@ -32,7 +33,7 @@ static void print_row(const job *j, size_t item, int by, int k, int l, double ro
     char cells[4][32] = {""};
     if (l >= 0)
         snprintf(cells[0], sizeof cells[0], "%d", l);
-    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9g", j->first + item, names[by],
+    console_say(TO_OUTPUT, "%" PRIu64 ",%s,%s,%s,%s,%s,%zu,%.9Lg", j->first + item, names[by],
                 cell(k, cells[1]), cells[0], cell(root, cells[2]),
                 cell(root > 0 ? job_resolution(j, root) : 0, cells[3]), sum.coefficients, sum.power);
 }
@@ -43,7 +44,9 @@ static void print_grouping(const job *j, const run_powers *runs, size_t item, in
     enum { MOST_GROUPS = 2 * BH_MAX_SIZE };
     group groups[MOST_GROUPS] = {{0}};
     for (size_t run = 0; run < runs->count; run++) {
-        const group own = {2 * (size_t)runs->l[run] + 1, get_real(&runs->power, item * runs->count + run)};
+        const group own = {
+            2 * (size_t)runs->l[run] + 1,
+            ldexpl(get_real(&runs->power, item * runs->count + run), 2 * runs->exponents[item])};
         group *sum = &groups[by == BY_L ? runs->l[run] : lround(runs->roots[run] / M_PI)];
         *sum = (group){sum->coefficients + own.coefficients, sum->power + own.power};
         if (by == BY_RUN)
@@ -54,6 +57,26 @@ static void print_grouping(const job *j, const run_powers *runs, size_t item, in
             print_row(j, item, by, 0, by == BY_L ? i : -1, by == BY_L ? 0 : i * M_PI, groups[i]);
 }
 
+/* Text can hold squares that the precision cannot, so they are taken of a copy whose values are near 1. */
+static bool find_power(const job *j, run_powers *runs) {
+    reals scaled = {0};
+    if (!engine_coefficients(&j->e, j->count, &scaled))
+        return false;
+    for (size_t item = 0; item < j->count; item++) {
+        const reals own = job_coefficients(j, item);
+        const size_t count = own.count * own.parts;
+        double largest = 0;
+        for (size_t i = 0; i < count; i++)
+            largest = fmax(largest, fabs(get_real(&own, i)));
+        frexp(largest, &runs->exponents[item]);
+        for (size_t i = 0; i < count; i++)
+            set_real(&scaled, item * count + i, ldexp(get_real(&own, i), -runs->exponents[item]));
+    }
+    const bool ok = succeeded(bh_power(j->e.plan, j->count, scaled.data, runs->power.data));
+    free(scaled.data);
+    return ok;
+}
+
 static bool print_spectrum(job *j) {
     const size_t count = bh_basis_run_count(j->e.basis);
     run_powers runs = {count, calloc(count, sizeof(int)), calloc(count, sizeof(int)),
@@ -61,7 +84,7 @@ static bool print_spectrum(job *j) {
     const bool ok = ((runs.k && runs.l && runs.roots) || NO_MEMORY()) &&
                     engine_reals(&j->e, j->count * count, 1, &runs.power) &&
                     succeeded(bh_basis_runs(j->e.basis, runs.k, runs.l, runs.roots, NULL)) &&
-                    succeeded(bh_power(j->e.plan, j->count, j->coefficients.data, runs.power.data));
+                    find_power(j, &runs);
     if (ok && j->first == 0)
         console_say(TO_OUTPUT, "volume,by,k,l,root,resolution,coefficients,power");
     for (size_t item = 0; ok && item < j->count; item++)

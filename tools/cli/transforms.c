@@ -2,7 +2,7 @@
 #include "cli/accuracy.h"
 #include "cli/commands.h"
 #include "cli/console.h"
-#include "cli/job.h"
+#include "cli/run.h"
 
 #include <math.h>
 
@@ -47,7 +47,7 @@ bool run_lowpass(const settings *chosen) {
 }
 
 static bool rotate(job *j) {
-    const double *degrees = j->chosen->euler, radian = M_PI / 180;
+    const double *degrees = j->chosen->triple[OPTION_EULER], radian = M_PI / 180;
     const double euler[3] = {degrees[0] * radian, degrees[1] * radian, degrees[2] * radian};
     double matrix[9];
     void *data = j->coefficients.data;
@@ -59,6 +59,19 @@ static bool rotate(job *j) {
             succeeded(bh_rotate(j->e.plan, j->count, data, data, 1, matrix)));
 }
 
+static bool only_shifts_a_map(const settings *chosen) {
+    static const option_id others[] = {OPTION_EULER, OPTION_MIRROR, OPTION_RESOLUTION, OPTION_BANDLIMIT,
+                                       OPTION_MAX_L, OPTION_MAX_K,  OPTION_RADIUS};
+    for (size_t i = 0; i < sizeof others / sizeof *others; i++)
+        if (given(chosen, others[i]))
+            return false;
+    input file;
+    const bool is_map = input_open(chosen->operands[0], &file) && file.kind == INPUT_VOLUMES;
+    input_close(&file);
+    return is_map && !has_suffix(chosen->operands[1], ".npz");
+}
+
 bool run_rotate(const settings *chosen) {
-    return job_run(&(job){chosen, chosen->operands[1], .work = rotate});
+    return only_shifts_a_map(chosen) ? run_shift(chosen)
+                                     : job_run(&(job){chosen, chosen->operands[1], .work = rotate});
 }

@@ -39,11 +39,12 @@ static const field fields[] = {
     {"origin", 'f', 3, offsetof(description, place.origin)},
 };
 static const field *const fields_end = fields + sizeof fields / sizeof *fields;
+static const field optional = {"imod_origin", 'b'};
 static const char *const label_names[] = {"k", "l", "m"};
 
 /* ---- Reading ---- */
 
-static bool read_field(const input *file, const field *wanted, void *place) {
+static bool read_field(const coefficient_file *file, const field *wanted, void *place) {
     const size_t count = wanted->count ? (size_t)wanted->count : 1;
     double values[3] = {0};
     array stored;
@@ -64,7 +65,7 @@ static bool read_field(const input *file, const field *wanted, void *place) {
     return ok;
 }
 
-static bool read_description(input *file) {
+static bool read_description(coefficient_file *file, placement *place) {
     description found = {bh_default_options(0), plain_placement(0, 0, 0)};
     for (const field *own = fields; own < fields_end; own++)
         if (!read_field(file, own, (char *)&found + own->offset))
@@ -77,33 +78,34 @@ static bool read_description(input *file) {
     file->options = found.options;
     file->options.basis = found.complex_basis ? BH_COMPLEX : BH_REAL;
     file->options.values = found.complex_volume ? BH_COMPLEX : BH_REAL;
-    file->place = found.place;
+    int imod_origin = 0;
+    if (npz_has(file->archive, optional.name) && !read_field(file, &optional, &imod_origin))
+        return false;
+    *place = found.place;
+    place->imod_origin = imod_origin;
     return true;
 }
 
-bool coefficient_file_open(input *file) {
-    file->kind = INPUT_COEFFICIENTS;
-    file->format = "ballharm coefficients";
+bool coefficient_file_open(coefficient_file *file, placement *place, array *stored) {
     if (!read_field(file, &(field){"format_version", 'i'}, &file->version))
         return false;
     if (file->version < 1 || file->version > FORMAT_VERSION)
         return FAIL("%s is in coefficient format version %d, and ballharm %s reads up to version %d: upgrade "
                     "ballharm",
                     file->path, file->version, BH_VERSION, FORMAT_VERSION);
-    array *stored = &file->stored;
-    if (!read_description(file) || !npz_open_array(file->archive, file->path, "coefficients", stored))
+    if (!read_description(file, place) || !npz_open_array(file->archive, file->path, "coefficients", stored))
         return false;
     if (stored->axes < 1 || stored->axes > 2 || stored->count == 0)
         return FAIL("%s: \"coefficients\" must have one axis, or two for a batch, and not be empty",
                     file->path);
-    file->place.stacked = stored->axes == 2;
-    if (file->place.stacked)
+    place->stacked = stored->axes == 2;
+    if (place->stacked)
         array_split(stored);
-    file->place.batch = stored->items;
+    place->batch = stored->items;
     /* Someone may have changed the array's type since it was written. */
-    if (input_is_complex(file) && file->options.basis == BH_REAL)
+    if (stored->type.kind == 'c' && file->options.basis == BH_REAL)
         file->options.values = BH_COMPLEX;
-    const bool wide = stored->type.size == (input_is_complex(file) ? 16 : 8);
+    const bool wide = stored->type.size == (stored->type.kind == 'c' ? 16 : 8);
     file->options.precision = wide || file->options.eps < 1e-6 ? BH_DOUBLE : BH_SINGLE;
     return true;
 }
@@ -113,7 +115,7 @@ static bh_status fill_labels(const bh_basis *basis, int which, int *labels) {
                            which == 2 ? labels : NULL, NULL, NULL);
 }
 
-static bool labels_match(const input *file, const char *name, const int *labels, size_t count) {
+static bool labels_match(const coefficient_file *file, const char *name, const int *labels, size_t count) {
     enum { AT_ONCE = 4096 };
     double values[AT_ONCE];
     array stored;
@@ -132,13 +134,13 @@ static bool labels_match(const input *file, const char *name, const int *labels,
                          file->path, name));
 }
 
-bool coefficient_file_matches(const input *file, const bh_basis *basis) {
+bool coefficient_file_matches(const coefficient_file *file, uint64_t length, const bh_basis *basis) {
     const size_t count = bh_basis_count(basis);
-    if (input_length(file) != count)
+    if (length != count)
         return FAIL("%s holds %" PRIu64
                     " coefficients, and the basis it describes has %zu: set unwanted ones to zero "
                     "rather than removing them",
-                    file->path, input_length(file), count);
+                    file->path, length, count);
     int *labels = calloc(count, sizeof *labels);
     bool ok = labels || NO_MEMORY();
     for (int which = 0; ok && which < 3; which++)
@@ -187,7 +189,8 @@ static bool add_members(zip_t *archive, const description *all, const bh_basis *
     for (const field *own = fields; own < fields_end; own++)
         if (!add_field(archive, own, (const char *)all + own->offset))
             return false;
-    return add_field(archive, &(field){"format_version", 'i'}, &(int){FORMAT_VERSION});
+    return (!all->place.imod_origin || add_field(archive, &optional, &(int){1})) &&
+           add_field(archive, &(field){"format_version", 'i'}, &(int){FORMAT_VERSION});
 }
 
 bool coefficient_writer_finish(coefficient_writer *writer, const bh_options *options, const bh_basis *basis) {

@@ -1,12 +1,14 @@
 #include "files/input.h"
 
-#include "files/coefficient_file.h"
+#include "files/em.h"
 #include "files/failure.h"
 #include "files/mrc.h"
 #include "files/npy.h"
 #include "files/npz.h"
 
+#include <float.h>
 #include <limits.h>
+#include <math.h>
 #include <string.h>
 
 static bool interpret_array(input *file) {
@@ -23,6 +25,7 @@ static bool interpret_array(input *file) {
         file->place.box[axis] = file->place.sampling[axis] = (int)stored->shape[stacked + axis];
         file->order[axis] = stored->fortran ? axis : 2 - axis;
     }
+    file->is_numpy = true;
     file->place.stacked = stacked;
     file->place.batch = stacked ? stored->shape[0] : 1;
     if (stacked)
@@ -36,14 +39,18 @@ static bool open_archive(input *file) {
     if (!npz_open(file->path, &file->archive))
         return false;
     if (npz_has(file->archive, "format_version") ||
-        (npz_has(file->archive, "coefficients") && npz_has(file->archive, "k")))
-        return coefficient_file_open(file);
+        (npz_has(file->archive, "coefficients") && npz_has(file->archive, "k"))) {
+        file->kind = INPUT_COEFFICIENTS;
+        file->format = "ballharm coefficients";
+        file->description = (coefficient_file){file->archive, file->path};
+        return coefficient_file_open(&file->description, &file->place, &file->stored);
+    }
     return npz_open_main(file->archive, file->path, &file->stored) && interpret_array(file);
 }
 
 static bool read_headers(input *file) {
     const char *path = file->path;
-    char magic[6] = {0};
+    unsigned char magic[EM_TELLING_BYTES] = {0};
     size_t count = 0;
     if (!stream_read_some(file->stored.input, magic, sizeof magic, &count) ||
         !stream_seek(file->stored.input, 0))
@@ -56,18 +63,34 @@ static bool read_headers(input *file) {
         file->format = "NumPy .npy";
         return npy_read_header(&file->stored) && interpret_array(file);
     }
+    if (em_is_likely(magic, file->stored.input)) {
+        file->format = "EM file";
+        return em_read_header(magic, &file->stored, &file->place);
+    }
     file->format = "MRC/CCP4 map";
-    return mrc_read_header(&file->stored, &file->place, file->order);
+    return mrc_read_header(&file->stored, &file->place, file->order, &file->as_images);
 }
 
 bool input_open(const char *path, input *file) {
-    *file = (input){.path = path, .place = plain_placement(0, 0, 0), .stored.input = stream_open(path)};
+    *file = (input){.path = path,
+                    .place = plain_placement(0, 0, 0),
+                    .order = {0, 1, 2},
+                    .stored.input = stream_open(path)};
     if (file->stored.input && read_headers(file))
         return true;
     /* Damaged compressed data come out as nonsense before their checksum does. That is the better message. */
     if (file->stored.input && stream_seek(file->stored.input, 0))
         stream_verify(file->stored.input);
     return false;
+}
+
+void input_reverse_axes(input *file) {
+    const int *box = file->place.box;
+    const placement reversed = plain_placement(box[2], box[1], box[0]);
+    memcpy(file->place.box, reversed.box, sizeof reversed.box);
+    memcpy(file->place.sampling, reversed.box, sizeof reversed.box);
+    for (int i = 0; i < 3; i++)
+        file->order[i] = 2 - file->order[i];
 }
 
 void input_close(input *file) {
@@ -77,8 +100,10 @@ void input_close(input *file) {
     file->archive = NULL;
 }
 
-/* Reads `count` elements into places `stride` apart. A real one leaves an imaginary part as it is. */
-static bool read_into(input *file, size_t count, const reals *values, size_t first, size_t stride) {
+/* Reads `count` elements into places `stride` apart. A real one leaves an imaginary part as it is. `largest`
+ * grows to the largest finite size among them, if they are wide. */
+static bool read_into(input *file, size_t count, const reals *values, size_t first, size_t stride,
+                      double *largest) {
     enum { AT_ONCE = 2048 };
     double row[2 * AT_ONCE];
     const size_t parts = input_is_complex(file) ? 2 : 1,
@@ -90,30 +115,36 @@ static bool read_into(input *file, size_t count, const reals *values, size_t fir
         for (size_t i = 0; i < step; i++)
             for (size_t part = 0; part < kept; part++)
                 set_real(values, (first + (done + i) * stride) * values->parts + part, row[i * parts + part]);
+        for (size_t i = 0; input_is_wide(file) && i < step * parts; i++)
+            *largest = fabs(row[i]) > *largest && isfinite(row[i]) ? fabs(row[i]) : *largest;
     }
     return true;
 }
 
-static void clear(const reals *values) {
-    memset(values->data, 0, values->count * values->parts * real_bytes(values));
+static bool is_in_range(const input *file, const reals *values, double largest) {
+    return !values->single || largest == 0 || largest >= FLT_MIN ||
+           FAIL("the values of %s reach only %.1e, which is too small for single precision: give --precision "
+                "double, "
+                "and write a .npy or .npz file",
+                file->path, largest);
 }
 
-bool input_read_volume(input *file, const reals *cube) {
-    const size_t size = (size_t)placement_size(&file->place), strides[3] = {1, size, size * size};
+bool input_read_volume(input *file, const bh_map *map) {
     const int *order = file->order, *box = file->place.box;
-    size_t corner = 0;
-    for (int axis = 0; axis < 3; axis++)
-        corner += placement_margin(&file->place, axis) * strides[axis];
-    clear(cube);
+    const reals values = reals_of(map);
+    double largest = 0;
     for (int section = 0; section < box[order[2]]; section++)
         for (int row = 0; row < box[order[1]]; row++)
-            if (!read_into(file, box[order[0]], cube,
-                           corner + section * strides[order[2]] + row * strides[order[1]], strides[order[0]]))
+            if (!read_into(file, box[order[0]], &values,
+                           section * map->steps[order[2]] + row * map->steps[order[1]], map->steps[order[0]],
+                           &largest))
                 return false;
-    return true;
+    return is_in_range(file, &values, largest);
 }
 
 bool input_read_coefficients(input *file, const reals *coefficients) {
-    clear(coefficients);
-    return read_into(file, input_length(file), coefficients, 0, 1);
+    double largest = 0;
+    clear_reals(coefficients);
+    return read_into(file, input_length(file), coefficients, 0, 1, &largest) &&
+           is_in_range(file, coefficients, largest);
 }

@@ -30,6 +30,7 @@ enum {
     LABEL_COUNT = 55,
     LABELS = 56,
 };
+enum { SIGNED_BYTES = 1, STANDARD_ORIGIN = 4 }; /* of IMOD_FLAGS */
 enum { IMOD = 1146047817, FIRST_STACK_GROUP = 401, LAST_STACK_GROUP = 630 };
 
 typedef struct {
@@ -78,7 +79,8 @@ static bool read_type(const header *head, const char *name, element_type *type) 
     for (size_t i = 0; i < sizeof modes / sizeof *modes; i++)
         if (modes[i].mode == mode) {
             *type = (element_type){modes[i].kind, modes[i].size, head->big_endian};
-            if (mode == 0 && integer_at(head, IMOD_STAMP) == IMOD && !(integer_at(head, IMOD_FLAGS) & 1))
+            if (mode == 0 && integer_at(head, IMOD_STAMP) == IMOD &&
+                !(integer_at(head, IMOD_FLAGS) & SIGNED_BYTES))
                 type->kind = 'u';
             return true;
         }
@@ -127,10 +129,14 @@ static bool read_placement(const header *head, const char *name, const int order
     }
     if (placement_voxel(place, 0) == 0)
         placement_set_voxel(place, 0);
+    place->imod_origin = integer_at(head, IMOD_STAMP) == IMOD &&
+                         !(integer_at(head, IMOD_FLAGS) & STANDARD_ORIGIN) &&
+                         integer_at(head, VERSION) / 10 != 2014 &&
+                         (place->origin[0] != 0 || place->origin[1] != 0 || place->origin[2] != 0);
     return true;
 }
 
-bool mrc_read_header(array *stored, placement *place, int order[3]) {
+bool mrc_read_header(array *stored, placement *place, int order[3], bool *as_images) {
     const char *name = stream_name(stored->input);
     header head = {{0}};
     size_t count = 0;
@@ -144,6 +150,9 @@ bool mrc_read_header(array *stored, placement *place, int order[3]) {
     if (!read_type(&head, name, &stored->type) || !read_order(&head, name, order) ||
         !read_placement(&head, name, order, place))
         return false;
+    const char *suffix = strcasestr(name, ".mrcs");
+    *as_images = integer_at(&head, SPACE_GROUP) == 0 &&
+                 (integer_at(&head, SAMPLING + 2) == 1 || (suffix && !strchr(suffix, '/')));
     const int extended = integer_at(&head, EXTENDED_BYTES);
     if (extended < 0)
         return FAIL("%s: the extended header has a length of %d: repair the header", name, extended);
@@ -179,7 +188,9 @@ void mrc_make_header(const placement *place, bool is_complex, statistics values,
     words[MEAN].real = (float)values.mean;
     words[DEVIATION].real = (float)values.deviation;
     words[SPACE_GROUP].integer = place->stacked ? FIRST_STACK_GROUP : 1;
-    words[VERSION].integer = 20141;
+    /* IMOD turns the origin's sign in a file that has a version, so one with IMOD's sign can have none. */
+    words[VERSION].integer = place->imod_origin ? 0 : 20141;
+    words[IMOD_STAMP].integer = place->imod_origin ? IMOD : 0;
     words[MACHINE_STAMP].text[0] = words[MACHINE_STAMP].text[1] = BYTE_ORDER == BIG_ENDIAN ? 0x11 : 0x44;
     words[LABEL_COUNT].integer = 1;
     static const char identifier[4] = {'M', 'A', 'P', ' '}, label[] = "ballharm " BH_VERSION;

@@ -7,8 +7,9 @@
 enum { MRC_HEADER_BYTES = 1024 };
 
 /* Reads the header from the start of stored->input, and leaves the array ready to read. `order` receives the
- * axis (0 for X) of the columns, the rows and the sections. */
-bool mrc_read_header(array *stored, placement *place, int order[3]);
+ * axis (0 for X) of the columns, the rows and the sections, and `as_images` whether the header or the name
+ * suggests a stack of 2-D images. */
+bool mrc_read_header(array *stored, placement *place, int order[3], bool *as_images);
 
 typedef struct {
     double least, most, mean, deviation;

@@ -1,6 +1,7 @@
 #include "files/output.h"
 
 #include "files/failure.h"
+#include "files/links.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -25,22 +26,48 @@ bool output_failed(const output *out) {
     return FAIL("cannot write %s: %s%s", out->path, strerror(errno), advice);
 }
 
-/* Creates a file with a fresh name in the target's folder, and notes it for output_abandon_all. */
-static FILE *create_beside(const output *out, mode_t mode, char **name) {
+/* Ends in a slash, or is empty. */
+static const char *folder_of(const output *out, char folder[LONGEST_PATH]) {
+    const char *slash = strrchr(out->target, '/'), *temporary = getenv("TMPDIR");
+    if (out->is_descriptor)
+        snprintf(folder, LONGEST_PATH, "%s/", temporary && *temporary ? temporary : "/tmp");
+    else
+        snprintf(folder, LONGEST_PATH, "%.*s", slash ? (int)(slash + 1 - out->target) : 0, out->target);
+    return folder;
+}
+
+/* Takes a fresh name in the target's folder, and notes it for output_abandon_all. It goes to the file
+ * `nameless`, or if that is -1, to a new one. Returns the descriptor. */
+static int take_name(const output *out, int nameless, mode_t mode, char **name) {
     static unsigned counter;
-    const char *slash = strrchr(out->target, '/');
+    char folder[LONGEST_PATH], source[32];
     int slot = 0, descriptor = -1;
     while (slot < MOST_OUTPUTS - 1 && temporaries[slot].in_use)
         slot++;
+    char *path = temporaries[slot].path;
+    snprintf(source, sizeof source, "/proc/self/fd/%d", nameless);
     errno = EEXIST;
     for (int attempt = 0; descriptor < 0 && errno == EEXIST && attempt < 100; attempt++) {
-        snprintf(temporaries[slot].path, LONGEST_PATH, "%.*s.ballharm-%d-%u",
-                 slash ? (int)(slash + 1 - out->target) : 0, out->target, (int)getpid(), counter++);
+        snprintf(path, LONGEST_PATH, "%.4096s.ballharm-%d-%u", folder_of(out, folder), (int)getpid(),
+                 counter++);
         temporaries[slot].in_use = true;
-        descriptor = open(temporaries[slot].path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+        descriptor = nameless < 0 ? open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode)
+                     : linkat(AT_FDCWD, source, AT_FDCWD, path, AT_SYMLINK_FOLLOW) == 0 ? nameless
+                                                                                        : -1;
         temporaries[slot].in_use = descriptor >= 0;
     }
-    *name = descriptor >= 0 ? temporaries[slot].path : NULL;
+    *name = descriptor >= 0 ? path : NULL;
+    return descriptor;
+}
+
+/* Sets `name` only if the file has to have one. */
+static FILE *create_beside(const output *out, mode_t mode, char **name) {
+    char folder[LONGEST_PATH];
+    int descriptor = -1;
+    if (access("/proc/self/fd", X_OK) == 0)
+        descriptor = open(*folder_of(out, folder) ? folder : ".", O_RDWR | O_TMPFILE | O_CLOEXEC, mode);
+    if (descriptor < 0)
+        descriptor = take_name(out, -1, mode, name);
     return descriptor >= 0 ? fdopen(descriptor, "w+b") : NULL;
 }
 
@@ -51,21 +78,31 @@ static void forget(char **name) {
     *name = NULL;
 }
 
+static bool check_descriptor(const output *out) {
+    const int flags = fcntl(out->descriptor, F_GETFL);
+    if (flags < 0 || (flags & O_ACCMODE) == O_RDONLY)
+        return FAIL("cannot write %s: it is not open for writing", out->path);
+    return !isatty(out->descriptor) ||
+           FAIL("cannot write %s: it is a terminal; redirect it to a file", out->path);
+}
+
+/* A link stays a link, and an old file keeps its permissions. */
 bool output_open(const char *path, output *out) {
-    struct stat old;
-    const bool exists = stat(path, &old) == 0;
     *out = (output){.path = path};
-    if (!*path || (!exists && errno != ENOENT))
+    out->target = follow_links(path, &out->descriptor);
+    out->is_descriptor = out->descriptor >= 0;
+    struct stat old;
+    const bool exists = !out->is_descriptor && out->target && stat(out->target, &old) == 0;
+    if (out->is_descriptor && !check_descriptor(out))
+        return false;
+    if (!out->target || !*path || (!out->is_descriptor && !exists && errno != ENOENT))
         return output_failed(out);
     if (exists && !S_ISREG(old.st_mode))
         return FAIL("cannot write %s: it is %s; give the path of a file", path,
                     S_ISDIR(old.st_mode) ? "a folder" : "not a regular file");
     if (exists && access(path, W_OK) != 0)
         return output_failed(out);
-    /* A link stays a link, and an old file keeps its permissions. */
-    out->target = exists ? realpath(path, NULL) : strdup(path);
-    if (out->target)
-        out->file = create_beside(out, 0666, &out->temporary);
+    out->file = create_beside(out, 0666, &out->temporary);
     if (out->file && exists)
         fchmod(fileno(out->file), old.st_mode & 0777);
     return out->file || output_failed(out);
@@ -79,10 +116,29 @@ bool output_flush(output *out) {
     return (fflush(out->file) == 0 && fsync(fileno(out->file)) == 0) || output_failed(out);
 }
 
+static bool copy_to_descriptor(output *out) {
+    char block[1 << 16];
+    fflush(stdout);
+    if (fseeko(out->file, 0, SEEK_SET) != 0)
+        return output_failed(out);
+    for (size_t count = 1; count > 0;) {
+        count = fread(block, 1, sizeof block, out->file);
+        for (ssize_t done = 0, written = 0; (size_t)done < count; done += written) {
+            written = write(out->descriptor, block + done, count - (size_t)done);
+            if (written < 0)
+                return output_failed(out);
+        }
+    }
+    return !ferror(out->file) || output_failed(out);
+}
+
 bool output_commit(output *out) {
     if (!output_flush(out))
         return false;
-    if (rename(out->temporary, out->target) != 0)
+    if (out->is_descriptor)
+        return copy_to_descriptor(out);
+    if ((!out->temporary && take_name(out, fileno(out->file), 0, &out->temporary) < 0) ||
+        rename(out->temporary, out->target) != 0)
         return output_failed(out);
     forget(&out->temporary);
     return true;

@@ -1,4 +1,5 @@
-/* Files that appear whole or not at all: each is written beside its target and renamed at the end. */
+/* Files that appear whole or not at all: each is written in its target's folder, with no name where the file
+ * system allows, and renamed at the end. So not even SIGKILL leaves one behind. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,6 +9,8 @@ typedef struct {
     const char *path; /* as the user gave it */
     char *target, *temporary;
     FILE *file;
+    bool is_descriptor; /* the target is one of the process's open files, to which it is copied at the end */
+    int descriptor;
 } output;
 
 /* This is also the check that the folder can be written to. */

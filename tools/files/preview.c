@@ -15,18 +15,24 @@ typedef struct {
     unsigned char *pixels; /* red, green, blue */
 } canvas;
 
-bool preview_take(preview *picture, preview_row row, const reals *cube, int size) {
-    const size_t n = (size_t)size,
-                 strides[3][3] = {{1, n, n * n}, {1, n * n, n}, {n, n * n, 1}}; /* across, up, through */
-    picture->size = size;
+bool preview_take(preview *picture, preview_row row, const bh_map *map, double level) {
+    static const int axes[3][3] = {{0, 1, 2}, {0, 2, 1}, {1, 2, 0}}; /* across, up, through */
+    const int *box = map->box, n = (int)fmax(box[0], fmax(box[1], box[2]));
+    const reals values = reals_of(map);
+    picture->size = n;
     free(picture->slices[row]);
-    float *slice = picture->slices[row] = calloc(3 * n * n, sizeof(float));
-    for (size_t i = 0; slice && i < 3 * n * n; i++) {
-        const size_t *stride = strides[i / (n * n)];
-        slice[i] = (float)get_real(cube, (i % n * stride[0] + i / n % n * stride[1] + n / 2 * stride[2]) *
-                                             cube->parts);
+    double *slices = picture->slices[row] = calloc(3 * (size_t)n * n, sizeof *slices);
+    for (size_t plane = 0; slices && plane < 3; plane++) {
+        const int across = axes[plane][0], up = axes[plane][1], through = axes[plane][2];
+        double *corner = slices + (plane * n + n / 2 - box[up] / 2) * n + n / 2 - box[across] / 2;
+        for (int y = 0; y < box[up]; y++)
+            for (int x = 0; x < box[across]; x++) {
+                const size_t at =
+                    x * map->steps[across] + y * map->steps[up] + box[through] / 2 * map->steps[through];
+                corner[y * n + x] = get_real(&values, at * values.parts) - level;
+            }
     }
-    return slice || NO_MEMORY();
+    return slices || NO_MEMORY();
 }
 
 void preview_close(preview *picture) {
@@ -63,7 +69,7 @@ static void shade(double value, unsigned char *pixel) {
 
 static double value_at(const preview *picture, int row, size_t at) {
     return row < 2 ? picture->slices[row][at]
-                   : (double)picture->slices[PREVIEW_INPUT][at] - picture->slices[PREVIEW_RESULT][at];
+                   : picture->slices[PREVIEW_INPUT][at] - picture->slices[PREVIEW_RESULT][at];
 }
 
 static void draw_row(const canvas *page, const preview *picture, int row, size_t top, size_t zoom,

@@ -8,11 +8,12 @@ typedef enum { PREVIEW_INPUT, PREVIEW_RESULT } preview_row;
 
 typedef struct {
     int size;
-    float *slices[2]; /* [row][xy, xz, yz][vertical][horizontal], or NULL if that row was not given */
+    double *slices[2]; /* [row][xy, xz, yz][vertical][horizontal], or NULL if that row was not given */
 } preview;
 
-/* Keeps the real part of the slices of a cube, [z][y][x]. */
-bool preview_take(preview *picture, preview_row row, const reals *cube, int size);
+/* Keeps the real part of a map's slices, less `level`. All rows have one longest side, and 0 beyond their
+ * box. */
+bool preview_take(preview *picture, preview_row row, const bh_map *map, double level);
 /* With one row taken there is no difference. */
 bool preview_write(const preview *picture, output *out);
 void preview_close(preview *picture);

@@ -28,6 +28,7 @@ struct stream {
     int descriptor;
     gzFile gzip;
     bz_stream bzip2; /* running while its `state` is not NULL */
+    bool bzip2_ended;
     char block[BLOCK];
     zip_t *archive;
     zip_uint64_t index;
@@ -52,6 +53,7 @@ static void stop(stream *input) {
         zip_fclose(input->member);
     input->gzip = NULL;
     input->bzip2 = (bz_stream){0};
+    input->bzip2_ended = false;
     input->member = NULL;
 }
 
@@ -145,12 +147,17 @@ const char *stream_compression(const stream *input) {
     return names[input->kind];
 }
 
-/* Parallel compressors write several bzip2 streams one after another. */
+uint64_t stream_length(const stream *input) {
+    return input->kind == PLAIN ? input->stored_size : 0;
+}
+
+/* Parallel compressors write several bzip2 streams one after another. As bzip2 itself does, this ignores what
+ * follows the last, such as the padding of a tape block. */
 static bool read_bzip2(stream *input, char *bytes, unsigned size, ssize_t *count) {
     bz_stream *state = &input->bzip2;
     state->next_out = bytes;
     state->avail_out = size;
-    while (state->avail_out == size) {
+    while (state->avail_out == size && !input->bzip2_ended) {
         if (state->avail_in == 0) {
             const ssize_t stored = read(input->descriptor, input->block, BLOCK);
             if (stored < 0)
@@ -164,7 +171,9 @@ static bool read_bzip2(stream *input, char *bytes, unsigned size, ssize_t *count
         if (!state->state && BZ2_bzDecompressInit(state, 0, 0) != BZ_OK)
             return NO_MEMORY();
         const int code = BZ2_bzDecompress(state);
-        if (code == BZ_STREAM_END)
+        input->bzip2_ended =
+            code == BZ_DATA_ERROR_MAGIC || (starved && state->total_in_hi32 == 0 && state->total_in_lo32 < 4);
+        if (code == BZ_STREAM_END || input->bzip2_ended)
             BZ2_bzDecompressEnd(state);
         else if (code != BZ_OK || (starved && state->avail_out == size))
             return damaged(input, code == BZ_OK ? "unexpected end of file" : "invalid data");

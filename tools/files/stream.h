@@ -18,6 +18,9 @@ const char *stream_name(const stream *input);
 /* "none", "gzip", "bzip2" or "zip". */
 const char *stream_compression(const stream *input);
 
+/* Of a plain file, and otherwise 0. */
+uint64_t stream_length(const stream *input);
+
 /* Reads until `size` or the end. */
 bool stream_read_some(stream *input, void *bytes, size_t size, size_t *count);
 /* Fails if the stream ends first. */

@@ -1,25 +1,48 @@
 #include "files/volume_writer.h"
 
+#include "files/em.h"
 #include "files/failure.h"
 #include "files/mrc.h"
 #include "files/npy.h"
 
-#include <ballharm/ballharm.h>
+#include <float.h>
 #include <math.h>
 
-static bool begin(volume_writer *writer, const reals *cube) {
+static bool is_npy(const volume_writer *writer) {
+    return writer->format == AS_NPY_XYZ || writer->format == AS_NPY_ZYX;
+}
+
+static bool begin(volume_writer *writer, const reals *values) {
     const placement *place = writer->place;
-    char header[MRC_HEADER_BYTES] = {0}; /* a map's is filled in at the end, with its statistics */
-    writer->is_complex = cube->parts == 2;
-    if (!writer->as_npy && place->batch > (uint64_t)(INT32_MAX / place->box[2]))
-        return FAIL("cannot write %s: an MRC stack holds at most %d sections; write a .npy file",
-                    writer->out->path, INT32_MAX);
-    if (!writer->as_npy)
+    unsigned char header[MRC_HEADER_BYTES] = {0}; /* a map's is filled in at the end, with its statistics */
+    writer->is_complex = values->parts == 2;
+    if (writer->format == AS_EM) {
+        em_make_header(place, writer->is_complex, header);
+        return output_write(writer->out, header, EM_HEADER_BYTES);
+    }
+    if (writer->format == AS_MRC)
         return output_write(writer->out, header, MRC_HEADER_BYTES);
-    const uint64_t shape[4] = {place->batch, place->box[0], place->box[1], place->box[2]};
-    npy_make_header(writer->is_complex ? 'c' : 'f', (int)(cube->parts * real_bytes(cube)), 3 + place->stacked,
-                    shape + !place->stacked, header);
+    const int first = writer->format == AS_NPY_XYZ ? 0 : 2;
+    const uint64_t shape[4] = {place->batch, place->box[first], place->box[1], place->box[2 - first]};
+    npy_make_header(writer->is_complex ? 'c' : 'f', (int)(values->parts * real_bytes(values)),
+                    3 + place->stacked, shape + !place->stacked, (char *)header);
     return output_write(writer->out, header, NPY_HEADER_BYTES);
+}
+
+bool volume_writer_check(const volume_writer *writer) {
+    const placement *place = writer->place;
+    if (writer->format == AS_EM && place->batch > 1)
+        return FAIL("cannot write %s: an EM file holds one volume; write an MRC stack or a .npy file",
+                    writer->out->path);
+    return writer->format != AS_MRC || place->batch <= (uint64_t)(INT32_MAX / place->box[2]) ||
+           FAIL("cannot write %s: an MRC stack holds at most %d sections; write a .npy file",
+                writer->out->path, INT32_MAX);
+}
+
+static bool out_of_range(const volume_writer *writer, const char *fate) {
+    return FAIL("cannot write %s: the values %s its type; scale the input, or write a .npy file with "
+                "--precision double",
+                writer->out->path, fate);
 }
 
 static bool tally(volume_writer *writer, const reals *row) {
@@ -32,43 +55,40 @@ static bool tally(volume_writer *writer, const reals *row) {
         writer->sum += value - writer->first;
         writer->squares += (value - writer->first) * (value - writer->first);
         if (!isfinite(value))
-            return FAIL("cannot write %s: the values overflow its type; scale the input down, or write a "
-                        ".npy file with "
-                        "--precision double",
-                        writer->out->path);
+            return out_of_range(writer, "overflow");
     }
     return true;
 }
 
-bool volume_writer_add(volume_writer *writer, const reals *cube) {
-    if (writer->count == 0 && !begin(writer, cube))
+bool volume_writer_add(volume_writer *writer, const bh_map *map) {
+    const reals values = reals_of(map);
+    if (writer->count == 0 && !begin(writer, &values))
         return false;
-    const placement *place = writer->place;
-    const size_t size = (size_t)placement_size(place), strides[3] = {1, size, size * size};
-    const int fast = writer->as_npy ? 2 : 0, slow = 2 - fast;
+    const int fast = writer->format == AS_NPY_XYZ ? 2 : 0, slow = 2 - fast;
     union {
         float narrow[2 * BH_MAX_SIZE];
         double wide[2 * BH_MAX_SIZE];
     } room = {.wide = {0}};
-    const reals row = {&room, (size_t)place->box[fast], cube->parts, cube->single || !writer->as_npy};
-    for (int i = 0; i < place->box[slow]; i++)
-        for (int y = 0; y < place->box[1]; y++) {
-            const size_t first = (i + placement_margin(place, slow)) * strides[slow] +
-                                 (y + placement_margin(place, 1)) * size +
-                                 placement_margin(place, fast) * strides[fast];
+    const reals row = {&room, (size_t)map->box[fast], values.parts, values.single || !is_npy(writer)};
+    double largest = 0;
+    for (int i = 0; i < map->box[slow]; i++)
+        for (int y = 0; y < map->box[1]; y++) {
+            const size_t first = i * map->steps[slow] + y * map->steps[1];
             for (size_t j = 0; j < row.count; j++)
-                for (int part = 0; part < row.parts; part++)
-                    set_real(&row, j * row.parts + part,
-                             get_real(cube, (first + j * strides[fast]) * row.parts + part));
-            if (!tally(writer, &row) ||
-                !output_write(writer->out, row.data, row.count * row.parts * real_bytes(&row)))
+                for (int part = 0; part < row.parts; part++) {
+                    const double value = get_real(&values, (first + j * map->steps[fast]) * row.parts + part);
+                    largest = fabs(value) > largest ? fabs(value) : largest;
+                    set_real(&row, j * row.parts + part, value);
+                }
+            if (!tally(writer, &row) || !output_write(writer->out, row.data, all_bytes(&row)))
                 return false;
         }
-    return true;
+    return row.single == values.single || largest == 0 || largest >= FLT_MIN ||
+           out_of_range(writer, "underflow");
 }
 
 bool volume_writer_finish(volume_writer *writer) {
-    if (writer->as_npy)
+    if (writer->format != AS_MRC)
         return true;
     const double shift = writer->sum / writer->count,
                  variance = writer->squares / writer->count - shift * shift;
