@@ -29,6 +29,7 @@ typedef struct {
     bh_end shape;
     bh_extent extent;
     int sheet;
+    int number; /* of the line, through all the sheets of the launch */
 } line_end;
 
 /* An end that transposes goes by squares: WIDTH values along the line in each of WIDTH lanes. It fills
@@ -168,7 +169,7 @@ INLINE void store_pairs(line own, line_end end) {
 /* ---- BH_END_PACKED: [sheet][line of the launch][lane][place] complex, for lengths that fill strips ---- */
 
 INLINE __global lane *packed_strip(line own, line_end end, int k, int strip) {
-    const size_t row = ((size_t)end.sheet * get_global_size(1) + JOB_Y) * WIDTH + k;
+    const size_t row = (size_t)end.number * WIDTH + k;
     return &STRIP((__global lane *)end.data, row * (2 * own.length / WIDTH) + strip);
 }
 

@@ -46,7 +46,16 @@ typedef JOIN(REAL, 4) real4;
 #define JOB_Y ((int)get_global_id(1))
 #define JOB_Z ((int)get_global_id(2))
 #define FLAT_JOB (JOB_X < jobs ? JOB_Y * jobs + JOB_X : INT_MAX)
+
+/* PoCL compiles three copies of a kernel, but only one of a function that it calls. Such a function may use
+ * no barrier and ask for no id, so it stays apart in the CPU shape alone. */
+#if ITEMS == 1
+#define COMPILED_ONCE static __attribute__((noinline)) WIDE_VECTORS
+#define ITEM 0
+#else
+#define COMPILED_ONCE INLINE
 #define ITEM ((int)(get_local_id(0) % ITEMS))
+#endif
 
 /* This work-item's share of the places in a strip, or of 0 .. count - 1. */
 #define EACH_UP_TO(i, count) for (int i = ITEM; i < (count); i += ITEMS)
@@ -113,8 +122,8 @@ INLINE void load_complex(__global const lane *strips, size_t index, lane *re, la
     unzip(strips[index], strips[index + 1], re, im);
 }
 
-/* log2(WIDTH) rounds of dealing elements out alternately transpose WIDTH strips. It is compiled once. */
-static __attribute__((noinline)) WIDE_VECTORS void transpose(lane *block) {
+/* log2(WIDTH) rounds of dealing elements out alternately transpose WIDTH strips. */
+COMPILED_ONCE void transpose(lane *block) {
     lane held[WIDTH];
     UNROLLED (i, WIDTH)
         held[i] = block[i];

@@ -43,7 +43,7 @@ fi
 for vendor in "${vendors[@]}"; do
     for double in 0 1; do
         printf '%-26s %9s %6s %6s %6s\n' "${!vendor}, DOUBLE=$double" registers local stack spills
-        "for_$vendor" -DDOUBLE=$double |
+        if [[ $vendor == amd ]]; then for_amd -DDOUBLE=$double; else for_nvidia -DDOUBLE=$double; fi |
             awk '{ printf "  %-24s %9d %6d %6d %6d\n", $1, $2, $3, $4, $5; bad += $4 + $5 }
                  END { exit bad > 0 || NR == 0 }' || failed=1
     done

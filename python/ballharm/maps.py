@@ -1,6 +1,6 @@
 """What real maps need around the transforms: their background, and other boxes, voxel sizes and places.
 
-These take boxes of any shape as the last three axes, with the centre at voxel ``n // 2`` of each, and need no device.
+These take boxes of any shape as the last three axes, centred on voxel ``n // 2``, and need no device.
 """
 
 import ctypes
@@ -85,9 +85,9 @@ def resample(
 ) -> NDArray[Any]:
     """Volumes in another box, at another voxel size, or shifted, without blur. Centre goes to centre.
 
-    ``scale`` is the new voxel size over the old. Given only ``size`` or only ``scale``, the other follows so that the
-    longest side spans what it did. ``shift`` is in new voxels. Each is one number, or one for each of the array's
-    last three axes. The map is taken to go on at ``background``, which is estimated by default.
+    ``scale`` is the new voxel size over the old. Given only ``size`` or only ``scale``, the other follows so
+    that the longest side spans what it did. ``shift`` is in new voxels. Each is one number, or one for each
+    of the last three axes. The map is taken to go on at ``background``, which is estimated by default.
     """
     volumes = _as_volumes(volume)
     old = np.array(volumes.shape[-3:])

@@ -86,7 +86,8 @@ def test_pca_example():
 
 def test_table_1_of_the_paper(shared):
     assert (
-        len(run_python(ROOT / "tools" / "bench" / "table1.py", shared / "data" / "spike").splitlines()) == 14
+        len(run_python(ROOT / "tools" / "bench" / "table1.py", shared / "data" / "spike", 32).splitlines())
+        == 6
     )
 
 

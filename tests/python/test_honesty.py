@@ -87,7 +87,8 @@ def test_bare_coefficients_of_another_basis_are_not_padded(size, limit, rng):
     words = "synthesize", save("a.npy", coefficients), "out.npy", "--size", size
     said = run(*words, status=1).stderr
     ((name, value),) = limit.items()
-    assert (option := "--" + name.replace("_", "-")) in said
+    option = "--" + name.replace("_", "-")
+    assert option in said
     run(*words, option, value)
     assert relative(load("out.npy"), plan.synthesize(coefficients)) < 1e-5
 

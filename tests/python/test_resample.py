@@ -85,9 +85,8 @@ def test_python_and_the_command_agree(rng):
     stack = np.array([draw(box=(28, 25, 26)) + 3, 1j * draw(UNTURNED, (28, 25, 26))], "c8")
     run("resample", save("in.npy", stack), "out.npy", "--voxel-size", 2, "--new-voxel-size", 1.6)
     assert relative(ballharm.resample(stack, scale=0.8), load("out.npy")) < 1e-6
-    assert (
-        relative(ballharm.resample(draw(), 35, 0.8, (1, 0, -2.5)), draw(BEADS + (1.6, 0, -4), 35, 1.6)) < 2e-3
-    )
+    shift = np.array([1, 0, -2.5])
+    assert relative(ballharm.resample(draw(), 35, 0.8, shift), draw(BEADS + 1.6 * shift, 35, 1.6)) < 2e-3
     for bad in {"size": 0}, {"size": 2000}, {"scale": 0}, {"scale": 1e-9}, {"shift": np.nan}:
         with pytest.raises(ValueError):
             ballharm.resample(draw(), **bad)

@@ -35,7 +35,7 @@ def degree(x: float, eps: float) -> int:
 
 
 def nodes(size: int, eps: float) -> NDArray[np.float64]:
-    """Chebyshev shells, Gauss latitudes on one half, and rings that shrink to the pole, in radians a voxel."""
+    """Chebyshev shells, Gauss latitudes on one half, and rings that shrink to the pole; radians a voxel."""
     half_band = np.pi * size / 4
     shells, rings = degree(half_band, eps), []
     for rho in half_band * (1 + np.cos(np.pi * (np.arange(shells) + 0.5) / shells)):

@@ -1,6 +1,6 @@
 """Reproduces Table 1 of Kileel, Marshall, Mickelin and Singer, as Markdown beside the paper's figures.
 
-    table1.py FOLDER        which holds the paper's volume as spike_32.npy, spike_48.npy and spike_56.npy
+    table1.py FOLDER [N ...]    which holds the paper's volume as spike_32.npy, spike_48.npy and spike_56.npy
 
 The reference is the definition, summed with SciPy. The exit status is 1 if an l1-linf error passes its eps.
 """
@@ -55,11 +55,11 @@ def by_definition(basis: ballharm.Basis, volume: NDArray[Any]) -> tuple[NDArray[
 def main() -> int:
     print("| N | eps | B | paper | B* | paper | B, relative l2 | B*, relative l2 |\n" + "|---" * 8 + "|")
     misses = 0
-    for size, published in PAPER.items():
+    for size in map(int, sys.argv[2:] or PAPER):
         volume = np.load(Path(sys.argv[1]) / f"spike_{size}.npy").astype(float)
         volume /= np.abs(volume).max()
         coefficients, synthesis = by_definition(ballharm.Basis(size), volume)
-        for eps, paper in zip(TOLERANCES, published, strict=True):
+        for eps, paper in zip(TOLERANCES, PAPER[size], strict=True):
             plan = ballharm.Plan(size, eps, basis="complex")
             errors = plan.synthesize(coefficients) - synthesis, plan.analyze(volume) - coefficients
             worst = [
