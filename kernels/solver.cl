@@ -17,8 +17,7 @@ INLINE real combine(int step, real total, real term) {
     return step == STEP_SCALE ? fmax(total, fabs(term)) : total + term;
 }
 
-/* Each work-item's share of max |a| for STEP_SCALE, and otherwise of sum a b, or of sum a without `product`.
- */
+/* Each work-item's share of max |a| for STEP_SCALE, else of sum a b, or of sum a without `product`. */
 KERNEL void solver_reduce(int jobs, __global const real *a, __global const real *b, __global real *partials,
                           ulong count, int step, int product) {
     const int job = FLAT_JOB;

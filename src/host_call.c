@@ -126,7 +126,7 @@ static size_t piece_for(const bh_call *call, uint64_t bytes) {
     const size_t group = bh_call_together(call), each = BH_MAX(in + out, 1);
     const size_t fit = BH_MIN(bytes / each, call->plan->work.buffer_limit / BH_MAX(BH_MAX(in, out), 1));
     const size_t most = BH_MIN(fit, BH_MAX(PIECE_BYTES / each, group));
-    return BH_MIN(most < group ? most : most / group * group, call->batch);
+    return BH_MIN(group > 1 && most > group ? most / group * group : most, call->batch);
 }
 
 bh_status bh_call_host(bh_call call) {

@@ -7,6 +7,5 @@
  * An item whose coefficients are huge or tiny is done again, scaled by a power of two. */
 bh_status bh_call_at_any_scale(bh_call call, int gauge);
 
-/* For a call that gives sums of squares. It is refused if those of an item are beyond the precision's range.
- */
+/* For a call that gives sums of squares. It is refused if an item's are beyond the precision's range. */
 bh_status bh_call_for_squares(bh_call call);

@@ -60,6 +60,7 @@ START_TEST(lines_match_the_definition) {
     bh_line lines[MOST_LINES];
     int pairs = 0;
     const int count = lay_out(e, lines, &pairs), width = work->shape.width;
+    ck_assert(count > 0);
     const size_t reals = (size_t)SHEETS * pairs * 2 * width;
     const double *input = to_native(&s, noise(reals, false), reals, false);
     cl_command_queue queue = bh_context_queue(test_context());

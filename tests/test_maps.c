@@ -88,7 +88,7 @@ START_TEST(a_survey_counts_what_is_there) {
     OK(bh_survey_map(&map, 0, NULL, &found));
     AT_MOST(fabs(found.outside - 9.0 / 25), 1e-12);
     ck_assert(found.largest == 4e200 && found.not_finite == 1);
-    ck_assert_mem_eq(found.first_not_finite, ((int[]){3, 4, 5}), sizeof found.first_not_finite);
+    ck_assert(memcmp(found.first_not_finite, (int[]){3, 4, 5}, sizeof found.first_not_finite) == 0);
     OK(bh_survey_map(&map, INFINITY, NULL, &found));
     ck_assert(found.outside == 0 && found.not_finite == 2);
 }

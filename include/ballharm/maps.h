@@ -30,8 +30,7 @@ typedef struct bh_map {
     size_t steps[3]; /* elements between neighbours; all 0 means packed, with the last axis fastest */
 } bh_map;
 
-/* In the calls below, a `radius` of 0 means that of a plan for the longest side, and a level of NULL means 0.
- */
+/* Below, a `radius` of 0 means that of a plan for the longest side, and a level of NULL means 0. */
 
 /* The level that the map sits on: the mean over the ball's outer two voxels, as far as they lie in the box,
  * with values held between their quartiles. It is exactly 0 where there is none to speak of: within three

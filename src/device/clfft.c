@@ -39,8 +39,7 @@ static bool has_classic_cxx_locale(void) {
     return is_classic;
 }
 
-/* Its kernels mix pointer types like this, which clang rejects from version 22. Baking would print the log.
- */
+/* Its kernels mix pointer types like this, which clang 22 rejects. Baking would print the log. */
 static bh_status probe_compiler(const bh_device *device, bool *accepts) {
     const char *source = "__kernel void probe(__global float2 *a) { __global float4 *b = a; *b = 0; }";
     cl_int code = CL_SUCCESS;

@@ -180,7 +180,7 @@ const bh_fft *bh_fft_create(bh_workspace *work, const bh_fft_room *room, bh_line
         return NULL;
     fft->room = *room;
     create_tables(work, lines, count, fft);
-    for (int end = 1, first = 0, longest = 0; end <= count; end++) {
+    for (int end = 1, first = 0, longest = 1; end <= count; end++) {
         longest = BH_MAX(longest, lines[end - 1].length);
         if (end < count && !(by_length && starts_a_length(lines, end)))
             continue;
@@ -188,7 +188,7 @@ const bh_fft *bh_fft_create(bh_workspace *work, const bh_fft_room *room, bh_line
         *own = (bundle){first, end};
         plan_bundle(work, room, longest, sheets, own);
         first = end;
-        longest = 0;
+        longest = 1;
     }
     return fft;
 }

@@ -37,8 +37,7 @@ bh_fft_room bh_fft_room_create(bh_workspace *work, bh_fft_engine engine, int lon
 
 typedef struct bh_fft bh_fft;
 
-/* For up to `sheets` sheets of these lines, whose own fields it fills in. Equal lengths must be neighbours.
- */
+/* For up to `sheets` sheets of these lines, whose own fields it fills in. Equal lengths must adjoin. */
 const bh_fft *bh_fft_create(bh_workspace *work, const bh_fft_room *room, bh_line *lines, int count,
                             int sheets);
 

@@ -64,7 +64,8 @@ static void add_sizes(const bh_meter *meter, mark *marks, bh_batch_profile *tota
             marks[known++].value = reading->work_items;
     }
     qsort(marks, known, sizeof *marks, by_value);
-    totals->median_work_items = (double)marks[known / 2].value;
+    const mark middle = marks[known / 2];
+    totals->median_work_items = (double)middle.value;
 }
 
 static bh_status add_times(const bh_meter *meter, mark *marks, bh_batch_profile *totals) {

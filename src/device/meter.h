@@ -1,5 +1,4 @@
-/* A record of the commands of a call, which is read once they have all ended, so that it changes no overlap.
- */
+/* A record of the commands of a call, read once they have all ended, so that it changes no overlap. */
 #pragma once
 
 #include "device/status.h"

@@ -196,8 +196,7 @@ static bh_status create_kernel(bh_workspace *work, const char *name, size_t *lar
     return bh_opencl_status(code, "querying a kernel");
 }
 
-/* The first kernel settles the size of a group. Rusticl allows only 32, and says so only of a built kernel.
- */
+/* The first kernel settles the size of a group. Rusticl allows only 32, and tells only once it is built. */
 static bh_status add_kernel(bh_workspace *work, const char *name) {
     size_t largest = 0;
     BH_TRY(create_kernel(work, name, &largest));

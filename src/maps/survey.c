@@ -10,8 +10,7 @@
 #include <string.h>
 
 #define RIM_VOXELS 2
-/* A level below this share of the largest departure from it is the tail of the molecule, and rings no more.
- */
+/* A level below this share of the largest departure from it is just the tail of the molecule. */
 #define NEGLIGIBLE_SHARE 1e-4
 
 double bh_root_at(double radius, double voxel_size, double resolution) {

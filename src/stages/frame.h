@@ -4,8 +4,8 @@
  * at a time. After them, tiles of m are, and go a block at a time. Only the orders between the two exist
  * whole. All else alternates between two scratch buffers, and lies in the same one in both directions:
  *
- *   planes: lines, grid, samples | rings: orders | meridians: lines, grid, values | legendre: beta | radial:
- * gathered
+ *   planes: lines, grid, samples    rings: orders    meridians: lines, grid, values
+ *   legendre: beta                  radial: gathered
  */
 #pragma once
 

@@ -46,9 +46,8 @@ static bool fle_3d_gives(const all_runs *runs, double bandlimit, uint64_t count)
            count == (below < 2 ? 1 : below - 1 - (runs->l[run - 1] > 0));
 }
 
-/* fle_3d's own bandlimit is 2 / pi of the root. A user may give either, and most are whole numbers. 0 if none
- * suits.
- */
+/* The largest root that gives this count in fle_3d, or 0. Its own bandlimit is 2 / pi of that. A user may
+ * give either, and most are whole numbers. */
 static double fle_3d_bandlimit(const all_runs *runs, double described, double given, uint64_t count) {
     if (fle_3d_gives(runs, described, count))
         return described;

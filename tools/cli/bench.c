@@ -98,7 +98,7 @@ static bool measure(bench *b, findings *found) {
            succeeded(bh_profile(b->e.plan, found->stages[ANALYSIS], found->stages[SYNTHESIS])) &&
            succeeded(
                bh_profile_batch(b->e.plan, b->batch, &found->totals[ANALYSIS], &found->totals[SYNTHESIS])) &&
-           (b->volumes.data || make_arrays(b)) && (found->tasks < TASKS || make_points(b)) &&
+           (b->volumes.count > 0 || make_arrays(b)) && (found->tasks < TASKS || make_points(b)) &&
            time_tasks(b, found);
 }
 

@@ -38,8 +38,7 @@ static void print_row(const job *j, size_t item, int by, int k, int l, double ro
                 cell(root > 0 ? job_resolution(j, root) : 0, cells[3]), sum.coefficients, sum.power);
 }
 
-/* Shells of resolution are pi wide in the root, which is one Fourier voxel, and centred on the roots of l =
- * 0. */
+/* Shells of resolution are pi wide in the root, or one Fourier voxel, and centred on the roots of l = 0. */
 static void print_grouping(const job *j, const run_powers *runs, size_t item, int by) {
     enum { MOST_GROUPS = 2 * BH_MAX_SIZE };
     group groups[MOST_GROUPS] = {{0}};

@@ -8,9 +8,10 @@
 enum { MACHINE = 0, TYPE = 3, SIZES = 4 };
 enum { SGI = 3, PC = 6, FLOAT32 = 5, COMPLEX64 = 8, LONGEST_SIDE = 1 << 20 };
 
-static const element_type types[] = {
-    [1] = {'i', 1},         [2] = {'i', 2}, [4] = {'i', 4},  [FLOAT32] = {'f', 4},
-    [COMPLEX64] = {'c', 8}, [9] = {'f', 8}, [10] = {'c', 16}};
+static const struct {
+    char kind, size;
+} types[] = {[1] = {'i', 1},         [2] = {'i', 2}, [4] = {'i', 4},  [FLOAT32] = {'f', 4},
+             [COMPLEX64] = {'c', 8}, [9] = {'f', 8}, [10] = {'c', 16}};
 
 static int side_of(const unsigned char *start, bool big_endian, size_t axis) {
     return (int)decode_number(start + SIZES + 4 * axis, (element_type){'i', 4, big_endian});
@@ -36,8 +37,7 @@ static uint64_t promised_bytes(const unsigned char *start) {
     return EM_HEADER_BYTES + voxels_of(start, is_big_endian(start)) * (uint64_t)types[start[TYPE]].size;
 }
 
-/* As an MRC's NX, the first four bytes would be 2^24 or more, unless the machine is 0 and the map big-endian.
- */
+/* As an MRC's NX, the first four bytes would pass 2^24, unless the machine is 0 and the map big-endian. */
 bool em_is_likely(const unsigned char start[EM_TELLING_BYTES], const stream *input) {
     if (start[MACHINE] > PC || start[TYPE] >= sizeof types / sizeof *types || !types[start[TYPE]].size ||
         voxels_of(start, is_big_endian(start)) == 0)
@@ -47,8 +47,7 @@ bool em_is_likely(const unsigned char start[EM_TELLING_BYTES], const stream *inp
 
 bool em_read_header(const unsigned char start[EM_TELLING_BYTES], array *stored, placement *place) {
     const bool big_endian = is_big_endian(start);
-    stored->type = types[start[TYPE]];
-    stored->type.big_endian = big_endian;
+    stored->type = (element_type){types[start[TYPE]].kind, types[start[TYPE]].size, big_endian};
     stored->axes = 3;
     *place = plain_placement(side_of(start, big_endian, 0), side_of(start, big_endian, 1),
                              side_of(start, big_endian, 2));
