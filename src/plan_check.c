@@ -29,8 +29,7 @@ static bh_status check_address_space(const bh_workspace *work, uint64_t bytes) {
         return BH_OK;
     return BH_FAIL(BH_ERROR_HOST_MEMORY,
                    "with the OpenCL driver, this needs about %.0f MiB of virtual memory, and `ulimit -v` "
-                   "allows %.0f MiB: "
-                   "raise that limit",
+                   "allows %.0f MiB: raise that limit",
                    (double)needed / BH_MIB, (double)limit.rlim_cur / BH_MIB);
 }
 

@@ -61,8 +61,7 @@ static bool check_pair(job *j) {
                     b->place.batch);
     if (voxel > 0 && other > 0 && fabs(voxel / other - 1) > 0.001)
         return FAIL("%s has voxels of %g Å and %s of %g Å: resample one with `ballharm resample --like` the "
-                    "other, or "
-                    "give --voxel-size to treat them alike",
+                    "other, or give --voxel-size to treat them alike",
                     a->path, voxel, b->path, other);
     if (placement_size(&a->place) != placement_size(&b->place))
         return FAIL(

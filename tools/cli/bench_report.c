@@ -80,8 +80,7 @@ static void print_task(const bench_report *report, const findings *b, int task) 
     printf(
         ", \"error\": %.3g, \"relative_error\": %.3g,\n  \"kernel_seconds\": %.6f, \"copy_seconds\": %.6f, "
         "\"overlap_seconds\": %.6f,\n  \"launches\": %.4g, \"work_items\": %.0f, \"median_work_items\": "
-        "%.0f, "
-        "\"bytes_moved\": %.0f",
+        "%.0f, \"bytes_moved\": %.0f",
         printable(b->errors[task].worst), printable(b->errors[task].relative), all->kernel_seconds / batch,
         all->copy_seconds / batch, all->overlap_seconds / batch, all->launches / batch,
         all->work_items / batch, all->median_work_items, all->bytes_moved / batch);

@@ -109,15 +109,14 @@ const command_spec command_specs[] = {
          WITH(PRECISION) | WITH(PREVIEW) | WITH(QUIET),
      WITH(SIZE) | WITH(NEW_VOXEL_SIZE) | WITH(LIKE), "Put a map in another box, or on other voxels",
      "Centre goes to centre, without blur, and the header keeps the molecule in its place. With only one of "
-     "--size and "
-     "--new-voxel-size, the other follows so that the map spans what it did. With both, it is cropped or "
+     "--size and --new-voxel-size, the other follows so that the map spans what it did. With both, it is "
+     "cropped or "
      "padded.",
      "resample map.mrc binned.mrc --new-voxel-size 3", run_resample},
     {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(BACKGROUND) | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR),
      0, "Find the turn that takes one map onto another",
      "The two share their centre, size and voxel size; no shift is searched. Prints the matrix, the angles "
-     "for rotate, "
-     "the correlation over l up to 100 (or --max-l), and that of the best rival turn.",
+     "for rotate, the correlation over l up to 100 (or --max-l), and that of the best rival turn.",
      "align moving.mrc reference.mrc --output aligned.mrc", run_align},
     {"spectrum", "IN", 1, ON_FILES | WITH(BY) | WITH(SIZE), 0,
      "Print the power by resolution and by l, as CSV",
@@ -141,8 +140,7 @@ const command_spec command_specs[] = {
      "Measure speed and accuracy",
      "Times planning, both transforms from host memory to host memory, and each stage, with the error at "
      "sampled entries. For each FFT engine, or the one that --fft names, it also gives the launches, "
-     "work-items "
-     "and bytes moved for each volume, and the time in kernels apart from that in copies.",
+     "work-items and bytes moved for each volume, and the time in kernels apart from that in copies.",
      "bench --size 128 --eps 1e-7 --json", run_bench},
     {0},
 };

@@ -25,8 +25,7 @@ void warn_of_images(const input *file) {
     if (file->as_images)
         console_say(WARNING,
                     "%s looks like a stack of 2-D images (ISPG 0, with an MZ of 1 or the name .mrcs), and is "
-                    "treated as "
-                    "one volume, which mixes them",
+                    "treated as one volume, which mixes them",
                     file->path);
 }
 

@@ -124,8 +124,7 @@ static bool read_into(input *file, size_t count, const reals *values, size_t fir
 static bool is_in_range(const input *file, const reals *values, double largest) {
     return !values->single || largest == 0 || largest >= FLT_MIN ||
            FAIL("the values of %s reach only %.1e, which is too small for single precision: give --precision "
-                "double, "
-                "and write a .npy or .npz file",
+                "double, and write a .npy or .npz file",
                 file->path, largest);
 }
 
