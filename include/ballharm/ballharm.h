@@ -9,9 +9,9 @@
  * are real only if both the values and the basis are. The items of a batch follow one another with no
  * gap. An output may be the very array that is the input only where a call says "in place".
  *
- * Scale. On host memory, analysis, synthesis and alignment are right for values of any size, and bh_power and
- * bh_kam refuse squares that their precision cannot hold. Other calls need values from 1e-25 to 1e25 in
- * single precision.
+ * Scale. On host memory, the transforms (also at points), shells and alignment are right for values of any
+ * size, and bh_power and bh_kam refuse squares that their precision cannot hold. Other calls need values from
+ * 1e-25 to 1e25 in single precision.
  *
  * Errors. A call that can fail returns a status, and bh_last_error() then names the cause and the way
  * out. The library never prints, exits or aborts.

@@ -259,7 +259,8 @@ static bh_status verdict(const expansion *run) {
         return BH_OK;
     if (!isfinite(run->failed.residual))
         return BH_FAIL(BH_NOT_CONVERGED,
-                       "volume %zu did not converge: it has a NaN or an infinity inside the ball",
+                       "volume %zu did not converge: it has a NaN or an infinity inside the ball, or values "
+                       "that overflow",
                        run->first_failure);
     return BH_FAIL(BH_NOT_CONVERGED,
                    "volume %zu did not converge: after %d iterations the residual is %.2g, above the "

@@ -2,7 +2,7 @@
  * own that divides the window out again. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "host_call.h"
+#include "range.h"
 #include "known_answers.h"
 
 #include <math.h>
@@ -101,11 +101,13 @@ static bh_call points_call(bh_points *points, size_t batch, bh_array values, int
 }
 
 bh_status bh_analyze_points(bh_points *points, size_t batch, const void *values, void *coefficients) {
-    return bh_call_host(points_call(points, batch, BH_ON_HOST(values), BH_INPUT, BH_ON_HOST(coefficients)));
+    return bh_call_at_any_scale(
+        points_call(points, batch, BH_ON_HOST(values), BH_INPUT, BH_ON_HOST(coefficients)), BH_OUTPUT);
 }
 
 bh_status bh_synthesize_points(bh_points *points, size_t batch, const void *coefficients, void *values) {
-    return bh_call_host(points_call(points, batch, BH_ON_HOST(values), BH_OUTPUT, BH_ON_HOST(coefficients)));
+    return bh_call_at_any_scale(
+        points_call(points, batch, BH_ON_HOST(values), BH_OUTPUT, BH_ON_HOST(coefficients)), BH_INPUT);
 }
 
 bh_status bh_enqueue_analyze_points(bh_points *points, size_t batch, cl_mem values, size_t values_offset,

@@ -122,7 +122,7 @@ bh_status bh_enqueue_synthesize(bh_plan *plan, size_t batch, cl_mem coefficients
 
 bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shells) {
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_TRANSFORM)); /* which fixes the size of the output */
-    return bh_call_host(shells_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(shells)));
+    return bh_call_at_any_scale(shells_call(plan, batch, BH_ON_HOST(volumes), BH_ON_HOST(shells)), BH_OUTPUT);
 }
 
 bh_status bh_enqueue_shells(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset, cl_mem shells,

@@ -177,6 +177,19 @@ def test_python_raises_where_a_square_cannot_be_held(scale):
             summary(coefficients)
 
 
+@pytest.mark.parametrize("scale", [1e-36, 1e35])
+def test_shells_and_points_take_any_scale(scale, rng):
+    plan, places = ballharm.Plan(20, dtype="float32"), rng.uniform(-0.5, 0.5, (30, 3))
+    points, matrix = plan.points(places), plan.direct_points(places)
+    values, coefficients = rng.standard_normal(30), rng.standard_normal(len(plan))
+    for found, exact in (
+        (plan.analyze_points(points, values * scale), values @ matrix),
+        (plan.synthesize_points(coefficients * scale, points), matrix @ coefficients),
+        (plan.shells(draw(box=20) * scale), plan.shells(draw(box=20))),
+    ):
+        assert relative(found.astype(float) / scale, exact) < 1e-4
+
+
 def test_python_estimates_levels_and_shares(rng):
     levels = np.array([[0, 3], [-1e20, 1e-20]])
     stack = levels[..., None, None, None] * (1 + draw() + 0.1 * rng.standard_normal((28,) * 3))

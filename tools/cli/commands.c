@@ -110,8 +110,7 @@ const command_spec command_specs[] = {
      WITH(SIZE) | WITH(NEW_VOXEL_SIZE) | WITH(LIKE), "Put a map in another box, or on other voxels",
      "Centre goes to centre, without blur, and the header keeps the molecule in its place. With only one of "
      "--size and --new-voxel-size, the other follows so that the map spans what it did. With both, it is "
-     "cropped or "
-     "padded.",
+     "cropped or padded.",
      "resample map.mrc binned.mrc --new-voxel-size 3", run_resample},
     {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(BACKGROUND) | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR),
      0, "Find the turn that takes one map onto another",
