@@ -78,15 +78,24 @@ START_TEST(expansion_shells_and_coefficients) {
 }
 END_TEST
 
-/* Groups and a half, in pieces that a tight limit makes take turns in the staging. */
+/* Groups and a half, in pieces that a tight limit makes take turns in the staging. A simulator takes seconds
+ * for a transform, so most that hold one get fewer items, and test_batches.c is the thorough one. */
 START_TEST(batches) {
     bh_options options = options_for(3, BH_SINGLE, 1e-1, BH_REAL, BH_REAL);
     options.group = 2;
     const bench b = make_bench(options);
     bh_workspace *work = &b.s.plan->work;
     for (int which = 0; which < TO_POINTS; which++) {
-        work->memory_limit = work->bytes + 4 * (input_bytes(&b, which) + output_bytes(&b, which)) + 16;
-        check_batch(&b, which, which == EXPANSION || which == NORMAL ? 3 : 5);
+        if (which == NORMAL)
+            continue;
+        const size_t batch = which == EXPANSION || which == TO_SHELLS || which == TO_VOLUMES ? 3 : 5;
+        const size_t in = input_bytes(&b, which), out = output_bytes(&b, which);
+        char *input = input_for(&b, which, batch), *together = scratch(batch, out), *alone = scratch(1, out);
+        work->memory_limit = work->bytes + 4 * (in + out) + 16;
+        OK(on_host(&b, which, 0, batch, input, together));
+        OK(on_host(&b, which, 1, 1, input + in, alone));
+        ck_assert_msg(memcmp(alone, together + out, out) == 0, "operation %d gives other bits in a batch",
+                      which);
     }
 }
 END_TEST

@@ -104,13 +104,13 @@ build build/tests -DBALLHARM_TESTS=ON
 if (($#)); then
     run_parts "$@"
 else
-    # The simulator keeps one core busy for minutes, and most of the rest leaves one idle.
-    run_parts simulator >build/simulator.log 2>&1 &
-    simulator=$!
-    trap 'wait; cat build/simulator.log' EXIT
-    run_parts install python drivers c sanitizers
-    wait $simulator
+    # In two lanes, since most parts keep only one core busy.
+    run_parts simulator drivers >build/drivers.log 2>&1 &
+    other_lane=$!
+    trap 'wait; cat build/drivers.log' EXIT
+    run_parts install python c sanitizers
+    wait $other_lane
     trap - EXIT
-    cat build/simulator.log
+    cat build/drivers.log
 fi
 echo "All passed in $SECONDS s."
