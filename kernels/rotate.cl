@@ -28,7 +28,7 @@ KERNEL void rotate_phases(int jobs, __global real2 *phases, __global real *signs
         return;
     ulong angle = 0; /* without an index, which would put the argument on a GPU's stack */
     UNROLLED (i, 3 * BH_ANGLE_SETS)
-        angle |= angles.turns[i / 3][i % 3] & -(ulong)(i == 3 * JOB_Z + JOB_Y);
+        angle |= angles.turns[i] & -(ulong)(i == 3 * JOB_Z + JOB_Y);
     EACH_LANE (i) {
         const int m = JOB_X * WIDTH + i;
         const real half_turns = (real)as_long(angle * m) * (real)0x1p-63f;

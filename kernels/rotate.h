@@ -6,9 +6,10 @@
  * given, so an enqueue call need neither keep the angles nor wait for them. */
 enum { BH_ANGLE_SETS = 32 };
 
-/* Fractions of a turn in 64-bit fixed point, so that m times one wraps around exactly. */
+/* Fractions of a turn in 64-bit fixed point, so that m times one wraps around exactly. The array is flat
+ * because Rusticl miscounts the size of an argument that holds an array of arrays. */
 typedef struct {
-    unsigned long turns[BH_ANGLE_SETS][3];
+    unsigned long turns[3 * BH_ANGLE_SETS];
 } bh_angles;
 
 #endif

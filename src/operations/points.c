@@ -2,8 +2,8 @@
  * own that divides the window out again. */
 #include "base/error.h"
 #include "base/numbers.h"
-#include "range.h"
 #include "known_answers.h"
+#include "range.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -108,7 +108,7 @@ static int phase_count(const bh_plan *plan) {
 static void make_phases(bh_chain *chain, const bh_plan *plan, const double *matrices, int count) {
     for (int first = 0; first < count; first += BH_ANGLE_SETS) {
         const int sets = BH_MIN(BH_ANGLE_SETS, count - first);
-        bh_angles angles = {{{0}}};
+        bh_angles angles = {{0}};
         unsigned inverted = 0;
         for (int i = 0; i < sets; i++) {
             const bh_rotation matrix = matrix_at(matrices, (size_t)first + i);
@@ -117,7 +117,7 @@ static void make_phases(bh_chain *chain, const bh_plan *plan, const double *matr
             bh_rotation_to_euler(mirrors ? bh_rotation_negated(matrix) : matrix, euler);
             inverted |= (unsigned)mirrors << i;
             for (int which = 0; which < 3; which++)
-                angles.turns[i][which] =
+                angles.turns[3 * i + which] =
                     fixed_point_turns(euler[2 - which] + (which == 1 ? BH_PI : BH_PI / 2));
         }
         BH_LAUNCH(chain, "rotate_phases", BH_GRID(phase_count(plan) / plan->work.shape.width, 3, sets),
