@@ -79,17 +79,20 @@ KERNEL void legendre_forward(int jobs, __global const lane *values, __global lan
     table += ((size_t)own.x + (2 * JOB_ROW + parity) * own.y * 4) * ITEMS;
     values = &STRIP(values, value_strip(job, parity, 0, pairs, latitudes));
     lane sum[4][4] = {{0}};
-    for (int s = 0; s < shared_extent; s += 4, table += 16 * ITEMS, values += 16 * ITEMS) {
-        SHARE(entries, table);
-        if (s < extent)
-            UNROLLED (t, 4) {
-                lane value[4];
-                UNROLLED (c, 4)
-                    value[c] = values[(4 * t + c) * ITEMS];
-                UNROLLED (i, 4)
-                    UNROLLED (c, 4)
-                        sum[i][c] += STRIP(entries, 4 * t + i) * value[c];
-            }
+    EACH_SHARE (c0) {
+        __global const lane *strips = table, *from = values + c0 * ITEMS;
+        for (int s = 0; s < shared_extent; s += 4, strips += 16 * ITEMS, from += 16 * ITEMS) {
+            SHARE(entries, strips);
+            if (s < extent)
+                UNROLLED (t, 4) {
+                    lane value[HELD];
+                    UNROLLED (c, HELD)
+                        value[c] = from[(4 * t + c) * ITEMS];
+                    UNROLLED (i, 4)
+                        UNROLLED (c, HELD)
+                            sum[i][c0 + c] += STRIP(entries, 4 * t + i) * value[c];
+                }
+        }
     }
     if (wanted)
         UNROLLED (i, 4)
@@ -112,18 +115,21 @@ KERNEL void legendre_adjoint(int jobs, __global lane *values, __global const lan
     beta = &STRIP(beta,
                   beta_strip(job.sheet, job.tile * WIDTH / 8 * 8 + parity, 2 * job.pair, 2 * pairs, octets));
     lane sum[4][4] = {{0}};
-    for (int octet = job.tile * WIDTH / 8; octet < end && first_pairs[octet] <= job.last_pair;
-         octet++, table += 8 * own.y * ITEMS, beta += 4 * two_degrees * ITEMS) {
-        SHARE(entries, table);
-        if (job.pair >= first_pairs[octet])
-            UNROLLED (i, 4) {
-                lane value[4];
-                UNROLLED (c, 4)
-                    value[c] = beta[(i * two_degrees + c) * ITEMS];
-                UNROLLED (t, 4)
-                    UNROLLED (c, 4)
-                        sum[t][c] += STRIP(entries, 4 * t + i) * value[c];
-            }
+    EACH_SHARE (c0) {
+        __global const lane *strips = table, *from = beta + c0 * ITEMS;
+        for (int octet = job.tile * WIDTH / 8; octet < end && first_pairs[octet] <= job.last_pair;
+             octet++, strips += 8 * own.y * ITEMS, from += 4 * two_degrees * ITEMS) {
+            SHARE(entries, strips);
+            if (job.pair >= first_pairs[octet])
+                UNROLLED (i, 4) {
+                    lane value[HELD];
+                    UNROLLED (c, HELD)
+                        value[c] = from[(i * two_degrees + c) * ITEMS];
+                    UNROLLED (t, 4)
+                        UNROLLED (c, HELD)
+                            sum[t][c0 + c] += STRIP(entries, 4 * t + i) * value[c];
+                }
+        }
     }
     if (wanted)
         UNROLLED (t, 4)

@@ -54,15 +54,18 @@ INLINE void load_parities(line own, line_end end) {
 /* sum[r] = sum_j matrix[j][r] source[j] for four outputs r, over j from `first` to `end` - 1. */
 INLINE void mix_rows(lane sum[4][4], __global const real2 *matrix, __global const lane *source,
                      int source_stride, int first, int end) {
-    matrix += 4 * first;
-    for (int j = first; j < end; j++, matrix += 4, source += source_stride * ITEMS) {
-        lane value[4];
-        UNROLLED (c, 4)
-            value[c] = source[c * ITEMS];
-        UNROLLED (r, 4) {
-            const lane weight = alternate(matrix[r]);
-            UNROLLED (c, 4)
-                sum[r][c] += weight * value[c];
+    EACH_SHARE (c0) {
+        __global const real2 *weights = matrix + 4 * first;
+        __global const lane *row = source + c0 * ITEMS;
+        _Pragma("nounroll") for (int j = first; j < end; j++, weights += 4, row += source_stride * ITEMS) {
+            lane value[HELD];
+            UNROLLED (c, HELD)
+                value[c] = row[c * ITEMS];
+            UNROLLED (r, 4) {
+                const lane weight = alternate(weights[r]);
+                UNROLLED (c, HELD)
+                    sum[r][c0 + c] += weight * value[c];
+            }
         }
     }
 }

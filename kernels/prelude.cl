@@ -33,6 +33,15 @@ typedef JOIN(REAL, 4) real4;
 #define PREFETCH(pointer)
 #endif
 
+/* A block of 4 x 4 sums overflows the 16 registers of x86 before AVX-512, so there it is done in halves:
+ * EACH_SHARE(c0) ... UNROLLED(c, HELD) ... c0 + c. */
+#if defined(__x86_64__) && ITEMS == 1 && (WIDTH << DOUBLE) < 16
+#define HELD 2
+#else
+#define HELD 4
+#endif
+#define EACH_SHARE(first) _Pragma("unroll") for (int first = 0; first < 4; first += HELD)
+
 #define KERNEL __kernel WIDE_VECTORS __attribute__((reqd_work_group_size(GROUP, 1, 1)))
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED(i, count) _Pragma("unroll") for (int i = 0; i < (count); i++)

@@ -35,25 +35,28 @@ KERNEL void stencil_gather(int jobs, __global const lane *grid, __global lane *v
               columns = own->columns;
     __global const real *down = weights + own->weights, *across = down + 4 * own->rows;
     grid = &OF_SHEETS(SHEETS(grid, cells), cells, own->row * sizes.columns + own->column, 0);
-    lane sum[4][4] = {{0}};
-    /* Neighbours go through their rows in opposite orders, and so find the first still in a CPU's cache. */
-    ROLLED (step, rows) {
-        const int i = ITEMS == 1 && (first + FLAT_JOB) % 2 ? rows - 1 - step : step;
-        lane row[4][4] = {{0}};
-        ROLLED (j, columns)
-            UNROLLED (c, 4) {
-                const lane cell = OF_SHEETS(grid, cells, i * sizes.columns + j, c);
-                UNROLLED (p, 4)
-                    row[p][c] += across[4 * j + p] * cell;
-            }
-        UNROLLED (p, 4)
-            UNROLLED (c, 4)
-                sum[p][c] += down[4 * i + p] * row[p][c];
-    }
     values = SHEETS(values, sizes.slots);
-    UNROLLED (p, 4)
-        UNROLLED (c, 4)
-            OF_SHEETS(values, sizes.slots, own->slots[3 - p], c) = sum[3 - p][c];
+    EACH_SHARE (c0) {
+        lane sum[4][HELD] = {{0}};
+        /* Each pass goes through the rows against the last, and so finds the first still in a CPU's cache. */
+        const bool backwards = ITEMS == 1 && ((first + FLAT_JOB) * (4 / HELD) + c0 / HELD) % 2;
+        ROLLED (step, rows) {
+            const int i = backwards ? rows - 1 - step : step;
+            lane row[4][HELD] = {{0}};
+            ROLLED (j, columns)
+                UNROLLED (c, HELD) {
+                    const lane cell = OF_SHEETS(grid, cells, i * sizes.columns + j, c0 + c);
+                    UNROLLED (p, 4)
+                        row[p][c] += across[4 * j + p] * cell;
+                }
+            UNROLLED (p, 4)
+                UNROLLED (c, HELD)
+                    sum[p][c] += down[4 * i + p] * row[p][c];
+        }
+        UNROLLED (p, 4)
+            UNROLLED (c, HELD)
+                OF_SHEETS(values, sizes.slots, own->slots[3 - p], c0 + c) = sum[3 - p][c];
+    }
 }
 
 /* The adjoint. Every cell has one owner, which sums the clusters that reach it, always in the same order. */
@@ -98,20 +101,22 @@ KERNEL void stencil_spread(int jobs, __global lane *grid, __global const lane *v
         ROLLED (step, rows) {
             const int row = top + (index % 2 ? rows - 1 - step : step);
             __global lane *cell = &OF_SHEETS(grid, cells, row * sizes.columns + own->column, 0);
-            lane value[4][4];
-            UNROLLED (p, 4)
-                UNROLLED (c, 4)
-                    value[p][c] =
-                        down[4 * (row - own->row) + p] * OF_SHEETS(values, sizes.slots, own->slots[p], c);
-            ROLLED (j, columns) {
-                lane sum[4];
-                UNROLLED (c, 4)
-                    sum[c] = OF_SHEETS(cell, cells, j, c);
+            EACH_SHARE (c0) {
+                lane value[4][HELD];
                 UNROLLED (p, 4)
-                    UNROLLED (c, 4)
-                        sum[c] += across[4 * j + p] * value[p][c];
-                UNROLLED (c, 4)
-                    OF_SHEETS(cell, cells, j, c) = sum[c];
+                    UNROLLED (c, HELD)
+                        value[p][c] = down[4 * (row - own->row) + p] *
+                                      OF_SHEETS(values, sizes.slots, own->slots[p], c0 + c);
+                ROLLED (j, columns) {
+                    lane sum[HELD];
+                    UNROLLED (c, HELD)
+                        sum[c] = OF_SHEETS(cell, cells, j, c0 + c);
+                    UNROLLED (p, 4)
+                        UNROLLED (c, HELD)
+                            sum[c] += across[4 * j + p] * value[p][c];
+                    UNROLLED (c, HELD)
+                        OF_SHEETS(cell, cells, j, c0 + c) = sum[c];
+                }
             }
         }
     }
