@@ -44,13 +44,10 @@ report_missing_libraries()
 find_package(OpenCL REQUIRED)
 find_package(Threads REQUIRED)
 
-# Joined in this order, so each may use what those before it define.
-file(STRINGS kernels/order.txt kernels)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS kernels/order.txt)
-list(TRANSFORM kernels PREPEND "${PROJECT_SOURCE_DIR}/kernels/")
-string(REPLACE ";" "," kernel_list "${kernels}")
+# They are joined as kernels/order.txt says, so each may use what those before it define.
+file(GLOB kernels CONFIGURE_DEPENDS kernels/*)
 add_custom_command(OUTPUT kernels.c DEPENDS ${kernels} tools/cmake/embed.cmake VERBATIM
-    COMMAND ${CMAKE_COMMAND} -DOUTPUT=kernels.c -DINPUTS=${kernel_list} -P ${PROJECT_SOURCE_DIR}/tools/cmake/embed.cmake)
+    COMMAND ${CMAKE_COMMAND} -DOUTPUT=kernels.c -DFOLDER=${PROJECT_SOURCE_DIR}/kernels -P ${PROJECT_SOURCE_DIR}/tools/cmake/embed.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
 add_library(ballharm_objects OBJECT ${sources} kernels.c)

@@ -2,83 +2,311 @@
  *
  *   Re sum_l sum_{m >= 0} sum_n cross_l[m][n] exp(-i m alpha) d^l_mn(beta) exp(-i n gamma)
  *
- *   cross    [l][m][n + l] complex: sum_k conj(reference_klm) moving_kln, doubled for m > 0 to stand for -m
- *   wigner   [beta][as cross] real
- *   tilted   [beta][m][n modulo `length`] complex, and after an FFT, [beta][m][gamma]
- *   surface  [beta][gamma][m] complex, and after an FFT, [beta][gamma][alpha]
+ * A slot holds a volume: the items of the group, and then the reference.
+ *
+ *   sizes    [slot][run], and norms [slot]: the largest real, and the sum of squares in units of that
+ *   pairs    [slot][run][part][cos, sin][m up to `width`], of norm 1
+ *   cross    [item][l][m][n + l] complex: sum_k conj(reference_klm) moving_kln, doubled for m > 0 to stand
+ * for -m, with two zeros before and after each item's wigner   [as cross] strips over beta tilted
+ * [item][hand][m][n + BH_SEARCH_L][re, im] strips over beta surface  [item][hand][alpha][gamma][beta], from
+ * that by two matrix products
  */
+#define SLOT_ARGUMENTS                                                                                       \
+    __global const real *moving, ulong moving_offset, ulong item_step, __global const real *reference,       \
+        ulong reference_offset, int format, __global const int4 *runs, int run_count
+#define SLOT                                                                                                 \
+    (JOB_Z + 1 < get_global_size(2) ? moving + moving_offset + JOB_Z * item_step                             \
+                                    : reference + reference_offset)
 
 INLINE int cross_index(int l, int m, int n) {
-    return l * (l + 1) * (4 * l - 1) / 6 + m * (2 * l + 1) + n + l;
+    return 2 + l * (l + 1) * (4 * l - 1) / 6 + m * (2 * l + 1) + n + l;
 }
 
-/* For each run, its largest real and its sum of squares in units of that, which can neither overflow nor
- * underflow. Jobs: strips of runs. */
-KERNEL void align_sizes(int jobs, __global const real *coefficients, ulong offset, int format,
-                        __global const int4 *runs, int run_count, __global real2 *sizes) {
+/* In these units a sum of squares can neither overflow nor underflow. Jobs: (strips of runs, slot). */
+KERNEL void align_sizes(int jobs, SLOT_ARGUMENTS, __global real2 *sizes) {
     const long job = FLAT_JOB;
     _Pragma("nounroll") EACH_UP_TO (place, (int)clamp(run_count - job * WIDTH, 0L, (long)WIDTH)) {
         const int4 run = runs[job * WIDTH + place];
         const int count = (2 * RUN_L(run) + 1) * element_reals(format);
-        __global const real *own = coefficients + offset + (size_t)RUN_START(run) * element_reals(format);
+        __global const real *own = SLOT + (size_t)RUN_START(run) * element_reals(format);
         real largest = 0, squares = 0;
         ROLLED (i, count)
-            largest = fmax(largest, fabs(own[i]));
+            largest = fabs(own[i]) > largest ? fabs(own[i]) : largest;
         ROLLED (i, count) {
-            const real share = own[i] == 0 ? 0 : own[i] / largest;
+            const real share = own[i] / (largest > 0 ? largest : 1);
             squares += share * share;
         }
-        sizes[job * WIDTH + place] = (real2)(largest, squares);
+        sizes[JOB_Z * run_count + job * WIDTH + place] = (real2)(largest, squares);
     }
 }
 
-/* Each volume is taken times its own unit. Jobs: (m, l). */
-KERNEL void align_cross(int jobs, __global const real *moving, ulong moving_offset, real moving_unit,
-                        __global const real *reference, ulong reference_offset, real reference_unit,
-                        int format, __global const int4 *runs, __global const int *first_runs,
-                        __global real2 *cross) {
-    const int m = JOB_X, l = JOB_Y;
-    if (m >= jobs || m > l)
+/* Kahan's sum, since a few runs may hold nearly everything. Jobs: (strips of slots). */
+KERNEL void align_norms(int jobs, __global const real2 *sizes, int run_count, __global real2 *norms,
+                        int slots) {
+    EACH_ENTRY (slot, slots) {
+        __global const real2 *own = sizes + slot * run_count;
+        real largest = 0, squares = 0, lost = 0;
+        ROLLED (run, run_count)
+            largest = own[run].x > largest ? own[run].x : largest;
+        largest = largest > 0 ? largest : 1;
+        ROLLED (run, run_count) {
+            const real share = own[run].x / largest, term = share * share * own[run].y - lost;
+            const real sum = squares + term;
+            lost = (sum - squares) - term;
+            squares = sum;
+        }
+        norms[slot] = (real2)(largest, squares == 0 ? 1 : squares);
+    }
+}
+
+/* Jobs: (runs, slot). */
+KERNEL void align_load(int jobs, SLOT_ARGUMENTS, __global const real2 *norms, __global real *pairs,
+                       int width) {
+    if (FLAT_JOB >= run_count)
         return;
-    EACH_UP_TO (n, l + 1) {
-        real2 by_cos = 0, by_sin = 0;
-        for (int part = 0; part < element_reals(format); part++)
-            for (int run = first_runs[l]; run < first_runs[l + 1]; run++) {
-                const int own = format | part * FORMAT_IMAGINARY;
-                const real2 a = moving_unit * load_pair(moving + moving_offset, own, RUN_START(runs[run]), n);
-                const real2 b =
-                    reference_unit * load_pair(reference + reference_offset, own, RUN_START(runs[run]), m);
-                by_cos += b.x * a;
-                by_sin += b.y * a;
-            }
-        const real scale = (m ? 2 * ROOT_HALF : 1) * (n ? ROOT_HALF : 1) * (m % 2 ? -1 : 1);
-        cross[cross_index(l, m, -n)] = scale * (real2)(by_cos.x - by_sin.y, by_sin.x + by_cos.y);
-        cross[cross_index(l, m, n)] =
-            (n % 2 ? -scale : scale) * (real2)(by_cos.x + by_sin.y, by_sin.x - by_cos.y);
-    }
+    const int4 run = runs[FLAT_JOB];
+    const int parts = element_reals(format);
+    const real largest = norms[JOB_Z].x, scale = 1 / sqrt(norms[JOB_Z].y);
+    pairs += ((size_t)JOB_Z * run_count + FLAT_JOB) * parts * 2 * width;
+    ROLLED (part, parts)
+        _Pragma("nounroll") EACH_UP_TO (m, padded_width(RUN_L(run))) {
+            const real2 both =
+                m <= RUN_L(run) ? load_pair(SLOT, format | part * FORMAT_IMAGINARY, RUN_START(run), m) : 0;
+            pairs[2 * part * width + m] = both.x / largest * scale;
+            pairs[(2 * part + 1) * width + m] = both.y / largest * scale;
+        }
 }
 
-/* The sum over l, with (-1)^l if the moving volume is `inverted`. Jobs: (m, beta). */
-KERNEL void align_tilt(int jobs, __global const real2 *cross, __global const real *wigner,
-                       __global real2 *tilted, int length, int table_stride, int max_l, int inverted) {
-    const int m = JOB_X;
-    if (m >= jobs)
+/* Jobs: (strip of n, l, item). */
+KERNEL void align_cross(int jobs, __global const real *pairs, int width, int parts, int run_count,
+                        __global const int *first_runs, __global real2 *cross, ulong cross_step) {
+    const int l = JOB_Y, functions = (first_runs[l + 1] - first_runs[l]) * parts;
+    if (JOB_X >= jobs || JOB_X * WIDTH > l)
         return;
-    EACH_UP_TO (position, length) {
-        const int n = 2 * position < length ? position : position - length;
-        real2 sum = 0;
-        for (int l = max(m, (int)abs(n)); l <= max_l; l++)
-            sum += (inverted && l % 2 ? -1 : 1) * wigner[JOB_Y * table_stride + cross_index(l, m, n)] *
-                   cross[cross_index(l, m, n)];
-        tilted[(JOB_Y * jobs + m) * length + position] = sum;
+    const size_t slot = (size_t)run_count * parts * 2 * width;
+    pairs += (size_t)first_runs[l] * parts * 2 * width;
+    __global const real *moving = pairs + JOB_Z * slot + JOB_X * WIDTH;
+    __global const real *reference = pairs + get_global_size(2) * slot;
+    cross += JOB_Z * cross_step;
+    const lane orders = JOB_X * WIDTH + lane_numbers(ITEM);
+    const lane halves = orders > 0 ? (lane)ROOT_HALF : (lane)1, signs = alternate((real2)(1, -1));
+    ROLLED (m, l + 1) {
+        lane sum[2][2] = {{0}};
+        ROLLED (f, functions)
+            UNROLLED (i, 4)
+                sum[i / 2][i % 2] += reference[(2 * f + i / 2) * width + m] *
+                                     load_lane(moving + (2 * f + i % 2) * width, ITEM);
+        const lane scale = halves * ((m ? 2 * ROOT_HALF : 1) * (m % 2 ? -1 : 1));
+        const places down[2] = {{scale * (sum[0][0] - sum[1][1])}, {scale * (sum[1][0] + sum[0][1])}};
+        const places up[2] = {{signs * scale * (sum[0][0] + sum[1][1])},
+                              {signs * scale * (sum[1][0] - sum[0][1])}};
+        __global real2 *row = cross + cross_index(l, m, 0);
+        _Pragma("nounroll") EACH_UP_TO (i, min(WIDTH, l + 1 - JOB_X * WIDTH)) {
+            row[-JOB_X * WIDTH - i] = (real2)(down[0].at[i / ITEMS], down[1].at[i / ITEMS]);
+            row[JOB_X * WIDTH + i] = (real2)(up[0].at[i / ITEMS], up[1].at[i / ITEMS]);
+        }
     }
+    if (l + 1 == get_global_size(1) && JOB_X == 0)
+        EACH_UP_TO (i, 2)
+            cross[cross_index(l, l, l) + 1 + i] = 0;
 }
 
-/* Jobs: (gamma, beta). */
-KERNEL void align_turn(int jobs, __global const real2 *tilted, __global real2 *surface, int orders) {
+/* ---- The search ---- */
+
+/* The sum over l, with (-1)^l for the other hand. Jobs: (strip of beta, m, item and hand). */
+KERNEL void align_tilt(int jobs, __global const real2 *cross, ulong cross_step, __global const lane *wigner,
+                       __global lane *tilted, int search_l, int max_l, int hands) {
+    const int m = JOB_Y, orders = 2 * search_l + 1;
     if (JOB_X >= jobs)
         return;
-    EACH_UP_TO (m, jobs)
-        surface[(JOB_Y * jobs + JOB_X) * jobs + m] =
-            m < orders ? tilted[(JOB_Y * orders + m) * jobs + JOB_X] : 0;
+    cross += JOB_Z / hands * cross_step;
+    ROLLED (place, orders) {
+        const int n = place - search_l;
+        lane re = 0, im = 0;
+        _Pragma("nounroll") for (int l = max(m, (int)abs(n)); l <= max_l; l++) {
+            const real2 entry = (real)(JOB_Z % hands && l % 2 ? -1 : 1) * cross[cross_index(l, m, n)];
+            const lane d = STRIP(wigner, (cross_index(l, m, n) - 2) * jobs + JOB_X);
+            re += d * entry.x;
+            im += d * entry.y;
+        }
+        const int row = ((JOB_Z * (search_l + 1) + m) * orders + place) * 2;
+        STRIP(tilted, row * jobs + JOB_X) = re;
+        STRIP(tilted, (row + 1) * jobs + JOB_X) = im;
+    }
+}
+
+INLINE real height_at(__global const real *surface, int3 at) {
+    return surface[((at.x & (BH_TURNS - 1)) * BH_TURNS + (at.y & (BH_TURNS - 1))) * BH_TILTS +
+                   clamp(at.z, 0, BH_TILTS - 1)];
+}
+
+/* The highest local maximum of each cell. Jobs: (strips of cells, item and hand). */
+KERNEL void align_peaks(int jobs, __global const real *surface, __global pose *poses, __global real *values,
+                        int hands) {
+    surface += JOB_Y * BH_TURNS * BH_TURNS * BH_TILTS;
+    EACH_ENTRY (cell, BH_CELLS) {
+        const int across = BH_TURNS / 4, down = BH_TILTS / 4;
+        const int3 corner = 4 * (int3)(cell / down / across, cell / down % across, cell % down);
+        real best = isnan(surface[0]) ? NAN : -INFINITY;
+        int3 peak = corner;
+        ROLLED (i, 64) {
+            const int3 at = corner + (int3)(i / 16, i / 4 % 4, i % 4);
+            const real height = height_at(surface, at);
+            bool is_peak = height > best;
+            UNROLLED (j, 2)
+                is_peak &= (height >= height_at(surface, at + (int3)(2 * j - 1, 0, 0))) &
+                           (height >= height_at(surface, at + (int3)(0, 0, 2 * j - 1)));
+            _Pragma("nounroll") for (int j = 0; j < 27 && is_peak; j++) is_peak =
+                height >= height_at(surface, at + (int3)(j / 9, j / 3 % 3, j % 3) - 1);
+            best = is_peak ? height : best;
+            peak = is_peak ? at : peak;
+        }
+        const real2 tilt = phasor((peak.z + 0.5f) / (2 * BH_TURNS));
+        const real2 sum = phasor((real)(peak.x + peak.y) / (2 * BH_TURNS));
+        const real2 gap = phasor((real)(peak.x - peak.y) / (2 * BH_TURNS));
+        poses[JOB_Y * BH_CELLS + cell] = (pose)(-tilt.y * gap.y, tilt.y * gap.x, tilt.x * sum.y,
+                                                tilt.x * sum.x, 0, 0, 0, JOB_Y % hands ? -1 : 1);
+        values[JOB_Y * BH_CELLS + cell] = best;
+    }
+}
+
+/* ---- The Taylor series in w at Q exp(w), which unlike one in Euler's angles has no poles ----
+ *
+ * exp(w) acts as exp(-i w . J), and the ladder operators of J move n by one. So each d_mn is summed over l
+ * with five neighbouring entries of `cross`. A strip holds one climber in each place.
+ *
+ *   factors [l][n + l](the four ladders to n from n -+ 1 and n -+ 2; three factors of the recursion in l; the
+ *           binary logarithm of sqrt(binomial(2l, n + l)))
+ */
+
+/* Kept to modulus 1. */
+INLINE pair unit_product(pair a, pair b) {
+    const pair c = pair_product(a, b);
+    const lane scale = 1.5f - 0.5f * (c.re * c.re + c.im * c.im);
+    return (pair){c.re * scale, c.im * scale};
+}
+
+INLINE pair direction(lane re, lane im, lane square) {
+    const lane scale = 1 / sqrt(square);
+    return (pair){square > 1e-30f ? re * scale : (lane)1, square > 1e-30f ? im * scale : (lane)0};
+}
+
+/* d_mn starts at l = max(m, |n|), from 2^exponent, which may lie far below the range. So it is held times
+ * 2^(40 owed). The sums are those of cross[n], of the four ladders, and of l (l + 1) cross[n]. */
+INLINE void sum_over_l(pair sums[6], __global const real2 *cross, __global const real8 *factors, int m, int n,
+                       int max_l, lane cosine, lane hand, lane exponent) {
+    const int first = max(m, (int)abs(n));
+    lane owed = nearest(exponent < -40 ? -exponent / 40 - 0.5f : (lane)0), before = 0;
+    lane d = exp2(exponent + 40 * owed) * (first % 2 ? hand : (lane)1) * (m > n && (m - n) % 2 ? -1 : 1);
+    cross += cross_index(first, m, n);
+    factors += first * (first + 1);
+    UNROLLED (i, 6)
+        sums[i] = (pair){0, 0};
+    _Pragma("nounroll") for (int l = first; l <= max_l;) {
+        const lane unit = owed > 1 ? (lane)0 : owed > 0 ? (lane)0x1p-40f : (lane)1;
+        _Pragma("nounroll") for (const int end = min(l + 8, max_l + 1); l < end; l++) {
+            __global const real *own = (__global const real *)(factors + n),
+                                *other = (__global const real *)(factors + m);
+            const lane value = d * unit;
+            UNROLLED (i, 6) {
+                const lane weight = i == 0 ? value : value * (i < 5 ? own[i - 1] : (real)(l * (l + 1)));
+                const real2 entry = cross[i % 5 == 0 ? 0 : (i + 1) / 2 * (i % 2 ? -1 : 1)];
+                sums[i] = (pair){sums[i].re + weight * entry.x, sums[i].im + weight * entry.y};
+            }
+            const real ahead = own[4] * other[4];
+            const lane next =
+                hand * ahead * (cosine - own[6] * other[6]) * d - ahead * own[5] * other[5] * before;
+            before = d;
+            d = next;
+            cross += (l + 1) * (2 * l + 1) + 2 * m + 1;
+            factors += 2 * l + 2;
+        }
+        const lane paid = owed > 0 && fabs(d) > 1 ? (lane)1 : (lane)0;
+        d *= paid > 0 ? (lane)0x1p-40f : (lane)1;
+        before *= paid > 0 ? (lane)0x1p-40f : (lane)1;
+        owed -= paid;
+    }
+}
+
+/* The value, the gradient, and minus the Hessian as xx, xy, xz, yy, yz, zz. */
+INLINE void add_series(lane series[BH_ALIGN_SUMS], const pair sums[6], pair phase, real n) {
+    pair t[6];
+    UNROLLED (i, 6)
+        t[i] = pair_product(sums[i], phase);
+    const lane level = (t[5].re - n * n * t[0].re) / 2, twice = (t[3].re + t[4].re) / 4;
+    const pair up = scaled(t[1], (2 * n - 1) / 4), down = scaled(t[2], (2 * n + 1) / 4);
+    series[0] += t[0].re;
+    series[1] += (t[1].im + t[2].im) / 2;
+    series[2] += (t[2].re - t[1].re) / 2;
+    series[3] += n * t[0].im;
+    series[4] += level + twice;
+    series[5] += (t[3].im - t[4].im) / 4;
+    series[6] += up.re + down.re;
+    series[7] += level - twice;
+    series[8] += up.im - down.im;
+    series[9] += n * n * t[0].re;
+}
+
+/* Jobs: (strip of climbers, m, item). */
+KERNEL void align_series(int jobs, __global const climber *climbers, int capacity,
+                         __global const real2 *cross, ulong cross_step, __global const real8 *factors,
+                         __global real *partials) {
+    const int m = JOB_Y, max_l = get_global_size(1) - 1, first = JOB_Z * capacity + JOB_X * WIDTH;
+    if (JOB_X >= jobs)
+        return;
+    places q[5];
+    bool wanted = false;
+    _Pragma("nounroll") EACH_LANE (i) {
+        const bool live = JOB_X * WIDTH + i < capacity && is_climbing(climbers + first + i);
+        const pose own = live ? climbers[first + i].trial : (pose)(0, 0, 0, 1, 0, 0, 0, 1);
+        wanted |= live;
+        q[0].at[i / ITEMS] = own.s0;
+        q[1].at[i / ITEMS] = own.s1;
+        q[2].at[i / ITEMS] = own.s2;
+        q[3].at[i / ITEMS] = own.s3;
+        q[4].at[i / ITEMS] = HAND(own);
+    }
+    if (!wanted)
+        return;
+    /* The squared cosine and sine of beta / 2, and exp(i (alpha +- gamma) / 2). */
+    const lane x = q[0].whole, y = q[1].whole, z = q[2].whole, w = q[3].whole;
+    const lane c = w * w + z * z, s = x * x + y * y, smaller = fmax(fmin(c, s), (lane)1e-30f);
+    const lane of_small = log2(smaller) / 2, of_large = log1p(-smaller) * CONSTANT(0.72134752044448170368);
+    const lane of_cos = c < s ? of_small : of_large, of_sin = c < s ? of_large : of_small;
+    const pair sum = direction(w, z, c), gap = direction(y, -x, s);
+    const pair alpha = conjugate(pair_product(sum, gap)), gamma = pair_product(conjugate(sum), gap);
+    pair phase = {1, 0};
+    ROLLED (i, m + max_l)
+        phase = unit_product(phase, i < m ? alpha : conjugate(gamma));
+    lane series[BH_ALIGN_SUMS] = {0};
+    _Pragma("nounroll") for (int n = -max_l; n <= max_l; n++) {
+        const int l = max(m, (int)abs(n)), sines = abs(m - n);
+        pair sums[6];
+        sum_over_l(sums, cross + JOB_Z * cross_step, factors, m, n, max_l,
+                   c < s ? 2 * smaller - 1 : 1 - 2 * smaller, q[4].whole,
+                   factors[l * l + sines].s7 + (2 * l - sines) * of_cos + sines * of_sin);
+        add_series(series, sums, phase, n);
+        phase = unit_product(phase, gamma);
+    }
+    UNROLLED (j, BH_ALIGN_SUMS) {
+        const places split = {series[j]};
+        _Pragma("nounroll") EACH_UP_TO (i, min(WIDTH, capacity - JOB_X * WIDTH))
+            partials[((first + i) * BH_ALIGN_SUMS + j) * (max_l + 1) + m] = split.at[i / ITEMS];
+    }
+}
+
+/* Jobs: (strips of climbers, item). */
+KERNEL void align_consider(int jobs, __global pose *poses, __global real *values, __global climber *climbers,
+                           int capacity, __global const real *sums, real radius) {
+    EACH_ENTRY (entry, capacity) {
+        const int number = JOB_Y * capacity + entry;
+        __global climber *own = climbers + number;
+        __global const real *series = sums + number * BH_ALIGN_SUMS;
+        ROLLED (i, is_climbing(own) ? 6 : 0) {
+            own->slope[i] = i < 3 ? series[1 + i] : 0;
+            ROLLED (j, 6)
+                own->work[6 * i + j] = max(i, j) < 3 ? series[4 + i + j + (min(i, j) > 0)] : 0;
+        }
+        consider(own, poses + number, values + number, series[0], true, radius);
+    }
 }

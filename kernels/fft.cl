@@ -9,10 +9,6 @@
  *   slots     [length of the plan][BH_SLOT_TABLES][k]
  */
 
-INLINE pair times(pair a, real2 w) {
-    return (pair){a.re * w.x - a.im * w.y, a.re * w.y + a.im * w.x};
-}
-
 /* These transform v[first], v[first + step], ... in place. */
 
 INLINE void two(pair *v, int first, int step) {

@@ -47,6 +47,11 @@ INLINE void store_pair(__global real *array, int format, size_t start, int m, re
         vstore2(u, 0, plus - 2);
 }
 
+/* The orders m = 0 .. l, in whole strips. */
+INLINE int padded_width(int l) {
+    return (l / WIDTH + 1) * WIDTH;
+}
+
 /* A row of the run table, which is ordered by l and then k. */
 #define RUN_START(run) (run).x
 #define RUN_L(run) (run).y

@@ -12,10 +12,6 @@
 #endif
 
 typedef struct {
-    lane re, im;
-} pair;
-
-typedef struct {
     LINE_SPACE lane *at;
     __global const int *slots; /* the place that holds each frequency, once the passes are done */
     int length, shift;
@@ -103,41 +99,11 @@ INLINE pair result(line own, int offset) {
     return get(own, own.slots[place_of(own, offset)]);
 }
 
-INLINE pair plus(pair a, pair b) {
-    return (pair){a.re + b.re, a.im + b.im};
-}
-
-INLINE pair minus(pair a, pair b) {
-    return (pair){a.re - b.re, a.im - b.im};
-}
-
-INLINE pair scaled(pair a, real factor) {
-    return (pair){a.re * factor, a.im * factor};
-}
-
-/* a + factor b */
-INLINE pair plus_times(pair a, real factor, pair b) {
-    return (pair){a.re + factor * b.re, a.im + factor * b.im};
-}
-
-INLINE pair over_i(pair a) {
-    return (pair){a.im, -a.re};
-}
-
 /* ---- BH_END_PAIRS: offset j is pair sheet sheet_step + start + j step, times the taper if `tapered` ---- */
 
 INLINE __global lane *pair_at(line own, line_end end, long index) {
     return (__global lane *)end.data +
            (end.sheet * end.shape.sheet_step + end.extent.start + index) * 2 * ITEMS + own.item;
-}
-
-INLINE pair read_pair(__global const lane *at) {
-    return (pair){at[0], at[ITEMS]};
-}
-
-INLINE void write_pair(__global lane *at, pair value) {
-    at[0] = value.re;
-    at[ITEMS] = value.im;
 }
 
 INLINE pair tapered(line_end end, int offset, pair value) {

@@ -21,7 +21,10 @@
 
 typedef REAL real;
 typedef JOIN(REAL, 2) real2;
+typedef JOIN(REAL, 3) real3;
 typedef JOIN(REAL, 4) real4;
+typedef JOIN(REAL, 8) real8;
+typedef JOIN(REAL, 16) real16;
 
 /* Unless told, LLVM halves 512-bit vectors on x86, and the sums then spill out of the registers. */
 #if defined(__x86_64__) && ITEMS == 1
@@ -77,6 +80,7 @@ typedef JOIN(REAL, 4) real4;
 
 typedef JOIN(REAL, WIDTH) lane;
 #define DECLARE_TILE __local real *const tile = 0
+#define ANY_LANE(condition) any(condition)
 #define load_lane(pointer, item) JOIN(vload, WIDTH)(0, pointer)
 #define store_lane(value, pointer, item) JOIN(vstore, WIDTH)(value, 0, pointer)
 
@@ -157,6 +161,7 @@ INLINE real job_sum(real value, __local real *tile) {
 #else
 
 typedef real lane;
+#define ANY_LANE(condition) (condition)
 #define DECLARE_TILE                                                                                         \
     __local real tiles[GROUP];                                                                               \
     __local real *const tile = tiles + get_local_id(0) / ITEMS * ITEMS

@@ -13,10 +13,6 @@
  * An item is one function, or two if it is complex. Item i takes rotation i `each`, where that is 0 or 1.
  */
 
-INLINE int padded_width(int l) {
-    return (l / WIDTH + 1) * WIDTH;
-}
-
 INLINE real2 turned(real2 pair, real2 phase) {
     return (real2)(pair.x * phase.x - pair.y * phase.y, pair.x * phase.y + pair.y * phase.x);
 }

@@ -71,7 +71,7 @@ static bh_status locate_on_device(const bh_call *call, int role, place *found) {
         return BH_BAD_ARGUMENT("%s must be a buffer of the plan's OpenCL context, not of another context",
                                operand->name);
     /* Several operations read their output back as they build it. */
-    if (flags & (CL_MEM_WRITE_ONLY | (role == BH_OUTPUT ? CL_MEM_READ_ONLY : 0)))
+    if (flags & (CL_MEM_WRITE_ONLY | (role == BH_OUTPUT && !call->two_inputs ? CL_MEM_READ_ONLY : 0)))
         return BH_BAD_ARGUMENT("the %s buffer is %s-only: create it with CL_MEM_READ_WRITE", operand->name,
                                flags & CL_MEM_WRITE_ONLY ? "write" : "read");
     const size_t element = operand->reals * call->plan->work.real_size, offset = operand->array.offset;
@@ -86,8 +86,8 @@ static bh_status locate_on_device(const bh_call *call, int role, place *found) {
 
 static bh_status check_overlap(const bh_call *call, int role, const place places[BH_OPERANDS]) {
     const place in = places[role], out = places[BH_OUTPUT];
-    if (!call->operands[role].name || !call->operands[BH_OUTPUT].name || in.within != out.within ||
-        in.start >= out.start + bh_call_bytes(call, BH_OUTPUT, call->batch) ||
+    if (call->two_inputs || !call->operands[role].name || !call->operands[BH_OUTPUT].name ||
+        in.within != out.within || in.start >= out.start + bh_call_bytes(call, BH_OUTPUT, call->batch) ||
         out.start >= in.start + bh_call_bytes(call, role, call->batch))
         return BH_OK;
     const bool may_coincide = call->in_place && role == BH_INPUT;
@@ -122,15 +122,13 @@ bh_status bh_call_check_on_host(const bh_call *call) {
 
 /* A few million reals fill any device, and keep a launch short. */
 size_t bh_call_together(const bh_call *call) {
+    if (call->at_once > 0)
+        return (size_t)call->at_once;
     if (call->together)
         return (size_t)call->together(call->plan);
     const size_t reals = BH_MAX(bh_item_reals(call, BH_INPUT) + bh_item_reals(call, BH_OUTPUT), 1);
     const size_t countable = BH_MOST_JOBS / ((size_t)call->plan->basis->runs.max_l + 1);
     return BH_MAX(BH_MIN(((size_t)1 << 23) / reals, countable), 1);
-}
-
-int bh_one_at_a_time(const bh_plan *plan) {
-    return 1;
 }
 
 void bh_call_run(bh_chain *chain, const bh_call *call, size_t first, size_t count, const bh_span *at) {

@@ -26,7 +26,7 @@ bh_operand bh_volumes_operand(const bh_plan *plan, bh_array array);
 bh_operand bh_coefficients_operand(const bh_plan *plan, const char *name, bh_array array);
 
 /* The operands of a call. The shared one is an input that all items of the batch use. */
-enum { BH_INPUT, BH_OUTPUT, BH_SHARED, BH_OPERANDS };
+enum { BH_INPUT, BH_OUTPUT, BH_SHARED, BH_OPERANDS, BH_SECOND_INPUT = BH_OUTPUT };
 
 typedef struct bh_call bh_call;
 typedef struct {
@@ -42,18 +42,18 @@ struct bh_call {
     size_t batch;
     bh_operand operands[BH_OPERANDS];
     bool in_place;   /* the output may be the input */
+    bool two_inputs; /* there is no output, and any operand in its place is read */
     bh_status check; /* what the operation found of its other arguments */
     bh_step *step;
     /* The most items that the step takes at once, asked of a prepared plan. NULL if it needs no scratch. */
     int (*together)(const bh_plan *plan);
+    int at_once; /* the same, where it is known beforehand */
     void *data;
 };
 
 static inline size_t bh_item_reals(const bh_call *call, int role) {
     return call->operands[role].count * call->operands[role].reals;
 }
-
-int bh_one_at_a_time(const bh_plan *plan);
 
 /* An operation from coefficients to coefficients, which may be in place. */
 bh_call bh_map_call(bh_plan *plan, uint64_t group, size_t batch, bh_array coefficients, bh_array result,

@@ -32,11 +32,11 @@ static bh_status run_where_it_is(const bh_call *call, size_t first, size_t count
     const bool same = is_in_place(call);
     bh_chain chain = bh_chain_begin(&call->plan->work, 0, NULL);
     cl_mem input = wrap(&chain, call, BH_INPUT, first, count, same);
-    cl_mem output = same ? NULL : wrap(&chain, call, BH_OUTPUT, first, count, true);
+    cl_mem output = same ? NULL : wrap(&chain, call, BH_OUTPUT, first, count, !call->two_inputs);
     cl_mem shared = wrap(&chain, call, BH_SHARED, first, count, false);
     const bh_span at[BH_OPERANDS] = {{input, 0}, {same ? input : output, 0}, {shared, 0}};
     bh_call_run(&chain, call, first, count, at);
-    if (at[BH_OUTPUT].buffer)
+    if (at[BH_OUTPUT].buffer && !call->two_inputs)
         bh_chain_publish(&chain, at[BH_OUTPUT].buffer, bh_call_bytes(call, BH_OUTPUT, count));
     const bh_status status = bh_chain_finish(&chain);
     cl_mem wrapped[] = {input, output, shared};
@@ -89,7 +89,7 @@ static cl_event compute(conveyor *c, size_t piece) {
 static void download(conveyor *c, size_t piece, cl_event done) {
     bh_staging_download(&c->chain, &c->call->plan->staging, done, room_of(c, BH_OUTPUT, piece),
                         bh_host_item(c->call, BH_OUTPUT, piece * c->piece),
-                        bh_call_bytes(c->call, BH_OUTPUT, items_in(c, piece)));
+                        c->call->two_inputs ? 0 : bh_call_bytes(c->call, BH_OUTPUT, items_in(c, piece)));
     if (done)
         clReleaseEvent(done);
 }
@@ -108,6 +108,8 @@ static bh_status run_staged(const bh_call *call, size_t piece, size_t sets) {
     for (size_t next = 0, end = pieces; next < end + lag; next++) {
         if (next < end) {
             upload(&c, BH_INPUT, next);
+            if (call->two_inputs)
+                upload(&c, BH_SECOND_INPUT, next);
             done[next % 2] = compute(&c, next);
             end = c.chain.status == BH_OK ? end : next + 1;
         }

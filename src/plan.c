@@ -19,6 +19,7 @@ static const struct {
     {BH_PREPARE_ROTATE, 0, bh_prepare_rotate},
     {BH_PREPARE_ALIGN, BH_PREPARE_COEFFICIENTS, bh_prepare_align},
     {BH_PREPARE_POINTS, 0, bh_prepare_points},
+    {BH_PREPARE_MOVE, 0, bh_prepare_move},
 };
 
 static bh_status attempt(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {

@@ -8,7 +8,7 @@
 #include <stdatomic.h>
 
 struct bh_plan {
-    atomic_int references; /* the caller's, and one for each set of points */
+    atomic_int references; /* the caller's, and one for each set of points and reference */
     bh_basis *basis;
     bh_workspace work;
     bh_staging staging; /* which gives its memory up whenever more is prepared */
@@ -21,6 +21,7 @@ struct bh_plan {
     struct bh_rotator *rotator;
     struct bh_aligner *aligner;
     struct bh_spreader *spreader;
+    struct bh_mover *mover;
 };
 
 /* Each sets up one BH_PREPARE_ group, reporting through the workspace's status, and then runs its kernels
@@ -31,6 +32,7 @@ void bh_prepare_expand(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_move(bh_plan *plan, bh_chain *rehearsal);
 
 /* Some buffer for a rehearsal's arguments. */
 static inline bh_span bh_stand_in(const bh_plan *plan) {

@@ -10,10 +10,10 @@ need_packages clang-15 rocm-device-libs libclc-15
 amd=${1:-gfx1030} nvidia=${2:-sm_80}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-(cd kernels && xargs cat <order.txt) >"$work/all.cl"
+sed '/^#/!s/.*/#include "&"/' kernels/order.txt >"$work/all.cl"
 
 compile() {
-    clang-15 -x cl -cl-std=CL1.2 -O3 -S -w -DWIDTH=16 -DITEMS=16 -DGROUP=64 "$work/all.cl" "$@"
+    clang-15 -x cl -cl-std=CL1.2 -O3 -S -w -DWIDTH=16 -DITEMS=16 -DGROUP=64 -Ikernels "$work/all.cl" "$@"
 }
 
 # Each prints a kernel's name, registers, local bytes, stack bytes and spills.
@@ -43,7 +43,9 @@ fi
 for vendor in "${vendors[@]}"; do
     for double in 0 1; do
         printf '%-26s %9s %6s %6s %6s\n' "${!vendor}, DOUBLE=$double" registers local stack spills
-        if [[ $vendor == amd ]]; then for_amd -DDOUBLE=$double; else for_nvidia -DDOUBLE=$double; fi |
+        for program in -UPOSES -DPOSES; do
+            if [[ $vendor == amd ]]; then for_amd -DDOUBLE=$double $program; else for_nvidia -DDOUBLE=$double $program; fi
+        done |
             awk '{ printf "  %-24s %9d %6d %6d %6d\n", $1, $2, $3, $4, $5; bad += $4 + $5 }
                  END { exit bad > 0 || NR == 0 }' || failed=1
     done

@@ -9,9 +9,9 @@
  * are real only if both the values and the basis are. The items of a batch follow one another with no
  * gap. An output may be the very array that is the input only where a call says "in place".
  *
- * Scale. On host memory, the transforms (also at points), shells and alignment are right for values of any
- * size, and bh_power and bh_kam refuse squares that their precision cannot hold. Other calls need values from
- * 1e-25 to 1e25 in single precision.
+ * Scale. On host memory, the transforms (also at points), shells, alignment, fitting and moving are right for
+ * values of any size, and bh_power and bh_kam refuse squares that their precision cannot hold. Other calls
+ * need values from 1e-25 to 1e25 in single precision.
  *
  * Errors. A call that can fail returns a status, and bh_last_error() then names the cause and the way
  * out. The library never prints, exits or aborts.
@@ -136,7 +136,8 @@ enum {
     BH_PREPARE_EXPAND = 4,       /* expand, normal */
     BH_PREPARE_ROTATE = 8,
     BH_PREPARE_ALIGN = 16,
-    BH_PREPARE_POINTS = 32
+    BH_PREPARE_POINTS = 32,
+    BH_PREPARE_MOVE = 64
 };
 
 /* Start from bh_default_options(). Later releases add fields at the end only. */
@@ -331,7 +332,7 @@ BH_API size_t bh_kam_offset(const bh_basis *basis, int l);
 typedef struct bh_align_options {
     size_t struct_size;
     int max_l;  /* the highest l compared, up to BH_MAX_ALIGN_L; default 100 */
-    int peaks;  /* how many peaks of the coarse search are refined, up to 256; default 12 */
+    int peaks;  /* the most peaks of the coarse search that are refined, up to 256; default 128 */
     int mirror; /* nonzero: try the mirror image too */
     int reserved;
 } bh_align_options;
@@ -353,6 +354,83 @@ typedef struct bh_alignment {
 /* Aligns each item of `moving` to the one `reference`, about their common centre. `options` may be NULL. */
 BH_API bh_status bh_align(bh_plan *plan, size_t batch, const void *moving, const void *reference,
                           const bh_align_options *options, bh_alignment *alignments);
+
+/* ---- Fitting ------------------------------------------------------------------------------------ */
+
+/* A pose takes a volume onto a reference: volume(Q^-1 (x - shift)) is near reference(x), with x counted from
+ * the centre of the box. Fitting and moving work on whole real volumes, corners included, each less the level
+ * of its background. docs/fitting.md defines the score.
+ *
+ * A wedge is the lowest and the highest tilt, from -90 to 90 degrees about y, with the beam along z at no
+ * tilt. Weights are a real for each frequency, laid out like a volume and in the order of an FFT. They are 0
+ * where nothing was measured. Given both, they multiply. */
+
+enum { BH_AT_MAX_SHIFT = 1, BH_AT_MAX_ANGLE = 2 };
+
+/* A constant volume gets a correlation of 0, and one that is not finite gets NaN, both with no turn or shift.
+ * Weights that are all 0, or not finite, do likewise. */
+typedef struct bh_pose {
+    double matrix[9]; /* Q, by rows */
+    double shift[3];  /* x, y, z in voxels */
+    double euler[3];  /* bh_euler_from_matrix of Q */
+    double correlation;
+    double rival; /* the correlation of the next best distinct peak, or -1 if none came close */
+    int mirrored;
+    int at_limit; /* BH_AT_ flags: a better pose may lie beyond those limits */
+} bh_pose;
+
+#define BH_DEFAULT_SHIFT (-1.0) /* N / 4 */
+
+/* The arrays are on the host, and are not kept. */
+typedef struct bh_reference_options {
+    size_t struct_size;
+    double max_shift;    /* the longest shift, from 0 to N / 2 voxels */
+    double bandlimit;    /* as a root; 0 means the plan's, up to 64 waves across the box */
+    const void *mask;    /* NULL, or a volume that says how much each voxel of the reference counts */
+    const double *wedge; /* these are the reference's own, or NULL */
+    const void *weights;
+} bh_reference_options;
+
+static inline bh_reference_options bh_default_reference_options(void) {
+    bh_reference_options options = {sizeof(bh_reference_options), BH_DEFAULT_SHIFT, 0, NULL, NULL, NULL};
+    return options;
+}
+
+/* A reference, prepared once and held on a plan's device. Using it counts as using that plan, which needs no
+ * BH_PREPARE_ group for it and a size of at least 4. A plan's radius, if it is not the largest, is a mask. */
+typedef struct bh_reference bh_reference;
+
+/* It refuses a volume that is constant or not finite, and a mask or weights that leave nothing of it. */
+BH_API bh_status bh_reference_create(bh_plan *plan, const void *volume, const bh_reference_options *options,
+                                     bh_reference **reference);
+BH_API void bh_reference_destroy(bh_reference *reference);
+
+typedef struct bh_fit_options {
+    size_t struct_size;
+    int mirror;          /* nonzero: try the other hand too */
+    int invert;          /* nonzero: the volumes have the opposite contrast */
+    const double *wedge; /* of the volumes, or NULL */
+    /* NULL, or a pose for each volume, which may be the results. Only turns of its hand within `max_angle` of
+     * it are searched, and all shifts. */
+    const bh_pose *starts;
+    double max_angle; /* from 0 to pi radians; default 15 degrees */
+} bh_fit_options;
+
+static inline bh_fit_options bh_default_fit_options(void) {
+    bh_fit_options options = {sizeof(bh_fit_options), 0, 0, NULL, NULL, 0.2617993877991494};
+    return options;
+}
+
+/* Searches all turns and shifts for each volume's best pose. `weight_count` is 0, 1 or the batch. Here and
+ * above, `options` may be NULL. */
+BH_API bh_status bh_fit(bh_reference *reference, size_t batch, const void *volumes, size_t weight_count,
+                        const void *weights, const bh_fit_options *options, bh_pose *poses);
+
+/* x -> volume(Q^-1 (x - shift)), with one pose for the whole batch or one for each volume. `shifts` is
+ * [pose_count][x, y, z], or NULL. A volume goes on at its level beyond its box, and a NaN spoils all of it.
+ * Interpolation is by a windowed sinc, within 1e-3 along each axis up to 0.7 of Nyquist. Works in place. */
+BH_API bh_status bh_move(bh_plan *plan, size_t batch, const void *volumes, void *result, size_t pose_count,
+                         const double *matrices, const double *shifts);
 
 /* ---- Scattered points --------------------------------------------------------------------------- */
 

@@ -90,9 +90,9 @@ BH_API bh_status bh_enqueue_synthesize_points(bh_points *points, size_t batch, c
                                               size_t coefficients_offset, cl_mem values, size_t values_offset,
                                               cl_uint wait_count, const cl_event *wait_list, cl_event *done);
 
-/* These two decide on the host what to do next, so they block, and prepare what they lack. Volumes and
- * coefficients stay on the device: expansion reads back one residual for each iteration, and alignment
- * the correlations that it refines. */
+/* These exchange a few numbers with the host, so they block, and prepare what they lack. Volumes, weights and
+ * coefficients stay on the device. Expansion waits once for each iteration of a group, and the others once
+ * for each group. */
 BH_API bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
                                    cl_mem coefficients, size_t coefficients_offset,
                                    const bh_expand_options *options, bh_expand_report *reports,
@@ -100,6 +100,17 @@ BH_API bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, 
 BH_API bh_status bh_align_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset,
                                   cl_mem reference, size_t reference_offset, const bh_align_options *options,
                                   bh_alignment *alignments, cl_uint wait_count, const cl_event *wait_list);
+BH_API bh_status bh_reference_from_buffer(bh_plan *plan, cl_mem volume, size_t volume_offset,
+                                          const bh_reference_options *options, bh_reference **reference,
+                                          cl_uint wait_count, const cl_event *wait_list);
+BH_API bh_status bh_fit_buffers(bh_reference *reference, size_t batch, cl_mem volumes, size_t volumes_offset,
+                                size_t weight_count, cl_mem weights, size_t weights_offset,
+                                const bh_fit_options *options, bh_pose *poses, cl_uint wait_count,
+                                const cl_event *wait_list);
+BH_API bh_status bh_move_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
+                                 cl_mem result, size_t result_offset, size_t pose_count,
+                                 const double *matrices, const double *shifts, cl_uint wait_count,
+                                 const cl_event *wait_list);
 
 #ifdef __cplusplus
 }

@@ -7,9 +7,10 @@ from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError,
 from ._native import version as _version
 from .basis import Basis
 from .context import Device, devices, set_default_device
+from .fitting import Reference
 from .maps import background, outside_share, resample
 from .plan import Plan, Points
-from .results import Alignment, ExpandReport, euler_from_matrix, matrix_from_euler
+from .results import Alignment, ExpandReport, Pose, euler_from_matrix, matrix_from_euler
 
 __version__ = _version()
 __all__ = [
@@ -24,6 +25,8 @@ __all__ = [
     "NotConvergedError",
     "Plan",
     "Points",
+    "Pose",
+    "Reference",
     "background",
     "devices",
     "euler_from_matrix",

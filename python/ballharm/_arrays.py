@@ -30,6 +30,9 @@ class Host:
     def empty(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
         return np.empty(shape, dtype)
 
+    def upload(self, array: Any) -> Any:
+        return array
+
     def output(self, out: Any, source: Any, in_place: bool) -> Any:
         """``out`` if the library can write there, and otherwise an array to copy from afterwards."""
         if not isinstance(out, np.ndarray) or not out.flags.writeable:
@@ -76,6 +79,9 @@ class OnQueue(Host):
 
     def empty(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
         return self._opencl.array.empty(self.queue, shape, dtype)
+
+    def upload(self, array: Any) -> Any:
+        return self._opencl.array.to_device(self.queue, array)
 
     def output(self, out: Any, source: Any, in_place: bool) -> Any:
         return self.convert("out", self.accept("out", out), out.dtype)

@@ -88,7 +88,7 @@ class Engine(Basis):
     def prepare(self, *groups: str) -> None:
         """Sets up operations before their first use:
 
-        transform, coefficients, expand, rotate, align or points.
+        transform, coefficients, expand, rotate, align, points or move.
         """
         for group in groups:
             if group not in GROUPS:

@@ -8,7 +8,7 @@ from typing import Any
 
 FOLDER = Path(__file__).parent / "native"
 
-GROUPS = {"transform": 1, "coefficients": 2, "expand": 4, "rotate": 8, "align": 16, "points": 32}
+GROUPS = {"transform": 1, "coefficients": 2, "expand": 4, "rotate": 8, "align": 16, "points": 32, "move": 64}
 SHAPES, FFTS = ("auto", "cpu", "gpu"), ("auto", "clfft", "builtin")
 NOT_CONVERGED, CANCELLED = 9, 10
 
@@ -130,6 +130,28 @@ class AlignOptions(ctypes.Structure):
     )
 
 
+class ReferenceOptions(ctypes.Structure):
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("max_shift", c_double),
+        ("bandlimit", c_double),
+        ("mask", c_void_p),
+        ("wedge", c_void_p),
+        ("weights", c_void_p),
+    )
+
+
+class FitOptions(ctypes.Structure):
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("mirror", c_int),
+        ("invert", c_int),
+        ("wedge", c_void_p),
+        ("starts", c_void_p),
+        ("max_angle", c_double),
+    )
+
+
 class StageProfile(ctypes.Structure):
     _fields_ = (("name", c_char * 32), ("seconds", c_double), ("fft_seconds", c_double), ("flops", c_double))
 
@@ -234,6 +256,9 @@ _FUNCTIONS = {
     "resample": "i:pppppp",
     "points_create": "i:pzpp",
     "points_destroy": "v:p",
+    "reference_create": "i:pppp",
+    "reference_from_buffer": "i:ppzppup",
+    "reference_destroy": "v:p",
 }
 
 # The arguments of each operation after its handle and batch. "a" is an array: a pointer in the host-memory
@@ -255,8 +280,10 @@ _OPERATIONS = {
     "synthesize_points": "aa",
     "expand": "aapp",
     "align": "aapp",
+    "fit": "azapp",
+    "move": "aazpp",
 }
-BLOCKING = ("expand", "align")
+BLOCKING = ("expand", "align", "fit", "move")
 
 
 def _load() -> ctypes.CDLL:

@@ -13,7 +13,7 @@ def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> int:
     return choices.index(value)
 
 
-def _positive(name: str, value: float | None) -> float:
+def positive(name: str, value: float | None) -> float:
     """The C library takes 0 for the default, which Python spells None."""
     if value is not None and not value > 0:
         raise ValueError(f"{name} is {value}: it must be positive, or None for the default")
@@ -49,16 +49,16 @@ class Settings:
             struct_size=ctypes.sizeof(Options),
             size=as_int("size", self.size),
             precision=_choice("dtype", self.dtype, ("float64", "float32")),
-            eps=_positive("eps", self.eps),
+            eps=positive("eps", self.eps),
             basis=_choice("basis", self.basis, ("real", "complex")),
-            bandlimit=_positive("bandlimit", self.bandlimit),
-            radius=_positive("radius", self.radius),
+            bandlimit=positive("bandlimit", self.bandlimit),
+            radius=positive("radius", self.radius),
             max_l=_limit("max_l", self.max_l),
             max_k=_limit("max_k", self.max_k),
             axes=_choice("axes", self.axes, ("xyz", "zyx")),
             shape=_choice("shape", self.shape, SHAPES),
             fft=_choice("fft", self.fft, FFTS),
-            group=as_int("group", _positive("group", self.group)),
-            memory_limit=int(_positive("memory_limit", self.memory_limit)),
-            buffer_limit=int(_positive("buffer_limit", self.buffer_limit)),
+            group=as_int("group", positive("group", self.group)),
+            memory_limit=int(positive("memory_limit", self.memory_limit)),
+            buffer_limit=int(positive("buffer_limit", self.buffer_limit)),
         )

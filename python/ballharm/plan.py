@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._arrays import place_of
-from ._engine import Batch, Engine
+from ._engine import Batch
 from ._native import AlignOptions, ExpandOptions, as_int, check, library
 from ._settings import Settings
 from ._watcher import Watcher
 from .basis import as_coordinates
 from .context import Device, Handle
+from .fitting import Fitter
 from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices
 
 Array = Any
@@ -49,7 +50,7 @@ class Points:
             return self._placed[owner]
 
 
-class Plan(Engine):
+class Plan(Fitter):
     """Everything needed to transform volumes of one size on one device. See also ``Basis``.
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
@@ -249,10 +250,7 @@ class Plan(Engine):
         batch = self._coefficients(coefficients)
         table = gains(self.runs.roots) if callable(gains) else gains
         if batch.place.queue is not None and place_of(table).queue is None:
-            table = np.require(table, self._element(np.iscomplexobj(table)), "C")
-            uploaded = batch.place.empty(table.shape, table.dtype)
-            uploaded.set(table)
-            table = uploaded
+            table = batch.place.upload(np.require(table, self._element(np.iscomplexobj(table)), "C"))
         held = self._batch("the array of gains", table, self.runs.roots.shape, place=batch.place)
         if held.is_complex or held.leading:
             raise ValueError(f"gains must be {len(self.runs.roots)} real numbers, one for each run")
@@ -357,7 +355,7 @@ class Plan(Engine):
         """The rotation that best takes each of the ``moving`` coefficients onto the one ``reference``.
 
         ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and
-        ``peaks`` (default 12) the number of the coarse search's peaks that are refined.
+        ``peaks`` (default 128) the most peaks of the coarse search that are refined.
         """
         place = place_of(moving)
         pair = {"moving": place.accept("moving", moving), "reference": place.accept("reference", reference)}
@@ -374,7 +372,7 @@ class Plan(Engine):
             bool(mirror),
         )
         found = np.zeros(batch.leading, ALIGNMENT)
-        for first, count in batch.pieces(2**21):
+        for first, count in batch.pieces(2**17, 32):
             with self._locked("align", place.queue, is_complex) as plan:
                 arrays = *place.address(batch.array, first * len(self)), *place.address(fixed.array)
                 results = found.ctypes.data + first * ALIGNMENT.itemsize

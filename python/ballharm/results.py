@@ -1,4 +1,4 @@
-"""What expansion and alignment report, and rotations as matrices and angles."""
+"""What expansion, alignment and fitting report, and rotations as matrices and angles."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._native import check, library
 
-# bh_expand_report and bh_alignment
+# bh_expand_report, bh_alignment and bh_pose
 REPORT = np.dtype([("residual", "f8"), ("iterations", "i4"), ("converged", "i4")])
 ALIGNMENT = np.dtype(
     [
@@ -18,6 +18,17 @@ ALIGNMENT = np.dtype(
         ("rival", "f8"),
         ("mirrored", "i4"),
         ("reserved", "i4"),
+    ]
+)
+POSE = np.dtype(
+    [
+        ("matrix", "f8", (3, 3)),
+        ("shift", "f8", 3),
+        ("euler", "f8", 3),
+        ("correlation", "f8"),
+        ("rival", "f8"),
+        ("mirrored", "i4"),
+        ("at_limit", "i4"),
     ]
 )
 
@@ -44,6 +55,25 @@ class Alignment:
     rival: Any
     """The correlation of the next best distinct peak, or -1. Close to ``correlation`` for a symmetric map."""
     mirrored: Any
+
+
+@dataclass(frozen=True)
+class Pose:
+    """``volume(Q^-1 (x - shift))`` is near ``reference(x)``. Each field has the batch's axes first."""
+
+    matrix: NDArray[np.float64]
+    """Q, which with ``shift`` is for ``Plan.move``."""
+    shift: NDArray[np.float64]
+    """x, y, z in voxels."""
+    euler: NDArray[np.float64]
+    """As in ``Alignment``."""
+    correlation: Any
+    """0 for a constant volume and NaN for one that is not finite, both with no turn or shift."""
+    rival: Any
+    """The correlation of the next best distinct peak, or -1."""
+    mirrored: Any
+    at_limit: Any
+    """The shift is at ``max_shift`` or the turn at ``max_angle``, so a better pose may lie beyond."""
 
 
 def as_matrices(rotation: Any) -> NDArray[np.float64]:

@@ -22,11 +22,22 @@ bh_rotation bh_rotation_from_euler(double alpha, double beta, double gamma) {
     return bh_rotation_product(about_z(alpha), bh_rotation_product(about_y, about_z(gamma)));
 }
 
-bh_rotation bh_rotation_from_vector(const double vector[3]) {
-    const double across = hypot(vector[0], vector[1]);
-    const double phi = atan2(vector[1], vector[0]), theta = atan2(across, vector[2]);
-    return bh_rotation_product(bh_rotation_from_euler(phi, theta, hypot(across, vector[2])),
-                               bh_rotation_from_euler(0, -theta, -phi));
+bh_rotation bh_rotation_from_quaternion(const double quaternion[4]) {
+    const double x = quaternion[0], y = quaternion[1], z = quaternion[2], w = quaternion[3];
+    const double s = 2 / (x * x + y * y + z * z + w * w);
+    return (bh_rotation){{1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w),
+                          s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w),
+                          s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)}};
+}
+
+bh_rotation bh_rotation_inverse(bh_rotation rotation) {
+    const double *r = rotation.at;
+    return (bh_rotation){{r[0], r[3], r[6], r[1], r[4], r[7], r[2], r[5], r[8]}};
+}
+
+void bh_rotation_apply(bh_rotation rotation, const double vector[3], double result[3]) {
+    for (const double *row = rotation.at; row < rotation.at + 9; row += 3)
+        *result++ = row[0] * vector[0] + row[1] * vector[1] + row[2] * vector[2];
 }
 
 /* The unit quaternion (w, x, y, z), up to a factor, from the largest row of its outer product. */
@@ -43,6 +54,13 @@ static void to_quaternion(const double *r, double quaternion[4]) {
             best = i;
     for (int i = 0; i < 4; i++)
         quaternion[i] = outer[best][i];
+}
+
+void bh_rotation_to_quaternion(bh_rotation rotation, double quaternion[4]) {
+    double q[4];
+    to_quaternion(rotation.at, q);
+    for (int i = 0; i < 4; i++)
+        quaternion[i] = q[(i + 1) % 4] / hypot(hypot(q[0], q[1]), hypot(q[2], q[3]));
 }
 
 void bh_rotation_to_euler(bh_rotation rotation, double euler[3]) {

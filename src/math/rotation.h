@@ -8,8 +8,11 @@ typedef struct {
 } bh_rotation;
 
 bh_rotation bh_rotation_from_euler(double alpha, double beta, double gamma);
-/* The turn by |vector| radians about `vector`. */
-bh_rotation bh_rotation_from_vector(const double vector[3]);
+/* A quaternion is (x, y, z, w). */
+bh_rotation bh_rotation_from_quaternion(const double quaternion[4]);
+void bh_rotation_to_quaternion(bh_rotation rotation, double quaternion[4]);
+bh_rotation bh_rotation_inverse(bh_rotation rotation);
+void bh_rotation_apply(bh_rotation rotation, const double vector[3], double result[3]);
 bh_rotation bh_rotation_product(bh_rotation left, bh_rotation right);
 
 /* For a proper rotation. The angles reproduce it to rounding, at and near beta = 0 and pi too. */
@@ -17,7 +20,7 @@ void bh_rotation_to_euler(bh_rotation rotation, double euler[3]);
 
 bool bh_rotation_mirrors(bh_rotation rotation);
 bh_rotation bh_rotation_negated(bh_rotation rotation);
-/* The angle between two proper rotations. */
+/* The angle between two of the same hand. */
 double bh_rotation_distance(bh_rotation a, bh_rotation b);
 /* False for a matrix with a NaN. */
 bool bh_rotation_is_orthogonal(bh_rotation rotation, double tolerance);

@@ -1,172 +1,176 @@
-/* Rotational alignment: a search of all rotations on the device (kernels/align.cl), refined on the host. */
+/* Rotational alignment: a search of all rotations, and Newton's method from its peaks as l rises. See
+ * kernels/align.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
+#include "device/group.h"
 #include "host_call.h"
-#include "math/correlation.h"
-#include "math/wigner.h"
+#include "poses/arguments.h"
+#include "poses/climb.h"
+#include "poses/series.h"
 
-#include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-/* The search uses l up to 23, in steps of 5.6 degrees: nearly three to its shortest period. */
-enum { SEARCH_L = 23, LENGTH = 64, PLANES = LENGTH / 2, SURFACE_REALS = 2 * PLANES * LENGTH * LENGTH };
-enum { DEFAULT_L = 100, DEFAULT_PEAKS = 12, MOST_PEAKS = 256 };
+enum { DEFAULT_L = 100, DEFAULT_PEAKS = 128, MOST_PEAKS = 256 };
+enum { SURFACE_REALS = BH_TURNS * BH_TURNS * BH_TILTS };
+
+/* What a group needs for l up to some limit. */
+typedef struct {
+    int max_l, group;
+    cl_mem factors, sizes, norms, pairs, cross;
+    cl_mem surface, halfway; /* the first holds `tilted` too */
+    bh_climb climb;
+} scratch;
 
 struct bh_aligner {
     int search_l;
-    cl_mem wigner, sizes;
-    cl_mem lines, surface; /* before and after either FFT */
-    const bh_fft *fft;     /* one line, with as many sheets as need be */
+    bh_search_tables tables;
+    scratch usual;
 };
 
-static cl_mem create_wigner_table(bh_workspace *work, int max_l) {
-    const size_t count = PLANES * bh_cross_entries(max_l + 1);
-    double *table = bh_temporary_array(work, count, sizeof *table), *entry = table;
-    bh_wigner wigner;
-    if (table && bh_workspace_note(work, bh_wigner_create(max_l, &wigner))) {
-        for (int plane = 0; plane < PLANES; plane++) {
-            bh_wigner_start(&wigner, bh_search_beta(plane, LENGTH));
-            for (int l = 0; l <= max_l; l++) {
-                if (l > 0)
-                    bh_wigner_advance(&wigner);
-                for (int m = 0; m <= l; m++, entry += 2 * l + 1)
-                    memcpy(entry, bh_wigner_row(&wigner, m) - l, (2 * l + 1) * sizeof *entry);
-            }
-        }
-        bh_wigner_destroy(&wigner);
-    }
-    cl_mem buffer = bh_upload_reals(work, table, count);
-    free(table);
-    return buffer;
+static int runs_up_to(const bh_plan *plan, int max_l) {
+    return plan->basis->runs.first[max_l + 1];
+}
+
+static size_t cross_step(const scratch *s) {
+    return bh_cross_entries(s->max_l + 1) + 4;
+}
+
+/* There is room for complex values and for both hands. */
+static scratch create_scratch(bh_plan *plan, int max_l, int asked) {
+    bh_workspace *work = &plan->work;
+    scratch s = {max_l};
+    const bh_climb_sizes sizes = {2 * BH_CELLS, MOST_PEAKS, BH_ALIGN_SUMS,
+                                  (size_t)MOST_PEAKS * BH_ALIGN_SUMS * (max_l + 1)};
+    const size_t runs = (size_t)runs_up_to(plan, max_l), cross = 2 * cross_step(&s),
+                 pairs = 4 * runs * bh_round_up(max_l + 1, work->shape.width),
+                 halfway = 4 * ((size_t)plan->aligner->search_l + 1) * BH_TURNS * BH_TILTS;
+    const uint64_t each = (pairs + 2 * runs + cross + 2 * (size_t)SURFACE_REALS + halfway +
+                           bh_climb_reals(sizes)) *
+                          work->real_size,
+                   largest = BH_MAX(BH_MAX(2 * pairs, cross), 2 * (size_t)SURFACE_REALS) * work->real_size;
+    bh_workspace_note(work, bh_workspace_admit(work, "alignment", each + pairs * work->real_size, largest));
+    s.group = bh_choose_group(work, plan->basis->options.size, asked, (bh_group_bytes){each, largest, each},
+                              each + bh_plan_staged_bytes(plan));
+    const size_t group = (size_t)s.group;
+    s.factors = bh_series_factors_create(work, max_l);
+    s.sizes = bh_scratch_buffer(work, (group + 1) * 2 * runs);
+    s.norms = bh_scratch_buffer(work, (group + 1) * 2);
+    s.pairs = bh_scratch_buffer(work, (group + 1) * pairs);
+    s.cross = bh_scratch_buffer(work, group * cross);
+    s.surface = bh_scratch_buffer(work, group * 2 * SURFACE_REALS);
+    s.halfway = bh_scratch_buffer(work, group * halfway);
+    s.climb = bh_climb_create(work, sizes, s.group);
+    return s;
 }
 
 typedef struct {
+    const bh_plan *plan;
     bh_align_options options;
     bh_alignment *alignments;
-    cl_mem cross;
-    double *host_cross;
-    double *scratch; /* for the surface or the sizes */
-    void *raw;       /* any of them, in the plan's precision */
-    bh_peak *peaks;
+    scratch room;
+    bh_ascent ascent;
+    int l; /* of the round in progress */
 } alignment_run;
 
-/* Coefficients, with a power of two that brings their norm near 1, so that no product of two leaves the
- * range. */
-typedef struct {
-    bh_span span;
-    double unit, norm; /* the norm is of the coefficients times the unit */
-} operand;
-
-static void find_sizes(bh_chain *chain, const bh_plan *plan, bh_span coefficients) {
-    const int runs = plan->basis->runs.count;
-    BH_LAUNCH(chain, "align_sizes", bh_flat_grid(bh_divide_up(runs, plan->work.shape.width), 1),
-              coefficients.buffer, coefficients.offset, bh_plan_format(plan), plan->runs.runs, runs,
-              plan->aligner->sizes);
+static void correlate(bh_chain *chain, const alignment_run *run, int items, bh_span moving,
+                      bh_span reference) {
+    const bh_plan *plan = run->plan;
+    const scratch *s = &run->room;
+    const int max_l = run->options.max_l, runs = runs_up_to(plan, max_l), format = bh_plan_format(plan);
+    const int strip = plan->work.shape.width, width = bh_round_up(max_l + 1, strip);
+#define SLOTS                                                                                                \
+    moving.buffer, moving.offset, bh_plan_reals(plan), reference.buffer, reference.offset, format,           \
+        plan->runs.runs, runs
+    BH_POSE_LAUNCH(chain, "align_sizes", bh_flat_grid(bh_divide_up(runs, strip), items + 1), SLOTS, s->sizes);
+    BH_POSE_LAUNCH(chain, "align_norms", bh_entry_grid(chain, items + 1, 1), s->sizes, runs, s->norms,
+                   items + 1);
+    BH_POSE_LAUNCH(chain, "align_load", bh_flat_grid(runs, items + 1), SLOTS, s->norms, s->pairs, width);
+#undef SLOTS
+    BH_POSE_LAUNCH(chain, "align_cross", BH_GRID(width / strip, max_l + 1, items), s->pairs, width,
+                   bh_format_reals(format), runs, plan->runs.first, s->cross, cross_step(s));
 }
 
-static void correlate(bh_chain *chain, const bh_plan *plan, int max_l, operand moving, operand reference,
-                      cl_mem cross) {
-    BH_LAUNCH(chain, "align_cross", BH_GRID(max_l + 1, max_l + 1, 1), moving.span.buffer, moving.span.offset,
-              moving.unit, reference.span.buffer, reference.span.offset, reference.unit, bh_plan_format(plan),
-              plan->runs.runs, plan->runs.first, cross);
+static void search(bh_chain *chain, const alignment_run *run, int items, int hands) {
+    const struct bh_aligner *a = run->plan->aligner;
+    const scratch *s = &run->room;
+    BH_POSE_LAUNCH(chain, "align_tilt",
+                   BH_GRID(BH_TILTS / chain->work->shape.width, a->search_l + 1, items * hands), s->cross,
+                   cross_step(s), a->tables.wigner, s->surface, a->search_l,
+                   BH_MIN(run->options.max_l, a->search_l), hands);
+    bh_multiply(chain, a->tables.gammas, s->surface, s->halfway, BH_TILTS, items * hands * (a->search_l + 1));
+    bh_multiply(chain, a->tables.alphas, s->halfway, s->surface, BH_TURNS * BH_TILTS, items * hands);
+    BH_POSE_LAUNCH(chain, "align_peaks", bh_entry_grid(chain, BH_CELLS, items * hands), s->surface,
+                   s->climb.poses, s->climb.values, hands);
 }
 
-static void transform(bh_chain *chain, const struct bh_aligner *a, int lines) {
-    const bh_end packed = {.layout = BH_END_PACKED};
-    bh_fft_run(
-        chain, a->fft, BH_FORWARD,
-        (bh_fft_batch){{a->lines, packed}, {a->surface, packed}, .sheets = lines / chain->work->shape.width});
+static void evaluate(bh_chain *chain, const void *data) {
+    const alignment_run *run = data;
+    const bh_climb *c = run->ascent.climb;
+    const int items = run->ascent.items, capacity = run->ascent.entries;
+    const bh_grid grid = bh_entry_grid(chain, capacity, items);
+    BH_POSE_LAUNCH(chain, "align_series", BH_GRID(grid.x, run->l + 1, items), c->climbers, capacity,
+                   run->room.cross, cross_step(&run->room), run->room.factors, c->partials);
+    bh_ascent_add(chain, &run->ascent, BH_ALIGN_SUMS, run->l + 1, c->sums);
+    BH_POSE_LAUNCH(chain, "align_consider", grid, c->poses, c->values, c->climbers, capacity, c->sums,
+                   3.0 / (run->l + 4));
 }
 
-static void search(bh_chain *chain, const struct bh_aligner *a, cl_mem cross, int max_l, int inverted) {
-    BH_LAUNCH(chain, "align_tilt", BH_GRID(a->search_l + 1, PLANES, 1), cross, a->wigner, a->lines,
-              (int)LENGTH, (int)bh_cross_entries(a->search_l + 1), BH_MIN(max_l, a->search_l), inverted);
-    transform(chain, a, PLANES * (a->search_l + 1));
-    BH_LAUNCH(chain, "align_turn", BH_GRID(LENGTH, PLANES, 1), a->surface, a->lines, a->search_l + 1);
-    transform(chain, a, PLANES * LENGTH);
-}
-
-void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
-    bh_workspace *work = &plan->work;
-    struct bh_aligner *a = plan->aligner = bh_kept_array(work, 1, sizeof *a);
-    if (!a)
-        return;
-    a->search_l = BH_MIN(plan->basis->runs.max_l, SEARCH_L);
-    a->wigner = create_wigner_table(work, a->search_l);
-    a->lines = bh_scratch_buffer(work, SURFACE_REALS);
-    a->surface = bh_scratch_buffer(work, SURFACE_REALS);
-    a->sizes = bh_scratch_buffer(work, 2 * (size_t)plan->basis->runs.count);
-    const int sheets = PLANES * LENGTH / work->shape.width;
-    const bh_fft_room room = bh_fft_room_create(work, bh_fft_choose(work), LENGTH, (size_t)sheets * LENGTH);
-    a->fft = bh_fft_create(work, &room, &(bh_line){LENGTH}, 1, sheets);
-    if (work->status != BH_OK)
-        return;
-    const operand any = {bh_stand_in(plan)};
-    find_sizes(rehearsal, plan, any.span);
-    correlate(rehearsal, plan, 0, any, any, a->surface);
-    search(rehearsal, a, a->surface, 0, 0);
-}
-
-static bool fetch(bh_chain *chain, const alignment_run *run, cl_mem buffer, size_t count, double *values) {
-    bh_chain_read(chain, (bh_span){buffer, 0}, run->raw, count);
-    if (bh_chain_finish(chain) == BH_OK)
-        bh_widen_reals(chain->work, run->raw, count, values);
-    return chain->status == BH_OK;
-}
-
-static operand measure(bh_chain *chain, const bh_plan *plan, const alignment_run *run, bh_span coefficients) {
-    const bh_runs *runs = &plan->basis->runs;
-    const int furthest = plan->work.real_size == sizeof(float) ? 120 : 1000;
-    long double square = 0;
-    find_sizes(chain, plan, coefficients);
-    if (fetch(chain, run, plan->aligner->sizes, 2 * (size_t)runs->count, run->scratch))
-        for (size_t i = 0; i < (size_t)runs->first[run->options.max_l + 1]; i++)
-            square += (long double)run->scratch[2 * i] * run->scratch[2 * i] * run->scratch[2 * i + 1];
-    const int exponent = isnormal(square) ? ilogbl(square) / 2 : 0;
-    const double unit = ldexp(1, BH_MIN(BH_MAX(-exponent, -furthest), furthest));
-    return (operand){coefficients, unit, (double)(sqrtl(square) * unit)};
-}
-
-static void report(const bh_peaks *list, double norms, bh_alignment *alignment) {
-    const bh_peak best = list->peaks[0];
-    const bh_rotation matrix = best.inverted ? bh_rotation_negated(best.rotation) : best.rotation;
-    *alignment = (bh_alignment){
-        .correlation = fmin(best.value / norms, 1),
-        .rival = list->count > 1 ? fmin(list->peaks[1].value / norms, 1) : -1,
-        .mirrored = best.inverted,
+/* The grid can miss half of a sharp peak's height, so the first round is lenient. Later ones cost more for
+ * each peak, and take fewer. */
+static bh_round round_at(const alignment_run *run, bool is_first) {
+    const bool is_last = run->l == run->options.max_l;
+    const int peaks = run->options.peaks, wanted = is_first ? peaks : is_last ? peaks / 16 : peaks / 4;
+    return (bh_round){
+        .capacity = BH_MIN(BH_MAX(wanted, 8), peaks),
+        .least = is_first ? 16 : 4,
+        .apart = is_first ? 3 * BH_PI / BH_TURNS : 0.5 / (run->l + 4),
+        .margin = is_first ? 0.6 : 0.15,
+        .slack = 1,
+        .evaluations = is_first || is_last ? 7 : 5,
+        .settled = (is_last ? 0.005 : 0.1) / (run->l + 4),
     };
-    memcpy(alignment->matrix, matrix.at, sizeof matrix.at);
-    bh_euler_from_matrix(alignment->matrix, alignment->euler);
+}
+
+static void find_peaks(bh_chain *chain, alignment_run *run, int items, bh_span moving, bh_span reference) {
+    const int hands = run->options.mirror ? 2 : 1, max_l = run->options.max_l;
+    correlate(chain, run, items, moving, reference);
+    search(chain, run, items, hands);
+    run->ascent = (bh_ascent){&run->room.climb, items, hands * BH_CELLS, {0, 1}};
+    run->l = BH_MIN(max_l, BH_SEARCH_L);
+    bh_ascent_run(chain, &run->ascent, round_at(run, true), evaluate, run);
+    while (run->l < max_l) {
+        run->l = 3 * run->l > max_l ? max_l : 2 * run->l;
+        bh_ascent_run(chain, &run->ascent, round_at(run, false), evaluate, run);
+    }
 }
 
 static void align_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    const bh_plan *plan = call->plan;
-    const alignment_run *run = call->data;
-    const int max_l = run->options.max_l;
-    const operand moving = measure(chain, plan, run, at[BH_INPUT]),
-                  reference = measure(chain, plan, run, at[BH_SHARED]);
-    const double norms = moving.norm * reference.norm;
-    if (chain->status != BH_OK)
+    alignment_run *run = call->data;
+    find_peaks(chain, run, items.count, at[BH_INPUT], at[BH_SHARED]);
+    if (!bh_ascent_finish(chain, &run->ascent, 0.5 / (run->l + 4)))
         return;
-    bh_alignment *alignment = &run->alignments[items.first];
-    /* No rotation is better than another for a volume that is zero, or that has a NaN. */
-    if (!isnormal(norms)) {
-        *alignment =
-            (bh_alignment){{1, 0, 0, 0, 1, 0, 0, 0, 1}, .correlation = norms == 0 ? 0 : NAN, .rival = -1};
+    for (int i = 0; i < items.count; i++) {
+        const bh_summit best = bh_ascent_summit(chain->work, &run->ascent, i);
+        bh_alignment *found = &run->alignments[items.first + i];
+        *found = (bh_alignment){
+            .correlation = best.value, .rival = best.rival, .mirrored = bh_rotation_mirrors(best.matrix)};
+        memcpy(found->matrix, best.matrix.at, sizeof found->matrix);
+        bh_euler_from_matrix(found->matrix, found->euler);
+    }
+}
+
+void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
+    struct bh_aligner *a = plan->aligner = bh_kept_array(&plan->work, 1, sizeof *a);
+    if (!a)
         return;
-    }
-    bh_peaks list = {run->peaks, 0, run->options.peaks};
-    correlate(chain, plan, max_l, moving, reference, run->cross);
-    for (int inverted = 0; inverted <= (run->options.mirror != 0); inverted++) {
-        search(chain, plan->aligner, run->cross, max_l, inverted);
-        if (fetch(chain, run, plan->aligner->surface, SURFACE_REALS, run->scratch))
-            bh_peaks_collect(&list, run->scratch, LENGTH, inverted);
-    }
-    if (fetch(chain, run, run->cross, 2 * bh_cross_entries(max_l + 1), run->host_cross))
-        chain->status = bh_peaks_refine(&list, run->host_cross, BH_MIN(max_l, SEARCH_L), max_l);
-    if (chain->status == BH_OK)
-        report(&list, norms, alignment);
+    const int max_l = plan->basis->runs.max_l;
+    a->search_l = BH_MIN(max_l, BH_SEARCH_L);
+    a->tables = bh_search_tables_create(&plan->work, a->search_l);
+    a->usual =
+        create_scratch(plan, BH_MIN(max_l, DEFAULT_L), bh_pose_group(&plan->work, &plan->basis->options));
+    alignment_run run = {plan, {.peaks = 1}, .room = a->usual};
+    if (plan->work.status == BH_OK)
+        find_peaks(rehearsal, &run, 1, bh_stand_in(plan), bh_stand_in(plan));
 }
 
 static bh_status read_options(const bh_plan *plan, const bh_align_options *given, bh_align_options *options) {
@@ -183,35 +187,29 @@ static bh_status read_options(const bh_plan *plan, const bh_align_options *given
     return BH_OK;
 }
 
-/* The arrays are on the host unless `on_device`. What depends on the options lives for this call only. */
+/* The arrays are on the host unless `on_device`. Scratch for an unusually high l lives for this call only. */
 static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array reference,
                        const bh_align_options *options, bh_alignment *alignments, bool on_device,
                        cl_uint wait_count, const cl_event *wait_list) {
     if (!plan || !alignments)
         return BH_NULL_ARGUMENT("plan and alignments");
-    alignment_run run = {.alignments = alignments};
+    alignment_run run = {plan, .alignments = alignments};
     BH_TRY(read_options(plan, options, &run.options));
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_ALIGN));
-    bh_workspace *work = &plan->work;
-    const bh_holding *mark = work->holdings;
-    const size_t cross = 2 * bh_cross_entries(run.options.max_l + 1),
-                 scratch = BH_MAX(SURFACE_REALS, 2 * plan->basis->runs.count);
-    run.cross = bh_scratch_buffer(work, cross);
-    run.host_cross = bh_kept_array(work, cross, sizeof(double));
-    run.scratch = bh_kept_array(work, scratch, sizeof(double));
-    run.raw = bh_kept_array(work, BH_MAX(cross, scratch), work->real_size);
-    run.peaks = bh_kept_array(work, run.options.peaks, sizeof(bh_peak));
+    const bh_holding *mark = plan->work.holdings;
+    const scratch *usual = &plan->aligner->usual;
+    run.room = run.options.max_l > usual->max_l ? create_scratch(plan, run.options.max_l, 1) : *usual;
     bh_call call = {plan,
                     BH_PREPARE_ALIGN,
                     batch,
-                    .check = work->status,
+                    .check = plan->work.status,
                     .step = align_step,
-                    .together = bh_one_at_a_time,
+                    .at_once = run.room.group,
                     .data = &run};
     call.operands[BH_INPUT] = bh_coefficients_operand(plan, "moving", moving);
     call.operands[BH_SHARED] = bh_coefficients_operand(plan, "reference", reference);
     const bh_status status = on_device ? bh_call_buffers(call, wait_count, wait_list) : bh_call_host(call);
-    bh_workspace_roll_back(work, mark);
+    bh_workspace_roll_back(&plan->work, mark);
     return status;
 }
 

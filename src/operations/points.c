@@ -87,12 +87,9 @@ static bh_call points_call(bh_points *points, size_t batch, bh_array values, int
                            bh_array coefficients) {
     if (!points)
         return (bh_call){0};
-    bh_call call = {points->plan,
-                    BH_PREPARE_POINTS,
-                    batch,
-                    .step = values_role == BH_INPUT ? analyze_step : synthesize_step,
-                    .together = bh_one_at_a_time,
-                    .data = points};
+    bh_call call = {points->plan, BH_PREPARE_POINTS,
+                    batch,        .step = values_role == BH_INPUT ? analyze_step : synthesize_step,
+                    .at_once = 1, .data = points};
     call.operands[values_role] =
         (bh_operand){"values", values, (size_t)points->count, bh_plan_parts(points->plan)};
     call.operands[BH_INPUT + BH_OUTPUT - values_role] =

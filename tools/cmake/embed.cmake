@@ -1,10 +1,14 @@
-# cmake -DOUTPUT=file.c -DINPUTS=a.cl,b.cl -P embed.cmake: joins the kernels into one C string.
-string(REPLACE "," ";" INPUTS "${INPUTS}")
+# cmake -DOUTPUT=file.c -DFOLDER=kernels -P embed.cmake: joins the kernels into one C string. Each line of
+# order.txt names a file, or is for the preprocessor.
+file(STRINGS "${FOLDER}/order.txt" names)
 set(source "")
-foreach(input IN LISTS INPUTS)
-    file(READ "${input}" text)
-    get_filename_component(name "${input}" NAME)
-    string(APPEND source "#line 1 \"${name}\"\n${text}")
+foreach(name IN LISTS names)
+    if(name MATCHES "^#")
+        string(APPEND source "${name}\n")
+    else()
+        file(READ "${FOLDER}/${name}" text)
+        string(APPEND source "#line 1 \"${name}\"\n${text}")
+    endif()
 endforeach()
 string(HEX "${source}" bytes)
 string(REGEX REPLACE "(................................)" "\\1\n" bytes "${bytes}")

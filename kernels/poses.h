@@ -1,0 +1,40 @@
+/* What the host knows of kernels/poses.cl and the kernels that use it. Both compile this file. */
+#ifndef BH_POSES_H
+#define BH_POSES_H
+
+/* A pose is a unit quaternion (x, y, z, w), a shift, and a hand of 1 or -1. A climber begins with one and its
+ * value. */
+enum { BH_POSE_REALS = 8, BH_CLIMBER_REALS = 112 };
+
+/* What one evaluation sums for a climber. */
+enum { BH_ALIGN_SUMS = 10, BH_FIT_SUMS = 39, BH_INSIDE_SUMS = 7 };
+
+/* An alignment's search uses l up to 23, in steps of 5.6 degrees: nearly three to its shortest period. Each
+ * cell of 4 x 4 x 4 steps offers one peak. */
+enum { BH_SEARCH_L = 23, BH_TURNS = 64, BH_TILTS = 32, BH_CELLS = BH_TURNS * BH_TURNS * BH_TILTS / 64 };
+
+/* The rotations of a cube. */
+enum { BH_CUBE_TURNS = 24 };
+
+/* The windowed sinc that moves a volume has this many taps, tabulated at this many phases. */
+enum { BH_MOVE_TAPS = 16, BH_MOVE_PHASES = 2048 };
+
+/* A spectrum is [re, im][a + reach][b + reach][c up to `depth`] for the frequencies (a, b, c) along the axes
+ * of memory. Weights are whole cubes of `size`, in the order of an FFT. */
+typedef struct {
+    long weights_offset, weights_step; /* the step between items is 0 if they share their weights */
+    int has_weights, has_wedge, x_is_fastest;
+    int size, reach, depth;
+} bh_spectrum_layout;
+
+/* The sums of one fit's search. Its frequencies have a >= 0 and a squared length of at most `square`, with c
+ * running fastest. Its shifts are up to `steps` from 0 along each axis. */
+typedef struct {
+    int points, square, reach, columns, steps;
+    int strips, variants, items; /* of turns in the zone; cube turns and hands; in the group */
+    int masked, data_step;       /* the reals of one item's data for refinement */
+    int is_local, has_cover;
+    int room, unused; /* the strips of scratch for each job */
+} bh_search_sizes;
+
+#endif

@@ -1,0 +1,232 @@
+"""Fitting volumes to a reference, and moving them. ``Plan`` has these methods."""
+
+import ctypes
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import Host, place_of
+from ._engine import Batch, Engine
+from ._native import FitOptions, ReferenceOptions, check, library
+from ._settings import positive
+from .context import Handle
+from .results import POSE, Pose, as_matrices
+
+
+def _address(array: NDArray[Any] | None) -> int | None:
+    return None if array is None else array.ctypes.data
+
+
+def _tilts(wedge: Any) -> NDArray[np.float64] | None:
+    """The wedge if it is a pair of angles."""
+    is_pair = wedge is not None and place_of(wedge).queue is None and np.shape(wedge) == (2,)
+    return np.array(wedge, np.float64) if is_pair else None
+
+
+def _as_poses(matrix: Any, shift: ArrayLike | None) -> NDArray[Any]:
+    matrices, shifts = as_matrices(matrix), np.asarray(np.zeros(3) if shift is None else shift, np.float64)
+    if shifts.shape[-1:] != (3,):
+        raise ValueError(f"the shift has shape {shifts.shape}: expected (..., 3)")
+    poses = np.zeros(np.broadcast_shapes(matrices.shape[:-2], shifts.shape[:-1]), POSE)
+    poses["matrix"], poses["shift"] = matrices, shifts
+    return poses
+
+
+def _for_each(poses: NDArray[Any], batch: Batch) -> NDArray[Any]:
+    if np.broadcast_shapes(poses.shape, batch.leading) != batch.leading:
+        raise ValueError(f"there are {poses.shape} poses for a batch of {batch.leading}")
+    return np.broadcast_to(poses, batch.leading).flatten()
+
+
+class Reference:
+    """A reference, prepared on a plan's device for many fits. ``Plan.reference`` makes it."""
+
+    def __init__(
+        self, plan: "Fitter", volume: Any, settings: dict[str, Any], defaults: dict[str, Any]
+    ) -> None:
+        self._plan, self._volume, self._settings, self._defaults = plan, volume, settings, defaults
+        self._placed: dict[Handle, Handle] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reference, (self._plan, self._volume, self._settings, self._defaults)
+
+    def _create(self, plan: Any, queue: Any, out: Any) -> int:
+        given, volume = self._settings, self._volume
+        options = ReferenceOptions(
+            ctypes.sizeof(ReferenceOptions),
+            given["max_shift"],
+            given["bandlimit"],
+            *(_address(given[name]) for name in ("mask", "tilts", "weights")),
+        )
+        place = place_of(volume)
+        if place.queue is None or queue is None:
+            on_host = volume if place.queue is None else volume.get()
+            return int(library.bh_reference_create(plan, on_host.ctypes.data, ctypes.byref(options), out))
+        volume.finish()
+        return int(
+            library.bh_reference_from_buffer(
+                plan, *place.address(volume), ctypes.byref(options), out, 0, None
+            )
+        )
+
+    def _handle(self, queue: Any) -> Handle:
+        owner = self._plan._handles(queue)[1]
+        with owner, self._plan._locked(None, queue) as plan:
+            if owner not in self._placed:
+                self._placed[owner] = Handle(
+                    lambda out: self._create(plan, queue, out), library.bh_reference_destroy, owner
+                )
+            return self._placed[owner]
+
+
+class Fitter(Engine):
+    def _real_volumes(self, name: str, data: Any, place: Host | None = None) -> Batch:
+        batch = self._batch(name, data, (self.size,) * 3, place=place)
+        if batch.is_complex:
+            raise TypeError(f"{name} is complex, and fitting and moving take real values")
+        return batch
+
+    def _one_volume(self, name: str, data: Any, place: Host | None = None) -> Any:
+        """A copy, which later changes to the caller's array leave alone."""
+        batch = self._real_volumes(name, data, place)
+        if len(batch) != 1:
+            raise ValueError(f"{name} has shape {batch.array.shape}: it must be one volume")
+        return batch.array.copy()
+
+    def reference(
+        self,
+        volume: Any,
+        max_shift: float | None = None,
+        mask: ArrayLike | None = None,
+        wedge: Any = None,
+        reference_wedge: ArrayLike | None = None,
+        mirror: bool = False,
+        *,
+        invert: bool = False,
+        bandlimit: float | None = None,
+    ) -> Reference:
+        """Prepares a reference once for many calls of ``fit``, whose arguments these are.
+
+        ``wedge``, ``mirror`` and ``invert`` are about the moving volumes, and serve those calls as defaults.
+        """
+        if max_shift is not None and not max_shift >= 0:
+            raise ValueError(f"max_shift is {max_shift}: it cannot be negative, and None means N / 4")
+        tilts = _tilts(reference_wedge)
+        settings = {
+            "max_shift": -1 if max_shift is None else max_shift,
+            "bandlimit": positive("bandlimit", bandlimit),
+            "mask": None if mask is None else self._one_volume("the mask", mask, Host()),
+            "tilts": tilts,
+            "weights": None
+            if reference_wedge is None or tilts is not None
+            else self._one_volume("reference_wedge, unless it is two angles,", reference_wedge, Host()),
+        }
+        defaults = {"wedge": wedge, "mirror": mirror, "invert": invert}
+        ready = Reference(self, self._one_volume("the reference", volume), settings, defaults)
+        ready._handle(place_of(volume).queue)
+        return ready
+
+    def _weights(self, wedge: Any, batch: Batch) -> Batch | None:
+        if wedge is None or _tilts(wedge) is not None:
+            return None
+        if batch.place.queue is not None and place_of(wedge).queue is None:
+            wedge = batch.place.upload(np.require(wedge, self._element(np.iscomplexobj(wedge)), "C"))
+        weights = self._real_volumes("wedge, unless it is two angles,", wedge, batch.place)
+        if len(weights) != 1 and weights.leading != batch.leading:
+            raise ValueError(f"there are {weights.leading} sets of weights for a batch of {batch.leading}")
+        return weights
+
+    def fit(
+        self,
+        volumes: Any,
+        reference: Any,
+        max_shift: float | None = None,
+        mask: ArrayLike | None = None,
+        wedge: Any = None,
+        reference_wedge: ArrayLike | None = None,
+        mirror: bool = False,
+        *,
+        invert: bool = False,
+        bandlimit: float | None = None,
+        start: Any = None,
+        max_angle: float = math.radians(15),
+    ) -> Pose:
+        """The turn and shift that best take each of the ``volumes`` onto the one ``reference``.
+
+        ``max_shift`` is in voxels, and N / 4 by default. ``mask`` says how much each voxel of the reference
+        counts. A wedge is the lowest and highest tilt in degrees, or weights in ``numpy.fft.fftn``'s order;
+        the volumes may each have their own. ``mirror`` tries the other hand too, and ``invert`` says that the
+        volumes have the opposite contrast. ``bandlimit`` is the highest root compared.
+
+        With ``start``, a Pose or a pair of matrix and shift, only turns within ``max_angle`` radians of it are
+        searched. ``reference`` may come from ``Plan.reference``.
+        """
+        batch = self._real_volumes("the volume", volumes)
+        if not isinstance(reference, Reference):
+            reference = self.reference(reference, max_shift, mask, None, reference_wedge, bandlimit=bandlimit)
+        elif any(value is not None for value in (max_shift, mask, reference_wedge, bandlimit)):
+            raise ValueError(
+                "give max_shift, mask, reference_wedge and bandlimit when the reference is prepared"
+            )
+        elif reference._plan._settings != self._settings:
+            raise ValueError("the reference was prepared by a plan with other settings")
+        defaults, place = reference._defaults, batch.place
+        wedge = defaults["wedge"] if wedge is None else wedge
+        tilts, weights = _tilts(wedge), self._weights(wedge, batch)
+        start = (start.matrix, start.shift) if isinstance(start, Pose) else start
+        starts = None if start is None else _for_each(_as_poses(*start), batch)
+        options = FitOptions(
+            ctypes.sizeof(FitOptions),
+            bool(mirror or defaults["mirror"]),
+            bool(invert or defaults["invert"]),
+            _address(tilts),
+            max_angle=max_angle,
+        )
+        found, held = np.zeros(len(batch), POSE), reference._handle(place.queue)
+        given = weights or batch
+        for first, count in batch.pieces(batch.item_size, 32 if batch.item_size < 2**19 else 1):
+            options.starts = None if starts is None else starts[first:].ctypes.data
+            each = len(given) > 1
+            arguments = [
+                *place.address(batch.array, first * batch.item_size),
+                0 if weights is None else count if each else 1,
+                *place.address(given.array, first * batch.item_size * each),
+                ctypes.byref(options),
+                found[first:].ctypes.data,
+            ]
+            with reference._plan._locked(None, place.queue), held as target:
+                check(place.call("fit", [target, count, *arguments], [batch.array, given.array]))
+        found = found.reshape(batch.leading)
+        return Pose(
+            found["matrix"],
+            found["shift"],
+            found["euler"],
+            found["correlation"][()],
+            found["rival"][()],
+            (found["mirrored"] != 0)[()],
+            (found["at_limit"] != 0)[()],
+        )
+
+    def move(self, volumes: Any, matrix: Any, shift: ArrayLike | None = None, out: Any = None) -> Any:
+        """x -> volume(Q^-1 (x - shift)) over the whole box, for a matrix or SciPy Rotation Q.
+
+        Several poses broadcast against the batch's axes.
+        """
+        batch, poses = self._real_volumes("the volume", volumes), _as_poses(matrix, shift)
+        leading = np.broadcast_shapes(batch.leading, poses.shape)
+        if leading != batch.leading and batch.place.queue is None:
+            batch = self._real_volumes("the volume", np.broadcast_to(batch.array, leading + (self.size,) * 3))
+        poses = _for_each(poses, batch)
+        matrices, shifts = poses["matrix"].copy(), poses["shift"].copy()
+        return self._run(
+            "move",
+            "move",
+            batch,
+            (self.size,) * 3,
+            out,
+            complex_result=False,
+            in_place=True,
+            after=lambda first, count: (count, matrices[first:].ctypes.data, shifts[first:].ctypes.data),
+        )

@@ -1,0 +1,51 @@
+#include "poses/arguments.h"
+
+#include "base/error.h"
+#include "base/numbers.h"
+#include "device/chain.h"
+
+#include <math.h>
+#include <string.h>
+
+bh_status bh_check_real_values(const bh_options *options, const char *what) {
+    if (options->values != BH_REAL)
+        return BH_BAD_ARGUMENT("%s takes real volumes, and the plan's values are complex", what);
+    return BH_OK;
+}
+
+bh_status bh_check_wedge(const char *name, const double *wedge) {
+    if (wedge && !(-90 <= wedge[0] && wedge[0] < wedge[1] && wedge[1] <= 90))
+        return BH_BAD_ARGUMENT(
+            "%s is from %g to %g: give the lowest tilt and then a higher one, within -90 to 90 degrees", name,
+            wedge[0], wedge[1]);
+    return BH_OK;
+}
+
+bh_status bh_check_pose(size_t index, const double matrix[9], const double shift[3]) {
+    bh_rotation given;
+    memcpy(given.at, matrix, sizeof given.at);
+    if (!bh_rotation_is_orthogonal(given, 1e-4))
+        return BH_BAD_ARGUMENT(
+            "matrix %zu is not a rotation: its rows must be finite and orthonormal within 1e-4", index);
+    if (!(fabs(shift[0]) + fabs(shift[1]) + fabs(shift[2]) <= 1e6))
+        return BH_BAD_ARGUMENT("shift %zu must be finite, and at most a million voxels", index);
+    return BH_OK;
+}
+
+void bh_order_axes(bool reversed, bh_rotation *matrix, double shift[3]) {
+    const bh_rotation given = *matrix;
+    const double first = shift[0];
+    if (!reversed)
+        return;
+    for (int i = 0; i < 9; i++)
+        matrix->at[i] = given.at[8 - i];
+    shift[0] = shift[2];
+    shift[2] = first;
+}
+
+/* A group takes a hundred launches or so, which a few items outweigh on a CPU. */
+int bh_pose_group(const bh_workspace *work, const bh_options *options) {
+    const int size = options->size, most = work->shape.kind == BH_SHAPE_CPU ? 4 : 32;
+    const int wanted = options->group > 0 ? options->group : BH_MIN((1 << 23) / size / size / size, most);
+    return BH_MAX(BH_MIN(wanted, BH_MOST_JOBS / size), 1);
+}

@@ -1,0 +1,16 @@
+/* What alignment, fitting and moving ask of their arguments, and make of them. */
+#pragma once
+
+#include "device/workspace.h"
+#include "math/rotation.h"
+
+bh_status bh_check_real_values(const bh_options *options, const char *what);
+/* It may be NULL. */
+bh_status bh_check_wedge(const char *name, const double *wedge);
+bh_status bh_check_pose(size_t index, const double matrix[9], const double shift[3]);
+
+/* From x, y, z to the axes of memory, or back. */
+void bh_order_axes(bool reversed, bh_rotation *matrix, double shift[3]);
+
+/* How many items should share launches, memory permitting. */
+int bh_pose_group(const bh_workspace *work, const bh_options *options);

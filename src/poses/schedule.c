@@ -1,0 +1,145 @@
+#include "poses/schedule.h"
+
+#include "base/numbers.h"
+#include "math/orientations.h"
+
+#include <stdlib.h>
+
+/* These are empirical, from the trials of tools/bench/fitting.py. */
+#define SEARCH_DEGREE 14.0 /* the waves around the particle's girth that the search resolves */
+#define LEAST_SEARCH_BAND 5.5
+#define MOST_SEARCH_BAND 7.0
+#define SHIFTS_IN_A_WAVE 2.0
+#define BAND_GROWTH 1.8
+#define POINTS_IN_A_ROUND 200e3 /* of all its climbers */
+enum { WIDEST_STRIP = 16, POINTS_IN_A_JOB = 2048 };
+
+int bh_band_square(int size, double band) {
+    return BH_MIN((int)(band * band * (1 + 1e-9)), (size * size - 1) / 4);
+}
+
+static int reach_within(int square) {
+    return (int)sqrt(square + 0.5);
+}
+
+/* The frequencies with a >= 0 whose squared lengths lie above `inner` and up to `outer`. `points` may be
+ * NULL, or else has rows of `count`. If `halved`, the plane a = 0 has one of each pair too. */
+static int list_points(int inner, int outer, bool halved, double *points, size_t count) {
+    int listed = 0;
+    for (int a = 0; a * a <= outer; a++)
+        for (int wide = reach_within(outer - a * a), b = -wide; b <= wide; b++)
+            for (int deep = reach_within(outer - a * a - b * b), c = -deep; c <= deep; c++) {
+                if (a * a + b * b + c * c <= inner || (halved && a == 0 && (b < 0 || (b == 0 && c < 0))))
+                    continue;
+                const int row[4] = {a, b, c, a > 0 || (halved && (b || c)) ? 2 : 1};
+                for (int i = 0; points && i < 4; i++)
+                    points[i * count + listed] = row[i];
+                listed++;
+            }
+    return bh_round_up(listed, WIDEST_STRIP);
+}
+
+static void plan_search(bh_schedule *s, double band, bool masked, int width) {
+    bh_search_sizes *z = &s->search;
+    z->square = bh_band_square(s->size, band);
+    z->reach = reach_within(z->square);
+    z->points = list_points(-1, z->square, false, NULL, 0);
+    for (int a = 0; a <= z->reach; a++)
+        z->columns += 2 * reach_within(z->square - a * a) + 1;
+    z->steps = (int)ceil(s->max_shift * SHIFTS_IN_A_WAVE * band / s->size);
+    s->step = s->max_shift / BH_MAX(z->steps, 1);
+    s->zone_cells = band < 2 ? 1 : band < 3 ? 2 : band < 4 ? 4 : (int)6;
+    s->zone_turns = bh_zone_turns(s->zone_cells, NULL);
+    s->gap = 0.7 * BH_PI / 2 / s->zone_cells;
+    z->strips = bh_round_up(s->zone_turns, WIDEST_STRIP) / width;
+    z->masked = masked;
+    const int side = 2 * z->steps + 1;
+    z->room = (1 + masked) * side * side * side + 2 * ((2 + side) * (z->reach + 1) + side * z->columns);
+}
+
+static void add_stage(bh_schedule *s, double band, bool is_last) {
+    const bool is_first = s->stage_count == 0;
+    const bh_stage *before = is_first ? NULL : bh_last_stage_of(s);
+    bh_stage *own = &s->stages[s->stage_count++];
+    own->square = bh_band_square(s->size, band);
+    own->points = before ? before->points + list_points(before->square, own->square, true, NULL, 0)
+                         : list_points(-1, own->square, true, NULL, 0);
+    own->shares = bh_divide_up(own->points, POINTS_IN_A_JOB);
+    own->softness = is_last ? 0 : 1 / pow(band + 0.5, 2);
+    const double degree = 2 * BH_PI * band * s->lever / s->size + 4;
+    own->radius = 4 / degree;
+    own->round = (bh_round){
+        .capacity = (int)fmin(fmax(POINTS_IN_A_ROUND / own->points, 4), 128),
+        .least = is_first  ? 16
+                 : is_last ? 2
+                           : 4,
+        .apart = is_first ? 2.1 * s->gap : 1 / degree,
+        .margin = is_first ? 0.5 : 0.1,
+        .slack = is_first || s->search.masked ? 1 : 0.01,
+        .evaluations = is_last    ? 10
+                       : is_first ? (int)6
+                                  : 6,
+        .settled = (is_last ? 0.003 : 0.08) / degree,
+    };
+}
+
+bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked, int width) {
+    bh_schedule s = {size, band, max_shift, fmin(fmax(radius, 1), size / 2.0)};
+    const double resolving = SEARCH_DEGREE * size / (2 * BH_PI * s.lever);
+    const double first = fmin(
+        fmax(fmin(fmax(resolving, LEAST_SEARCH_BAND), MOST_SEARCH_BAND), fmin(resolving * 0.4, 12)), band);
+    plan_search(&s, first, masked, width);
+    const int rises = BH_MAX((int)ceil(log(band / first) / log(BAND_GROWTH)), 1);
+    for (int i = 0; i <= rises; i++)
+        add_stage(&s, i < rises ? first * pow(band / first, (double)i / rises) : band, i == rises);
+    s.search.data_step = 3 * bh_last_stage_of(&s)->points;
+    return s;
+}
+
+static cl_mem upload(bh_workspace *work, double *values, size_t count) {
+    cl_mem buffer = bh_upload_reals(work, values, count);
+    free(values);
+    return buffer;
+}
+
+cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s) {
+    const size_t count = (size_t)bh_last_stage_of(s)->points;
+    double *points = bh_temporary_array(work, 4 * count, sizeof *points);
+    for (int i = 0; points && i < s->stage_count; i++)
+        list_points(i ? s->stages[i - 1].square : -1, s->stages[i].square, true,
+                    points + (i ? s->stages[i - 1].points : 0), count);
+    return upload(work, points, 4 * count);
+}
+
+cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s) {
+    const size_t count = (size_t)s->search.points;
+    double *points = bh_temporary_array(work, 4 * count, sizeof *points);
+    if (points)
+        list_points(-1, s->search.square, false, points, count);
+    return upload(work, points, 4 * count);
+}
+
+/* The last strips are filled up with repeats. */
+cl_mem bh_upload_zone(bh_workspace *work, const bh_schedule *s) {
+    const size_t width = (size_t)work->shape.width, count = s->search.strips * width;
+    double(*turns)[4] = bh_temporary_array(work, s->zone_turns, sizeof *turns);
+    double *strips = bh_temporary_array(work, 4 * count, sizeof *strips);
+    if (strips)
+        bh_zone_turns(s->zone_cells, turns);
+    for (size_t i = 0; strips && i < 4 * count; i++)
+        strips[i] =
+            turns[BH_MIN(i / (4 * width) * width + i % width, (size_t)s->zone_turns - 1)][i / width % 4];
+    free(turns);
+    return upload(work, strips, 4 * count);
+}
+
+cl_mem bh_upload_waves(bh_workspace *work, const bh_schedule *s) {
+    const size_t count = 2 * ((size_t)s->search.steps + 2) * (s->search.reach + 1);
+    double *waves = bh_temporary_array(work, count, sizeof *waves), *entry = waves;
+    for (int step = 0; waves && step < s->search.steps + 2; step++)
+        for (int k = 0; k <= s->search.reach; k++) {
+            *entry++ = cos(2 * BH_PI * k * step * s->step / s->size);
+            *entry++ = sin(2 * BH_PI * k * step * s->step / s->size);
+        }
+    return upload(work, waves, count);
+}

@@ -1,0 +1,78 @@
+#include "poses/series.h"
+
+#include "base/numbers.h"
+#include "math/wigner.h"
+
+#include <gsl/gsl_sf_gamma.h>
+#include <math.h>
+#include <stdlib.h>
+
+static cl_mem create_wigner_table(bh_workspace *work, int max_l) {
+    const size_t count = BH_TILTS * bh_cross_entries(max_l + 1);
+    double *table = bh_temporary_array(work, count, sizeof *table);
+    bh_wigner wigner;
+    if (table && bh_workspace_note(work, bh_wigner_create(max_l, &wigner))) {
+        for (int tilt = 0; tilt < BH_TILTS; tilt++) {
+            double *entry = table + tilt;
+            bh_wigner_start(&wigner, BH_PI * (tilt + 0.5) / BH_TILTS);
+            for (int l = 0; l <= max_l; l++) {
+                if (l > 0)
+                    bh_wigner_advance(&wigner);
+                for (int m = 0; m <= l; m++)
+                    for (int n = -l; n <= l; n++, entry += BH_TILTS)
+                        *entry = bh_wigner_row(&wigner, m)[n];
+            }
+        }
+        bh_wigner_destroy(&wigner);
+    }
+    cl_mem buffer = bh_upload_reals(work, table, count);
+    free(table);
+    return buffer;
+}
+
+/* exp(-i order angle) as [part of the result][angle][order][re, im]. */
+static bh_factor create_waves(bh_workspace *work, int first, int orders, int parts) {
+    const size_t count = (size_t)parts * BH_TURNS * orders * 2;
+    double *table = bh_temporary_array(work, count, sizeof *table), *entry = table;
+    for (int row = 0; table && row < parts * BH_TURNS; row++)
+        for (int order = first; order < first + orders; order++) {
+            const double angle = 2 * BH_PI * order * row / BH_TURNS;
+            *entry++ = row < BH_TURNS ? cos(angle) : -sin(angle);
+            *entry++ = row < BH_TURNS ? sin(angle) : cos(angle);
+        }
+    cl_mem buffer = bh_upload_reals(work, table, count);
+    free(table);
+    return bh_packed_factor(buffer, parts * BH_TURNS, 2 * orders, false);
+}
+
+bh_search_tables bh_search_tables_create(bh_workspace *work, int search_l) {
+    bh_search_tables tables = {create_wigner_table(work, search_l)};
+    tables.gammas = create_waves(work, -search_l, 2 * search_l + 1, 2);
+    tables.alphas = create_waves(work, 0, search_l + 1, 1);
+    return tables;
+}
+
+/* The raising operator takes n - 1 to n with this factor. */
+static double ladder(int l, int n) {
+    return sqrt(BH_MAX((l - n + 1) * (l + n), 0));
+}
+
+/* d^(l+1) = a_m a_n ((cos beta - c_m c_n) d^l - b_m b_n d^(l-1)) */
+cl_mem bh_series_factors_create(bh_workspace *work, int max_l) {
+    const size_t count = 8 * ((size_t)max_l + 1) * (max_l + 1);
+    double *table = bh_temporary_array(work, count, sizeof *table), *entry = table;
+    for (int l = 0; table && l <= max_l; l++)
+        for (int n = -l; n <= l; n++) {
+            *entry++ = ladder(l, n);
+            *entry++ = ladder(l, -n);
+            *entry++ = ladder(l, n) * ladder(l, n - 1);
+            *entry++ = ladder(l, -n) * ladder(l, -n - 1);
+            *entry++ = sqrt((l + 1.0) * (2 * l + 1) / ((l + 1) * (l + 1) - n * n));
+            *entry++ = l > 0 ? sqrt((l * l - n * n) / (l * (2 * l + 1.0))) : 0;
+            *entry++ = l > 0 ? n / sqrt(l * (l + 1.0)) : 0;
+            *entry++ = gsl_sf_lnchoose(2 * l, l + n) / (2 * M_LN2);
+        }
+    cl_mem buffer = bh_upload_reals(work, table, count);
+    free(table);
+    return buffer;
+}

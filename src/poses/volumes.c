@@ -1,0 +1,81 @@
+#include "poses/volumes.h"
+
+#include "base/error.h"
+#include "base/numbers.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum { WIDEST_STRIP = 16, MOST_ON_RIM = 1 << 15 };
+
+size_t bh_clean_reals(int size) {
+    return (size_t)size * size * bh_round_up(size, WIDEST_STRIP);
+}
+
+/* The rim is that of bh_background. Returns its count, of which `wanted` are spread evenly over `places`. */
+static size_t walk_rim(int size, double radius, size_t count, size_t wanted, int *places) {
+    const double inner = fmax(radius - 2, 0);
+    const int centre = size / 2;
+    size_t seen = 0, taken = 0;
+    for (int row = 0; row < size * size; row++) {
+        const int x = row / size - centre, y = row % size - centre, across = x * x + y * y;
+        for (int z = (int)ceil(sqrt(fmax(inner * inner - across, 0)));
+             z <= centre && across + z * z < radius * radius; z++)
+            for (int i = centre - z; i <= centre + z && i < size; i += BH_MAX(2 * z, 1))
+                for (seen++; taken < wanted && taken * count < seen * wanted; taken++)
+                    places[taken] = row * size + i;
+    }
+    return seen;
+}
+
+bh_volumes bh_volumes_create(bh_workspace *work, const bh_options *options, int group) {
+    const int size = options->size;
+    const size_t count = walk_rim(size, options->radius, 0, 0, NULL);
+    bh_volumes v = {size, bh_round_up(size, WIDEST_STRIP),
+                    bh_round_up((int)BH_MIN(count, MOST_ON_RIM), WIDEST_STRIP)};
+    int *places = bh_temporary_array(work, v.rim_count, sizeof *places);
+    if (places)
+        walk_rim(size, options->radius, count, v.rim_count, places);
+    v.rim_places = bh_upload_ints(work, places, v.rim_count);
+    free(places);
+    v.ranges = bh_scratch_buffer(work, (size_t)group * size * 2 * work->shape.width);
+    v.rim = bh_scratch_buffer(work, (size_t)group * v.rim_count);
+    v.levels = bh_scratch_buffer(work, (size_t)group * 2);
+    v.clean = bh_scratch_buffer(work, group * bh_clean_reals(size));
+    return v;
+}
+
+void bh_volumes_load(bh_chain *chain, const bh_volumes *v, bh_span from, int items, bool invert) {
+    const bh_grid slabs = BH_GRID(v->size, items, 1);
+    BH_POSE_LAUNCH(chain, "volume_range", slabs, from.buffer, from.offset, v->ranges, v->rim_places,
+                   v->rim_count, v->rim);
+    BH_POSE_LAUNCH(chain, "volume_level", BH_GRID(1, items, 1), v->ranges, v->size, v->rim, v->rim_count,
+                   v->levels);
+    BH_POSE_LAUNCH(chain, "volume_clean", slabs, from.buffer, from.offset, v->levels, v->clean, v->stride,
+                   invert ? -1.0 : 1.0);
+}
+
+void bh_volumes_multiply(bh_chain *chain, const bh_volumes *v, cl_mem a, cl_mem b, cl_mem result, int items) {
+    BH_POSE_LAUNCH(chain, "volume_multiply", BH_GRID(v->size, items, 1), a, b, result,
+                   v->size * v->stride / chain->work->shape.width);
+}
+
+bh_moments bh_volumes_moments(bh_chain *chain, const bh_volumes *v, cl_mem a, cl_mem b, cl_mem room) {
+    const size_t width = (size_t)chain->work->shape.width, count = 6 * width * v->size;
+    char *raw = calloc(count, chain->work->real_size);
+    if (!raw && chain->status == BH_OK)
+        chain->status = BH_OUT_OF_MEMORY();
+    BH_POSE_LAUNCH(chain, "volume_moments", BH_GRID(v->size, 1, 1), a, b, v->stride, room);
+    bh_chain_read(chain, (bh_span){room, 0}, raw, count);
+    double sums[6] = {0};
+    for (size_t i = 0, end = bh_chain_finish(chain) == BH_OK && raw ? count : 0; i < end; i++) {
+        double value = 0;
+        bh_widen_reals(chain->work, raw + i * chain->work->real_size, 1, &value);
+        sums[i / width % 6] += value;
+    }
+    free(raw);
+    double spread = sums[4] / sums[0];
+    for (int axis = 1; axis <= 3; axis++)
+        spread -= pow(sums[axis] / sums[0], 2);
+    return (bh_moments){sums[0], sqrt(fmax(spread, 0) * 5 / 3), sums[5] / sums[0]};
+}
