@@ -1,4 +1,6 @@
 /* Whether a plan would fit, found without making it. */
+#include "plan_check.h"
+
 #include "base/error.h"
 #include "basis.h"
 #include "context.h"
@@ -14,7 +16,7 @@
 #define COMPILER_BYTES (192 << 20)
 
 /* A CPU device's memory is the process's, whose driver aborts when it meets a limit on that. */
-static bh_status check_address_space(const bh_workspace *work, uint64_t bytes) {
+bh_status bh_check_address_space(const bh_workspace *work, uint64_t bytes) {
     struct rlimit limit;
     unsigned long pages = 0;
     if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY)
@@ -56,12 +58,12 @@ static bh_status check(bh_workspace *work, const bh_options *options) {
     if (options->prepare & (BH_PREPARE_TRANSFORM | BH_PREPARE_EXPAND)) {
         if (size > LARGE) {
             BH_TRY(bh_workspace_admit(work, "one volume of this size alone", volume, volume));
-            BH_TRY(check_address_space(work, volume));
+            BH_TRY(bh_check_address_space(work, volume));
         }
         BH_TRY(check_transform(work, options, volume, &bytes));
         BH_TRY(bh_workspace_admit(work, "one volume", 0, volume));
     }
-    return check_address_space(work, bytes);
+    return bh_check_address_space(work, bytes);
 }
 
 bh_status bh_plan_check(bh_context *context, const bh_options *options) {

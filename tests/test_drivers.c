@@ -1,6 +1,7 @@
 /* Every kernel once, small enough for a simulator, against direct evaluation. tools/test.sh runs this on each
  * OpenCL implementation, with the shape in $BALLHARM_SHAPE and the engine in $BALLHARM_FFT.
  * $BALLHARM_EXPECTED_FFT is the engine that must then be in use. */
+#include "molecule.h"
 #include "operations.h"
 #include "plan.h"
 
@@ -53,6 +54,33 @@ START_TEST(points_and_rotation) {
     OK(bh_align(s.plan, 1, input, data, NULL, &found));
     for (int i = 0; i < 9; i++)
         AT_MOST(fabs(found.matrix[i] - turn[i]), 1e-3);
+}
+END_TEST
+
+/* A quarter turn and a whole shift leave nothing to interpolate. A mask and a wedge then bring in the other
+ * kernels, on a map that fits itself. */
+START_TEST(fitting_and_moving) {
+    bh_options options = options_for(9, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.prepare = 0;
+    options.group = 1;
+    const subject s = make_subject(options);
+    const true_pose exact = _i ? no_pose : (true_pose){{{0, -1, 0, 1, 0, 0, 0, 0, 1}}, {0, 1, 0}};
+    const void *fixed = draw_molecules(&s, 1, &no_pose, 1);
+    void *volume = draw_molecules(&s, 1, &exact, 1);
+    const bh_reference_options limits = {sizeof limits, 1.5, 10, _i ? fixed : NULL,
+                                         _i ? (double[]){-90, 90} : NULL};
+    bh_pose found;
+    OK(bh_fit(make_reference(&s, fixed, &limits), 1, volume, 0, NULL, NULL, &found));
+    drop_reference();
+    AT_MOST(pose_error(&s, &found, exact), 0.05);
+    AT_MOST(1 - found.correlation, 0.02);
+    if (_i)
+        return;
+    OK(bh_move(s.plan, 1, volume, volume, 1, exact.matrix.at, exact.shift));
+    const size_t centre = s.voxels / 2;
+    AT_MOST(largest_difference(from_native(&s, volume, s.voxels, false) + centre - 3,
+                               from_native(&s, fixed, s.voxels, false) + centre - 3, 16),
+            1e-5);
 }
 END_TEST
 
@@ -123,6 +151,7 @@ END_TEST
 void add_tests(TCase *tests) {
     ADD_LOOP(transforms, 2);
     ADD(points_and_rotation);
+    ADD_LOOP(fitting_and_moving, 2);
     ADD(expansion_shells_and_coefficients);
     ADD(batches);
     ADD(double_precision_works_or_is_refused);

@@ -8,13 +8,14 @@
 
 #include <stdio.h>
 
-enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 6 };
+enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 7 };
 
 static struct {
     bh_context *context;
     bh_options options;
     bh_plan *plan;
     bh_points *points;
+    bh_reference *reference;
     cl_mem in, out;
     double input[VOXELS], output[ROOM];
 } rig;
@@ -96,7 +97,18 @@ static bh_status place_points(void) {
     return status;
 }
 
-enum { OPERATIONS = 20 };
+static bh_status prepare_reference(void) {
+    double positive[VOXELS];
+    for (int i = 0; i < VOXELS; i++)
+        positive[i] = 1 + rig.input[i];
+    const bh_reference_options options = {sizeof options, 1, 0, positive, NULL, positive};
+    bh_reference *reference = NULL;
+    const bh_status status = bh_reference_create(rig.plan, rig.input, &options, &reference);
+    bh_reference_destroy(reference);
+    return status;
+}
+
+enum { OPERATIONS = 23 };
 
 static bh_status operate(int which) {
     bh_plan *p = rig.plan;
@@ -124,6 +136,9 @@ static bh_status operate(int which) {
     case 16: return place_points();
     case 17: return bh_direct_matrix(bh_plan_basis(p), 3, NULL, 3, NULL, out);
     case 18: return bh_profile(p, stages, stages);
+    case 19: return prepare_reference();
+    case 20: return bh_fit(rig.reference, 1, in, 1, in, NULL, (bh_pose *)out);
+    case 21: return bh_move(p, 1, in, out, 1, turn, in);
     default: return enqueue();
     }
     // clang-format on
@@ -199,7 +214,7 @@ END_TEST
 
 static void set_up_plan(bh_shape shape) {
     set_up(shape);
-    rig.options.prepare = 63;
+    rig.options.prepare = 127;
     rig.options.fft = shape == BH_SHAPE_GPU ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     rig.plan = make_subject(rig.options).plan;
     rig.in = device_copy(bh_context_queue(test_context()), NULL, 3 * sizeof rig.input);
@@ -228,7 +243,10 @@ static const int on_a_gpu[] = {0, 5, 6};
 
 START_TEST(operating) {
     set_up_plan(_i < OPERATIONS ? BH_SHAPE_CPU : BH_SHAPE_GPU);
+    if (_i == 20)
+        OK(bh_reference_create(rig.plan, rig.input, NULL, &rig.reference));
     fail_each_call(operate, _i < OPERATIONS ? _i : on_a_gpu[_i - OPERATIONS]);
+    bh_reference_destroy(rig.reference);
     bh_points_destroy(rig.points);
 }
 END_TEST
@@ -263,11 +281,40 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
 }
 END_TEST
 
+/* The first round of each creates kernels and staging. */
+START_TEST(a_group_of_fits_or_alignments_waits_as_often_as_one) {
+    enum { MANY = 32 };
+    static double volumes[MANY * VOXELS];
+    static bh_pose poses[MANY];
+    set_up(BH_SHAPE_GPU);
+    rig.options.group = 0;
+    rig.options.prepare = 0;
+    rig.options.precision = BH_SINGLE;
+    const subject s = make_subject(rig.options);
+    memcpy(volumes, to_native(&s, noise((size_t)MANY * VOXELS, false), (size_t)MANY * VOXELS, false),
+           sizeof volumes / 2);
+    OK(bh_reference_create(s.plan, volumes, NULL, &rig.reference));
+    long calls[3];
+    bool ok = true;
+    for (int round = 0; round < 3; round++) {
+        const size_t batch = round == 1 ? 1 : MANY;
+        calls[round] = heavy_calls();
+        ok = ok && bh_align(s.plan, batch, volumes, volumes, NULL, (bh_alignment *)poses) == BH_OK &&
+             bh_fit(rig.reference, batch, volumes, 0, NULL, NULL, poses) == BH_OK;
+        calls[round] = heavy_calls() - calls[round];
+    }
+    bh_reference_destroy(rig.reference);
+    ck_assert_msg(ok, "%s", bh_last_error());
+    ck_assert_int_eq(calls[2], calls[1]);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     ADD(starting_up);
     ADD_LOOP(planning, GROUPS + 1);
     ADD_LOOP(staging, 5);
     ADD(checking_known_answers);
     ADD_LOOP(operating, OPERATIONS + COUNT(on_a_gpu));
+    ADD(a_group_of_fits_or_alignments_waits_as_often_as_one);
     ADD(enqueue_calls_neither_allocate_compile_nor_wait);
 }

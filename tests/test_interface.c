@@ -119,6 +119,9 @@ START_TEST(released_structs_keep_their_layout) {
         {sizeof(bh_expand_report), 16},
         {sizeof(bh_alignment), 120},
         {sizeof(bh_stage_profile), 56},
+        {sizeof(bh_pose), 144},
+        {offsetof(bh_reference_options, weights), 40},
+        {offsetof(bh_fit_options, max_angle), 32},
     };
     for (int i = 0; i < COUNT(layout); i++)
         ck_assert_uint_eq(layout[i][0], layout[i][1]);

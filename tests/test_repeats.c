@@ -1,5 +1,6 @@
 /* A spare job that stores, or a race, shows only now and then. So every operation runs fifty times, at a size
  * that leaves spare jobs, between guards. tools/test.sh sets the driver, the shape and the engine. */
+#include "molecule.h"
 #include "operations.h"
 
 enum { SIZE = 14, BATCH = 3, POINTS = 37, REPEATS = 50, GUARD = 4096 };
@@ -62,7 +63,37 @@ START_TEST(the_same_alignment) {
 }
 END_TEST
 
+/* Noise leaves many climbers at work. */
+START_TEST(the_same_fit_and_move) {
+    const subject s = make_subject(options_with(BH_REAL));
+    cl_command_queue queue = bh_context_queue(test_context());
+    const size_t bytes = s.voxels * sizeof(float), all = bytes + 2 * (size_t)GUARD;
+    const void *volume = to_native(&s, noise(s.voxels, false), s.voxels, false),
+               *fixed = draw_molecules(&s, 1, &no_pose, 0);
+    const bh_reference_options limits = {sizeof limits, 2, 9, fixed, (double[]){-70, 80}};
+    bh_reference *reference = make_reference(&s, fixed, &limits);
+    char *blank = scratch(all, 1), *moved = NULL;
+    memset(blank, 0x55, all);
+    cl_mem in = device_copy(queue, volume, bytes), out = device_copy(queue, blank, all);
+    bh_pose found, first;
+    for (int repeat = 0; repeat < REPEATS; repeat++) {
+        OK(bh_fit(reference, 1, volume, 0, NULL, NULL, &found));
+        OK(bh_move_buffers(s.plan, 1, in, 0, out, GUARD / sizeof(float), 1, found.matrix, found.shift, 0,
+                           NULL));
+        moved = host_copy(queue, out, 0, all);
+        if (repeat == 0) {
+            first = found;
+            memcpy(blank + GUARD, moved + GUARD, bytes);
+        }
+        ck_assert_mem_eq(&found, &first, sizeof first);
+        ck_assert(memcmp(moved, blank, all) == 0);
+    }
+    drop_reference();
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     ADD_LOOP(the_same_bits_and_nothing_else, 2);
     ADD(the_same_alignment);
+    ADD(the_same_fit_and_move);
 }

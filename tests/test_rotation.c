@@ -137,6 +137,28 @@ START_TEST(alignment_finds_the_rotation) {
 }
 END_TEST
 
+/* The Wigner matrices start far below single precision's range here. Noise at the lowest l leads the search.
+ */
+START_TEST(alignment_holds_at_the_highest_l) {
+    bh_options options = options_for(180, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.max_k = 1;
+    options.prepare = 0;
+    const subject s = make_subject(options);
+    ck_assert_int_gt(bh_basis_max_l(s.basis), BH_MAX_ALIGN_L);
+    const double complex *a = noise(s.count, false);
+    const double tilts[] = {0.002, 0.39, 0.77, 2.4};
+    for (int i = 0; i < COUNT(tilts); i++) {
+        const bh_rotation q = bh_rotation_from_euler(1, tilts[i], -2.5);
+        bh_alignment found;
+        OK(bh_align(s.plan, 1, native_coefficients(&s, a, 1),
+                    native_coefficients(&s, rotate(&s, 1, a, 1, &q), 1),
+                    &(bh_align_options){sizeof(bh_align_options), BH_MAX_ALIGN_L}, &found));
+        AT_MOST(misalignment(&found, q), 1e-5);
+        AT_MOST(1 - found.correlation, 1e-4);
+    }
+}
+END_TEST
+
 /* Every rotation fits equally well, so the surface is flat and Newton's matrix is zero. */
 START_TEST(alignment_of_spheres_is_perfect) {
     bh_options options = variant_options(0, 8);
@@ -154,5 +176,6 @@ void add_tests(TCase *tests) {
     ADD_LOOP(rotation_matches_direct_evaluation, VARIANTS);
     ADD(rotation_is_stable_at_the_highest_l);
     ADD_LOOP(alignment_finds_the_rotation, VARIANTS);
+    ADD(alignment_holds_at_the_highest_l);
     ADD_LOOP(alignment_of_spheres_is_perfect, 2);
 }

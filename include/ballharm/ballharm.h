@@ -403,6 +403,9 @@ typedef struct bh_reference bh_reference;
 /* It refuses a volume that is constant or not finite, and a mask or weights that leave nothing of it. */
 BH_API bh_status bh_reference_create(bh_plan *plan, const void *volume, const bh_reference_options *options,
                                      bh_reference **reference);
+/* Gives the refusal that bh_reference_create would for the options or its tables' memory. It reads no array.
+ */
+BH_API bh_status bh_reference_check(bh_plan *plan, const bh_reference_options *options);
 BH_API void bh_reference_destroy(bh_reference *reference);
 
 typedef struct bh_fit_options {

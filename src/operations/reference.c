@@ -1,38 +1,24 @@
+/* Preparing a reference: its options, the search's tables, and the scratch for a group of fits. */
 #include "operations/reference.h"
 
 #include "base/error.h"
 #include "base/numbers.h"
 #include "device/group.h"
-#include "host_call.h"
 #include "math/orientations.h"
 #include "poses/arguments.h"
 
 #include <stdlib.h>
 
 enum { LEAST_SIZE = 4, MOST_DEFAULT_BAND = 64 };
-/* A reference with more of its squares there fills its box with noise, or is crowded. Forgiving what leaves
- * the box would then favour the poses that push most out. */
-#define MOST_IN_CORNERS 0.01
-/* Of the share of all frequencies that the reference has measured, which is the mean overlap. Empirical. */
-#define LEAST_OVERLAP 0.35
 
-/* What lasts only while a reference is made. */
-typedef struct {
-    bh_reference *made;
-    bh_reference_options options;
-    double band;
-    bh_volumes volumes;
-    bh_fourier whole, halves;
-    cl_mem mask, product, weights, moments_room;
-    bh_moments moments;
-} maker;
-
-static bh_status read_options(const bh_plan *plan, const bh_reference_options *given, maker *m) {
-    const bh_options *own = &plan->basis->options;
-    bh_reference_options *options = &m->options;
+/* Fills in what follows from the options alone. */
+static bh_status read_options(const bh_reference_options *given, bh_reference_options *options,
+                              bh_reference *r) {
+    const bh_options *own = &r->plan->basis->options;
     *options = bh_default_reference_options();
     if (given)
         BH_TRY(bh_read_struct("reference_options", given, sizeof *options, options, sizeof *options));
+    BH_TRY(bh_check_process());
     BH_TRY(bh_check_real_values(own, "fitting"));
     BH_TRY(bh_check_wedge("the reference's wedge", options->wedge));
     if (own->size < LEAST_SIZE)
@@ -42,175 +28,22 @@ static bh_status read_options(const bh_plan *plan, const bh_reference_options *g
     if (!(options->max_shift >= 0 && options->max_shift <= own->size / 2.0))
         return BH_BAD_ARGUMENT("max_shift is %g: it must be from 0 to half the size, %g voxels",
                                options->max_shift, own->size / 2.0);
-    const double cycles = own->size / (2 * BH_PI * own->radius);
-    m->band = options->bandlimit == 0 ? fmin(own->bandlimit * cycles, MOST_DEFAULT_BAND)
-                                      : options->bandlimit * cycles;
-    if (!(m->band >= 1 && isfinite(m->band)))
+    const double waves = own->size / (2 * BH_PI * own->radius);
+    const double band = options->bandlimit == 0 ? fmin(own->bandlimit * waves, MOST_DEFAULT_BAND)
+                                                : options->bandlimit * waves;
+    if (!(band >= 1 && isfinite(band)))
         return BH_BAD_ARGUMENT("a fit needs a finite bandlimit of at least %.4g, one wave across the box",
-                               1 / cycles);
-    m->band = fmin(m->band, sqrt(bh_band_square(own->size, own->size)));
-    return BH_OK;
+                               1 / waves);
+    r->band = sqrt(bh_band_square(own->size, fmin(band, own->size)) + 1e-3);
+    r->sides = options->mask || bh_has_small_ball(own) ? 2 : 1;
+    r->has_cover = options->wedge || options->weights;
+    return bh_reference_admit(&r->plan->work, r);
 }
 
-static double real_at(const bh_workspace *work, const void *reals, size_t at) {
-    return work->real_size == sizeof(float) ? ((const float *)reals)[at] : ((const double *)reals)[at];
+bh_status bh_reference_check(bh_plan *plan, const bh_reference_options *options) {
+    bh_reference_options resolved;
+    return plan ? read_options(options, &resolved, &(bh_reference){plan}) : BH_NULL_ARGUMENT("plan");
 }
-
-static bh_status find_range(const bh_plan *plan, const char *name, const void *values, double range[2]) {
-    range[0] = range[1] = 0;
-    for (size_t i = 0, count = bh_basis_voxels(plan->basis); i < count; i++) {
-        const double value = real_at(&plan->work, values, i);
-        if (!isfinite(value))
-            return BH_BAD_ARGUMENT("%s has a value that is NaN or infinite", name);
-        range[value > 0] = fabs(value) > fabs(range[value > 0]) ? value : range[value > 0];
-    }
-    return range[0] < range[1] ? BH_OK : BH_BAD_ARGUMENT("%s is empty: every value is 0", name);
-}
-
-static bool has_small_ball(const bh_options *options) {
-    const int largest = (options->size + 1) / 2;
-    return options->radius < largest;
-}
-
-/* In units of its largest value. Interpolation leaves a mask slightly negative in places. */
-static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *mask, int stride) {
-    const int size = plan->basis->options.size;
-    double range[2] = {0, 1};
-    if (mask && bh_workspace_note(work, find_range(plan, "the mask", mask, range)) &&
-        -range[0] > range[1] / 4)
-        bh_workspace_note(work,
-                          BH_BAD_ARGUMENT("the mask goes down to %g: it must not be negative", range[0]));
-    const int inside = has_small_ball(&plan->basis->options) ? bh_basis_inside(plan->basis) : size * size;
-    double *padded = bh_temporary_array(work, bh_clean_reals(size), sizeof *padded);
-    for (int row = 0; padded && row < size * size; row++)
-        for (int i = 0; i < size; i++) {
-            const int x = row / size - size / 2, y = row % size - size / 2, z = i - size / 2;
-            const double value = mask ? real_at(work, mask, (size_t)row * size + i) / range[1] : 1;
-            padded[(size_t)row * stride + i] = x * x + y * y + z * z <= inside && value > 0 ? value : 0;
-        }
-    cl_mem buffer = bh_upload_reals(work, padded, bh_clean_reals(size));
-    free(padded);
-    return buffer;
-}
-
-/* Also gives the share of them that is not 0. */
-static cl_mem upload_weights(bh_workspace *work, const bh_plan *plan, const void *weights, double *share) {
-    double range[2];
-    const size_t count = bh_basis_voxels(plan->basis);
-    bh_workspace_note(work, find_range(plan, "the array of the reference's weights", weights, range));
-    double *scaled = bh_temporary_array(work, count, sizeof *scaled);
-    size_t measured = 0;
-    for (size_t i = 0; scaled && i < count; i++) {
-        scaled[i] = real_at(work, weights, i) / fmax(-range[0], range[1]);
-        measured += scaled[i] != 0;
-    }
-    *share = (double)measured / (double)count;
-    cl_mem buffer = bh_upload_reals(work, scaled, count);
-    free(scaled);
-    return buffer;
-}
-
-/* ---- The tables ---- */
-
-static void tabulate(bh_chain *chain, const maker *m, cl_mem clean, cl_mem table) {
-    const int side = 2 * m->halves.reach + 1;
-    bh_fourier_forward(chain, &m->halves, clean, 1);
-    BH_POSE_LAUNCH(chain, "spectrum_tabulate", BH_GRID(side, side, 1), m->halves.spectra, m->halves.depth,
-                   table);
-}
-
-static bool has_something(bh_chain *chain, double sum, double least, const char *where) {
-    if (chain->status == BH_OK && isnan(sum))
-        chain->status = BH_BAD_ARGUMENT("the reference has a voxel that is NaN or infinite");
-    else if (chain->status == BH_OK && !(sum > least))
-        chain->status =
-            BH_BAD_ARGUMENT("there is nothing to fit to: the reference is zero or constant%s", where);
-    return chain->status == BH_OK;
-}
-
-static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    maker *m = call->data;
-    bh_reference *r = m->made;
-    const bh_volumes *v = &m->volumes;
-    const bh_axes axes = call->plan->basis->options.axes;
-    const int square = bh_band_square(v->size, m->band), side = 2 * r->table_reach + 1;
-    const bh_weights weights = bh_weights_for(&m->whole, axes, m->options.wedge, (bh_span){m->weights, 0}, 0);
-    bh_volumes_load(chain, v, at[BH_INPUT], 1, false);
-    m->moments = bh_volumes_moments(chain, v, v->clean, v->clean, m->moments_room);
-    const double rounding = 1e-10 * m->moments.sum;
-    if (!has_something(chain, m->moments.sum, 0, ""))
-        return;
-    if (r->has_cover)
-        BH_POSE_LAUNCH(chain, "spectrum_cover", BH_GRID(side, side, 1), BH_WEIGHTS(weights), r->cover);
-    cl_mem masked = m->mask ? m->product : v->clean;
-    if (r->has_cover || m->mask) {
-        bh_fourier_forward(chain, &m->whole, v->clean, 1);
-        bh_fourier_keep(chain, &m->whole, v->clean, 1, weights, square, true);
-        if (m->mask)
-            bh_volumes_multiply(chain, v, v->clean, m->mask, masked, 1);
-        m->moments = bh_volumes_moments(chain, v, v->clean, masked, m->moments_room);
-        has_something(chain, m->moments.sum, rounding,
-                      m->mask ? " under the mask" : " where it was measured");
-    }
-    BH_POSE_LAUNCH(chain, "volume_bin", BH_GRID(r->bins, r->bins, 1), v->clean, masked, v->size, v->stride,
-                   r->bin, 1 / m->moments.sum, r->masses, bh_round_up(r->bins, chain->work->shape.width));
-    tabulate(chain, m, masked, r->tables[BH_OF_MAP]);
-    if (m->mask) {
-        tabulate(chain, m, m->mask, r->tables[BH_OF_MASK]);
-        bh_fourier_forward(chain, &m->whole, masked, 1);
-        bh_fourier_keep(chain, &m->whole, masked, 1, bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0),
-                        square, false);
-        r->calibration =
-            sqrt(bh_volumes_moments(chain, v, masked, masked, m->moments_room).sum / m->moments.sum);
-    }
-    bh_chain_finish(chain);
-}
-
-static void create_scaffold(maker *m) {
-    bh_reference *r = m->made;
-    bh_workspace *work = &r->work;
-    const int size = m->whole.size;
-    m->volumes = bh_volumes_create(work, &r->plan->basis->options, 1);
-    m->moments_room = bh_scratch_buffer(work, 96 * (size_t)size);
-    bh_fourier_create(work, &m->halves, 1);
-    if (r->has_cover || r->sides > 1)
-        bh_fourier_create(work, &m->whole, 1);
-    if (r->sides > 1) {
-        m->mask = upload_mask(work, r->plan, m->options.mask, m->volumes.stride);
-        m->product = bh_scratch_buffer(work, bh_clean_reals(size));
-    }
-    const double *wedge = m->options.wedge;
-    double share = 1;
-    if (m->options.weights)
-        m->weights = upload_weights(work, r->plan, m->options.weights, &share);
-    r->least_overlap = LEAST_OVERLAP * fmin(share, wedge ? (wedge[1] - wedge[0]) / 180 : 1);
-}
-
-static bh_status create_tables(maker *m, bh_array volume, cl_uint wait_count, const cl_event *wait_list) {
-    bh_reference *r = m->made;
-    bh_workspace *work = &r->work;
-    const size_t side = 2 * (size_t)r->table_reach + 1, table = 2 * side * side * (r->table_reach + 2);
-    const size_t clean = bh_clean_reals(m->whole.size), halves = bh_fourier_reals(&m->halves);
-    BH_TRY(bh_workspace_admit(work, "this reference",
-                              ((r->sides + r->has_cover) * table + clean + halves) * work->real_size,
-                              BH_MAX(clean, halves) * work->real_size));
-    for (int i = 0; i < r->sides; i++)
-        r->tables[i] = bh_scratch_buffer(work, table);
-    r->cover = r->has_cover ? bh_scratch_buffer(work, table) : r->tables[BH_OF_MAP];
-    r->bin = BH_MAX((int)(m->whole.size / (2 * m->band)), 1);
-    r->bins = bh_divide_up(m->whole.size, r->bin);
-    r->masses = bh_scratch_buffer(work, (size_t)r->bins * r->bins * bh_round_up(r->bins, work->shape.width));
-    const bh_holding *mark = work->holdings;
-    create_scaffold(m);
-    const bh_call call = {
-        r->plan,  0, 1, {bh_volumes_operand(r->plan, volume)}, .check = work->status, .step = tables_step,
-        .data = m};
-    const bh_status status = volume.host ? bh_call_host(call) : bh_call_buffers(call, wait_count, wait_list);
-    bh_workspace_roll_back(work, mark);
-    return status;
-}
-
-/* ---- The search, and the scratch ---- */
 
 static bh_climb_sizes climb_sizes(const bh_reference *r) {
     const bh_schedule *s = &r->schedule;
@@ -285,21 +118,18 @@ static bh_status create_search(bh_reference *r) {
     return bh_chain_finish(&chain);
 }
 
-static bh_status set_up(maker *m, bh_array volume, cl_uint wait_count, const cl_event *wait_list) {
-    bh_reference *r = m->made;
-    const bh_options *options = &r->plan->basis->options;
-    BH_TRY(bh_workspace_open(&r->plan->work.device, options, &r->work));
+static bh_status set_up(bh_reference *r, bh_array volume, const bh_reference_options *given,
+                        cl_uint wait_count, const cl_event *wait_list) {
+    const bh_options *own = &r->plan->basis->options;
+    bh_reference_options options;
+    BH_TRY(read_options(given, &options, r));
+    bh_staging_release(&r->plan->staging);
+    BH_TRY(bh_workspace_open(&r->plan->work.device, own, &r->work));
     r->work.bytes = r->plan->work.bytes; /* so that the memory limit covers both */
-    r->sides = m->options.mask || has_small_ball(options) ? 2 : 1;
-    r->has_cover = m->options.wedge || m->options.weights;
-    r->calibration = 1;
-    r->fourier = m->whole = bh_fourier_sizes(options->size, m->band + 1e-6, false);
-    m->halves = bh_fourier_sizes(options->size, m->band + 1e-6, true);
-    r->table_reach = m->halves.reach;
-    BH_TRY(create_tables(m, volume, wait_count, wait_list));
-    r->schedule = bh_schedule_for(options->size, m->band, m->options.max_shift, m->moments.radius,
-                                  r->sides > 1, r->work.shape.width);
-    r->is_compact = !r->has_cover && m->moments.corners < MOST_IN_CORNERS;
+    BH_TRY(bh_reference_tabulate(r, &options, volume, wait_count, wait_list));
+    r->fourier = bh_fourier_sizes(own->size, r->band, false);
+    r->schedule =
+        bh_schedule_for(own->size, r->band, options.max_shift, r->radius, r->sides > 1, r->work.shape.width);
     return create_search(r);
 }
 
@@ -309,20 +139,16 @@ static bh_status create(bh_plan *plan, bh_array volume, const bh_reference_optio
         *reference = NULL;
     if (!plan || !reference || !(volume.host || volume.buffer))
         return BH_NULL_ARGUMENT("plan, volume and reference");
-    maker m = {0};
-    BH_TRY(bh_check_process());
-    BH_TRY(read_options(plan, options, &m));
-    bh_staging_release(&plan->staging);
-    m.made = calloc(1, sizeof *m.made);
-    if (!m.made)
+    bh_reference *made = calloc(1, sizeof *made);
+    if (!made)
         return BH_OUT_OF_MEMORY();
-    m.made->plan = plan;
+    made->plan = plan;
     plan->references++;
-    const bh_status status = set_up(&m, volume, wait_count, wait_list);
+    const bh_status status = set_up(made, volume, options, wait_count, wait_list);
     if (status == BH_OK)
-        *reference = m.made;
+        *reference = made;
     else
-        bh_reference_destroy(m.made);
+        bh_reference_destroy(made);
     return status;
 }
 

@@ -1,7 +1,7 @@
 /* A reference that is ready for fitting, with the scratch for a group of fits. See kernels/fit.cl. */
 #pragma once
 
-#include "plan.h"
+#include "call.h"
 #include "poses/schedule.h"
 #include "poses/spectra.h"
 
@@ -11,6 +11,8 @@ enum { BH_OF_MAP, BH_OF_MASK, BH_SIDES };
 struct bh_reference {
     bh_plan *plan;
     bh_workspace work; /* which owns the buffers. Kernels are the plan's. */
+    double band;       /* in cycles across the box */
+    double radius;     /* of the particle, in voxels */
     bh_schedule schedule;
     int group;
     int sides; /* 2 with a mask */
@@ -33,3 +35,14 @@ struct bh_reference {
     int search_jobs;
     cl_mem data[BH_SIDES], search_data[BH_SIDES], mask_sums, inside_sums, room, numbers;
 };
+
+/* It then acts as a mask. */
+static inline bool bh_has_small_ball(const bh_options *options) {
+    const int largest = (options->size + 1) / 2;
+    return options->radius < largest;
+}
+
+/* From reference_tables.c. The first refuses what would not fit beside `work`. */
+bh_status bh_reference_admit(const bh_workspace *work, const bh_reference *r);
+bh_status bh_reference_tabulate(bh_reference *r, const bh_reference_options *options, bh_array volume,
+                                cl_uint wait_count, const cl_event *wait_list);

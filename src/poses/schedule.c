@@ -6,9 +6,11 @@
 #include <stdlib.h>
 
 /* These are empirical, from the trials of tools/bench/fitting.py. */
-#define SEARCH_DEGREE 14.0 /* the waves around the particle's girth that the search resolves */
+#define SEARCH_DEGREE 14.0 /* the waves around the particle's girth that the search would like to resolve */
+#define LEAST_DEGREE 5.6   /* and those that it must, for a small particle in a large box */
 #define LEAST_SEARCH_BAND 5.5
-#define MOST_SEARCH_BAND 7.0
+#define USUAL_SEARCH_BAND 7.0 /* its cost grows as the fourth power of this */
+#define MOST_SEARCH_BAND 12.0
 #define SHIFTS_IN_A_WAVE 2.0
 #define BAND_GROWTH 1.8
 #define POINTS_IN_A_ROUND 200e3 /* of all its climbers */
@@ -48,7 +50,7 @@ static void plan_search(bh_schedule *s, double band, bool masked, int width) {
         z->columns += 2 * reach_within(z->square - a * a) + 1;
     z->steps = (int)ceil(s->max_shift * SHIFTS_IN_A_WAVE * band / s->size);
     s->step = s->max_shift / BH_MAX(z->steps, 1);
-    s->zone_cells = band < 2 ? 1 : band < 3 ? 2 : band < 4 ? 4 : (int)6;
+    s->zone_cells = band < 2 ? 1 : band < 3 ? 2 : band < 4 ? 4 : 6;
     s->zone_turns = bh_zone_turns(s->zone_cells, NULL);
     s->gap = 0.7 * BH_PI / 2 / s->zone_cells;
     z->strips = bh_round_up(s->zone_turns, WIDEST_STRIP) / width;
@@ -76,18 +78,16 @@ static void add_stage(bh_schedule *s, double band, bool is_last) {
         .apart = is_first ? 2.1 * s->gap : 1 / degree,
         .margin = is_first ? 0.5 : 0.1,
         .slack = is_first || s->search.masked ? 1 : 0.01,
-        .evaluations = is_last    ? 10
-                       : is_first ? (int)6
-                                  : 6,
+        .evaluations = is_last ? 10 : 6,
         .settled = (is_last ? 0.003 : 0.08) / degree,
     };
 }
 
 bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked, int width) {
     bh_schedule s = {size, band, max_shift, fmin(fmax(radius, 1), size / 2.0)};
-    const double resolving = SEARCH_DEGREE * size / (2 * BH_PI * s.lever);
-    const double first = fmin(
-        fmax(fmin(fmax(resolving, LEAST_SEARCH_BAND), MOST_SEARCH_BAND), fmin(resolving * 0.4, 12)), band);
+    const double for_each_degree = size / (2 * BH_PI * s.lever);
+    const double usual = fmin(fmax(SEARCH_DEGREE * for_each_degree, LEAST_SEARCH_BAND), USUAL_SEARCH_BAND);
+    const double first = fmin(fmax(usual, fmin(LEAST_DEGREE * for_each_degree, MOST_SEARCH_BAND)), band);
     plan_search(&s, first, masked, width);
     const int rises = BH_MAX((int)ceil(log(band / first) / log(BAND_GROWTH)), 1);
     for (int i = 0; i <= rises; i++)

@@ -27,6 +27,7 @@ COMMANDS = [
     "rotate",
     "resample",
     "align",
+    "fit",
     "spectrum",
     "info",
     "phantom",

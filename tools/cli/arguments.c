@@ -94,6 +94,7 @@ static bool parse_number(const option_spec *spec, const char *text, double *valu
     if (end == text || *end || !isfinite(*value) || (spec->kind == WHOLE && *value != floor(*value)))
         return MISUSE("--%s takes %s, not \"%s\"%s", spec->name,
                       spec->kind == WHOLE    ? "a whole number"
+                      : spec->kind == PAIR   ? "two numbers"
                       : spec->kind == TRIPLE ? "three numbers"
                       : spec->kind == LEVEL  ? "auto, none or a number"
                                              : "a number",
@@ -124,11 +125,12 @@ static bool parse_option(int count, char **words, int *at, settings *chosen) {
     chosen->text[id] = "";
     if (spec->kind == FLAG)
         return !attached || MISUSE("--%s takes no value", spec->name);
-    for (int i = 0; i < (spec->kind == TRIPLE ? 3 : 1); i++) {
+    const int wanted = spec->kind == TRIPLE ? 3 : spec->kind == PAIR ? 2 : 1;
+    for (int i = 0; i < wanted; i++) {
         if (!(attached && i == 0) && (++*at == count || strncmp(words[*at], "--", 2) == 0))
             return MISUSE("--%s needs %s", spec->name, spec->value);
         const char *text = chosen->text[id] = attached && i == 0 ? attached + 1 : words[*at];
-        double *value = spec->kind == TRIPLE ? &chosen->triple[id][i] : &chosen->number[id];
+        double *value = wanted > 1 ? &chosen->triple[id][i] : &chosen->number[id];
         if (spec->kind != TEXT && !(spec->kind == CHOICE ? parse_choice : parse_number)(spec, text, value))
             return false;
     }

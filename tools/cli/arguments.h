@@ -11,6 +11,11 @@ typedef enum {
     OPTION_SHIFT,
     OPTION_NEW_VOXEL_SIZE,
     OPTION_LIKE,
+    OPTION_MAX_SHIFT,
+    OPTION_MASK,
+    OPTION_INVERT,
+    OPTION_WEDGE,
+    OPTION_REFERENCE_WEDGE,
     OPTION_OUTPUT,
     OPTION_JSON,
     OPTION_SOFT_EDGE,
@@ -45,7 +50,7 @@ typedef enum {
 
 #define WITH(name) (1ULL << OPTION_##name)
 
-typedef enum { FLAG, TEXT, CHOICE, WHOLE, NUMBER, TRIPLE, LEVEL } value_kind;
+typedef enum { FLAG, TEXT, CHOICE, WHOLE, NUMBER, PAIR, TRIPLE, LEVEL } value_kind;
 
 typedef struct {
     const char *name;
@@ -75,7 +80,7 @@ struct settings {
     const char *operands[2];
     const char *text[OPTION_COUNT]; /* NULL if the option was not given */
     double number[OPTION_COUNT];    /* for a choice, its place in the list; for a level, NaN if automatic */
-    double triple[OPTION_COUNT][3];
+    double triple[OPTION_COUNT][3]; /* or a pair */
 };
 
 static inline bool given(const settings *chosen, option_id option) {

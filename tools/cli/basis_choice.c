@@ -33,26 +33,6 @@ static bool check_input(const job *j, input *file) {
     return true;
 }
 
-/* What may make a comparison mean something else than the user thinks. */
-static void notice_of_pair(const job *j) {
-    const input *a = &j->source, *b = &j->reference;
-    if (a->is_numpy != b->is_numpy && !given(j->chosen, OPTION_AXES))
-        console_say(NOTICE,
-                    "%s is taken to be indexed [x, y, z]. If it is mrcfile's data, give --axes zyx, or it is "
-                    "mirrored",
-                    a->is_numpy ? a->path : b->path);
-    bool differ = false;
-    for (int axis = 0; axis < 3; axis++)
-        differ = differ || a->place.start[axis] != b->place.start[axis] ||
-                 fabs(a->place.origin[axis] - b->place.origin[axis]) > 0.01 * placement_voxel(&b->place, 0);
-    if (differ && !a->is_numpy && !b->is_numpy)
-        console_say(
-            NOTICE,
-            "%s and %s differ in their ORIGIN or NSTART, but positions in space are not used: the centres of "
-            "the two boxes are taken to coincide",
-            a->path, b->path);
-}
-
 static bool check_pair(job *j) {
     const input *a = &j->source, *b = &j->reference;
     const double voxel = placement_voxel(&a->place, 0), other = placement_voxel(&b->place, 0);
@@ -60,13 +40,13 @@ static bool check_pair(job *j) {
         return FAIL("%s is a stack of %" PRIu64 " volumes, and the reference must be one", b->path,
                     b->place.batch);
     if (voxel > 0 && other > 0 && fabs(voxel / other - 1) > 0.001)
-        return FAIL("%s has voxels of %g Å and %s of %g Å: resample one with `ballharm resample --like` the "
-                    "other, or give --voxel-size to treat them alike",
+        return FAIL("%s has voxels of %g Å and %s of %g Å: use `ballharm fit`, resample one with `ballharm "
+                    "resample --like` the other, or give --voxel-size to treat them alike",
                     a->path, voxel, b->path, other);
     if (placement_size(&a->place) != placement_size(&b->place))
-        return FAIL(
-            "%s is %d voxels across and %s is %d: crop or pad one with `ballharm resample --like` the other",
-            a->path, placement_size(&a->place), b->path, placement_size(&b->place));
+        return FAIL("%s is %d voxels across and %s is %d: use `ballharm fit`, or crop or pad one with "
+                    "`ballharm resample --like` the other",
+                    a->path, placement_size(&a->place), b->path, placement_size(&b->place));
     const bh_options *first = &a->description.options, *second = &b->description.options;
     if (a->kind == INPUT_COEFFICIENTS && b->kind == INPUT_COEFFICIENTS &&
         (first->basis != second->basis || first->radius != second->radius))
@@ -74,7 +54,7 @@ static bool check_pair(job *j) {
                     b->path);
     if (other == 0)
         placement_set_voxel(&j->reference.place, voxel);
-    notice_of_pair(j);
+    notice_of_pair(j->chosen, a, b);
     return true;
 }
 

@@ -9,15 +9,26 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPTION_EULER] = {"euler", TRIPLE, "A B C",
                       "Degrees. The map is turned by Rz(A) Ry(B) Rz(C), right-handed.", -1e6, 1e6},
     [OPTION_MIRROR] = {"mirror", FLAG, "",
-                       "The other hand: z becomes -z before the turn. align tries both hands."},
+                       "The other hand: z becomes -z before the turn. align and fit try both hands."},
     [OPTION_SHIFT] = {"shift", TRIPLE, "X Y Z",
                       "Move the map after any turn: in angstroms, or in voxels if their size is unknown.",
                       -1e6, 1e6},
     [OPTION_NEW_VOXEL_SIZE] = {"new-voxel-size", NUMBER, "ANGSTROM", "The voxel size of the result.", 1e-6,
                                1e9},
     [OPTION_LIKE] = {"like", TEXT, "MAP", "Take the box and the voxel size of this map."},
+    [OPTION_MAX_SHIFT] =
+        {"max-shift", NUMBER, "VOXELS",
+         "The longest shift to try, in the reference's voxels (default a quarter of the box).", 0,
+         BH_MAX_SIZE / 2.0},
+    [OPTION_MASK] = {"mask", TEXT, "MAP",
+                     "How much each part of REFERENCE counts. It should have a soft edge."},
+    [OPTION_INVERT] = {"invert", FLAG, "", "MOVING has the opposite contrast to REFERENCE."},
+    [OPTION_WEDGE] = {"wedge", PAIR, "LOW HIGH",
+                      "The tilts that MOVING was measured at: degrees about Y, with the beam along Z at 0.",
+                      -90, 90},
+    [OPTION_REFERENCE_WEDGE] = {"reference-wedge", PAIR, "LOW HIGH", "The same for REFERENCE.", -90, 90},
     [OPTION_OUTPUT] = {"output", TEXT, "MAP",
-                       "Write the whole of MOVING, turned, in the box and place of REFERENCE."},
+                       "Write the whole of MOVING, so moved, in the box and place of REFERENCE."},
     [OPTION_JSON] = {"json", FLAG, "", "Print the result as JSON."},
     [OPTION_SOFT_EDGE] = {"soft-edge", FLAG, "", "Fall off along a cosine rather than at once, which rings."},
     [OPTION_EDGE_WIDTH] = {"edge-width", NUMBER, "SHARE",
@@ -112,9 +123,17 @@ const command_spec command_specs[] = {
      "--size and --new-voxel-size, the other follows so that the map spans what it did. With both, it is "
      "cropped or padded.",
      "resample map.mrc binned.mrc --new-voxel-size 3", run_resample},
+    {"fit", "MOVING REFERENCE", 2,
+     WITH(MAX_SHIFT) | WITH(RESOLUTION) | WITH(MASK) | WITH(MIRROR) | WITH(INVERT) | WITH(WEDGE) |
+         WITH(REFERENCE_WEDGE) | WITH(OUTPUT) | WITH(JSON) | WITH(PREVIEW) | WITH(VOXEL_SIZE) | WITH(AXES) |
+         WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT) | ON_DEVICE,
+     0, "Find the turn and shift that take one map onto another",
+     "The two may differ in box, voxel size and background, and MOVING may be a stack. Prints the matrix, "
+     "the angles and shift for rotate, the correlation, and that of the best rival pose.",
+     "fit particle.mrc reference.mrc --wedge -60 60 --output fitted.mrc", run_fit},
     {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(BACKGROUND) | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR),
      0, "Find the turn that takes one map onto another",
-     "The two share their centre, size and voxel size; no shift is searched. Prints the matrix, the angles "
+     "The two share their centre, size and voxel size; for a shift, use fit. Prints the matrix, the angles "
      "for rotate, the correlation over l up to 100 (or --max-l), and that of the best rival turn.",
      "align moving.mrc reference.mrc --output aligned.mrc", run_align},
     {"spectrum", "IN", 1, ON_FILES | WITH(BY) | WITH(SIZE), 0,

@@ -15,6 +15,7 @@ bool run_resample(const settings *chosen);
 /* The part of rotate that only shifts a map, and so needs no transform. */
 bool run_shift(const settings *chosen);
 bool run_align(const settings *chosen);
+bool run_fit(const settings *chosen);
 bool run_spectrum(const settings *chosen);
 bool run_selftest(const settings *chosen);
 bool run_bench(const settings *chosen);

@@ -3,6 +3,7 @@
 #include "cli/console.h"
 #include "files/failure.h"
 
+#include <math.h>
 #include <string.h>
 
 bool has_suffix(const char *path, const char *suffix) {
@@ -27,6 +28,23 @@ void warn_of_images(const input *file) {
                     "%s looks like a stack of 2-D images (ISPG 0, with an MZ of 1 or the name .mrcs), and is "
                     "treated as one volume, which mixes them",
                     file->path);
+}
+
+void notice_of_pair(const settings *chosen, const input *a, const input *b) {
+    if (a->is_numpy != b->is_numpy && !given(chosen, OPTION_AXES))
+        console_say(NOTICE,
+                    "%s is taken to be indexed [x, y, z]. If it is mrcfile's data, give --axes zyx, or it is "
+                    "mirrored",
+                    a->is_numpy ? a->path : b->path);
+    bool differ = false;
+    for (int axis = 0; axis < 3; axis++)
+        differ = differ || a->place.start[axis] != b->place.start[axis] ||
+                 fabs(a->place.origin[axis] - b->place.origin[axis]) > 0.01 * placement_voxel(&b->place, 0);
+    if (differ && !a->is_numpy && !b->is_numpy)
+        console_say(NOTICE,
+                    "%s and %s differ in their ORIGIN or NSTART, but positions in space are not used: each "
+                    "is measured from the centre of its own box",
+                    a->path, b->path);
 }
 
 bool open_output(const char *path, bool coefficients, output *out) {

@@ -11,6 +11,8 @@ bool has_suffix(const char *path, const char *suffix);
 /* Applies --axes and --voxel-size. Close the input in any case. */
 bool open_input(const settings *chosen, const char *path, input *file);
 void warn_of_images(const input *file);
+/* What may make a comparison mean something else than the user thinks. */
+void notice_of_pair(const settings *chosen, const input *a, const input *b);
 /* Refuses a name that does not suit what the file will hold. */
 bool open_output(const char *path, bool coefficients, output *out);
 /* The file of --preview, if there is one. */

@@ -66,6 +66,48 @@ static bool test_rotation(selftest *test, const reals *a, const reals *turned, c
     return ok;
 }
 
+/* Three lumps, with the pose's inverse applied. */
+static void draw_lumps(const reals *volume, int size, const double q[9], const double shift[3]) {
+    static const double lumps[3][3] = {{3, 0, 0}, {-1, 2.5, 0}, {-1, -1.5, 2}};
+    for (int i = 0; i < size * size * size; i++) {
+        const int y[3] = {i / size / size - size / 2, i / size % size - size / 2, i % size - size / 2};
+        double sum = 0;
+        for (int lump = 0; lump < 3; lump++) {
+            double square = 0;
+            for (size_t axis = 0; axis < 3; axis++)
+                square += pow(q[3 * axis] * y[0] + q[3 * axis + 1] * y[1] + q[3 * axis + 2] * y[2] +
+                                  shift[axis] - lumps[lump][axis],
+                              2);
+            sum += (1 + lump) * exp(-square / 4);
+        }
+        set_real(volume, (size_t)i, sum);
+    }
+}
+
+static bool test_fit(selftest *test) {
+    static const double same[9] = {1, 0, 0, 0, 1, 0, 0, 0, 1},
+                        q[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
+    static const double shift[3] = {1.2, -0.7, 0.4};
+    reals fixed = {0}, moving = {0};
+    bh_reference *reference = NULL;
+    bh_pose found;
+    bool ok =
+        engine_plan(&test->e) && engine_volumes(&test->e, 1, &fixed) && engine_volumes(&test->e, 1, &moving);
+    if (ok) {
+        draw_lumps(&fixed, test->e.options.size, same, (double[3]){0});
+        draw_lumps(&moving, test->e.options.size, q, shift);
+    }
+    ok = ok && succeeded(bh_reference_create(test->e.plan, fixed.data, NULL, &reference)) &&
+         succeeded(bh_fit(reference, 1, moving.data, 0, NULL, NULL, &found)) &&
+         succeeded(bh_move(test->e.plan, 1, moving.data, moving.data, 1, found.matrix, found.shift));
+    if (ok)
+        judge(test, "fit, and move", relative_error(&moving, &fixed), 2e-3);
+    bh_reference_destroy(reference);
+    free(fixed.data);
+    free(moving.data);
+    return ok;
+}
+
 static bool test_operations(selftest *test) {
     reals a = {0}, b = {0}, volume = {0};
     double q[9];
@@ -103,7 +145,11 @@ static bool test_precision(selftest *test, const settings *chosen, bh_precision 
     options->size = 11;
     options->basis = options->values = BH_REAL;
     options->axes = BH_AXES_XYZ;
-    return test_transforms(test) && test_operations(test);
+    if (!test_transforms(test) || !test_operations(test))
+        return false;
+    options->size = 21;
+    options->prepare = 0;
+    return test_fit(test);
 }
 
 bool run_selftest(const settings *chosen) {

@@ -35,6 +35,18 @@ bool preview_take(preview *picture, preview_row row, const bh_map *map, double l
     return slices || NO_MEMORY();
 }
 
+void preview_match(preview *picture, bool inverted) {
+    const size_t count = 3 * (size_t)picture->size * picture->size;
+    long double squares[2] = {0, 0};
+    for (size_t i = 0; i < 2 * count; i++)
+        squares[i / count] += powl(picture->slices[i / count][i % count], 2);
+    const double gain =
+        squares[PREVIEW_RESULT] > 0 ? (double)sqrtl(squares[PREVIEW_INPUT] / squares[PREVIEW_RESULT]) : 1;
+    for (size_t i = 0; i < count; i++)
+        picture->slices[PREVIEW_RESULT][i] *= inverted ? -gain : gain;
+    picture->is_of_a_fit = true;
+}
+
 void preview_close(preview *picture) {
     free(picture->slices[0]);
     free(picture->slices[1]);
@@ -74,12 +86,14 @@ static double value_at(const preview *picture, int row, size_t at) {
 
 static void draw_row(const canvas *page, const preview *picture, int row, size_t top, size_t zoom,
                      double scale) {
-    static const char *const rows[] = {"INPUT", "RESULT", "DIFFERENCE"}, *const planes[] = {"XY", "XZ", "YZ"};
+    static const char *const rows[2][3] = {{"INPUT", "RESULT", "DIFFERENCE"},
+                                           {"REFERENCE", "FITTED", "DIFFERENCE"}};
+    static const char *const planes[] = {"XY", "XZ", "YZ"};
     const size_t n = (size_t)picture->size, panel = n * zoom;
     for (size_t plane = 0; plane < 3; plane++) {
         const size_t left = GAP + plane * (panel + GAP);
         char caption[32];
-        snprintf(caption, sizeof caption, "%s %s", rows[row], planes[plane]);
+        snprintf(caption, sizeof caption, "%s %s", rows[picture->is_of_a_fit][row], planes[plane]);
         write_caption(page, left, top + GAP, caption);
         for (size_t y = 0; y < panel; y++)
             for (size_t x = 0; x < panel; x++)
