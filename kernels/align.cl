@@ -192,9 +192,10 @@ INLINE pair direction(lane re, lane im, lane square) {
 }
 
 /* d_mn starts at l = max(m, |n|), from 2^exponent, which may lie far below the range. So it is held times
- * 2^(40 owed). The sums are those of cross[n], of the four ladders, and of l (l + 1) cross[n]. */
+ * 2^(40 owed). cos(beta) is pole - dip, whose rounding would grow as l^2. The sums are those of cross[n], of
+ * the four ladders, and of l (l + 1) cross[n]. */
 INLINE void sum_over_l(pair sums[6], __global const real2 *cross, __global const real8 *factors, int m, int n,
-                       int max_l, lane cosine, lane hand, lane exponent) {
+                       int max_l, lane pole, lane dip, lane hand, lane exponent) {
     const int first = max(m, (int)abs(n));
     lane owed = nearest(exponent < -40 ? -exponent / 40 - 0.5f : (lane)0), before = 0;
     lane d = exp2(exponent + 40 * owed) * (first % 2 ? hand : (lane)1) * (m > n && (m - n) % 2 ? -1 : 1);
@@ -214,8 +215,8 @@ INLINE void sum_over_l(pair sums[6], __global const real2 *cross, __global const
                 sums[i] = (pair){sums[i].re + weight * entry.x, sums[i].im + weight * entry.y};
             }
             const real ahead = own[4] * other[4];
-            const lane next =
-                hand * ahead * (cosine - own[6] * other[6]) * d - ahead * own[5] * other[5] * before;
+            const lane next = hand * ahead * ((pole - own[6] * other[6]) * d - dip * d) -
+                              ahead * own[5] * other[5] * before;
             before = d;
             d = next;
             cross += (l + 1) * (2 * l + 1) + 2 * m + 1;
@@ -273,6 +274,7 @@ KERNEL void align_series(int jobs, __global const climber *climbers, int capacit
     const lane c = w * w + z * z, s = x * x + y * y, smaller = fmax(fmin(c, s), (lane)1e-30f);
     const lane of_small = log2(smaller) / 2, of_large = log1p(-smaller) * CONSTANT(0.72134752044448170368);
     const lane of_cos = c < s ? of_small : of_large, of_sin = c < s ? of_large : of_small;
+    const lane pole = c < s ? (lane)-1 : (lane)1;
     const pair sum = direction(w, z, c), gap = direction(y, -x, s);
     const pair alpha = conjugate(pair_product(sum, gap)), gamma = pair_product(conjugate(sum), gap);
     pair phase = {1, 0};
@@ -282,9 +284,8 @@ KERNEL void align_series(int jobs, __global const climber *climbers, int capacit
     _Pragma("nounroll") for (int n = -max_l; n <= max_l; n++) {
         const int l = max(m, (int)abs(n)), sines = abs(m - n);
         pair sums[6];
-        sum_over_l(sums, cross + JOB_Z * cross_step, factors, m, n, max_l,
-                   c < s ? 2 * smaller - 1 : 1 - 2 * smaller, q[4].whole,
-                   factors[l * l + sines].s7 + (2 * l - sines) * of_cos + sines * of_sin);
+        sum_over_l(sums, cross + JOB_Z * cross_step, factors, m, n, max_l, pole, 2 * pole * smaller,
+                   q[4].whole, factors[l * l + sines].s7 + (2 * l - sines) * of_cos + sines * of_sin);
         add_series(series, sums, phase, n);
         phase = unit_product(phase, gamma);
     }

@@ -38,8 +38,9 @@ KERNEL void stencil_gather(int jobs, __global const lane *grid, __global lane *v
     values = SHEETS(values, sizes.slots);
     EACH_SHARE (c0) {
         lane sum[4][HELD] = {{0}};
-        /* Each pass goes through the rows against the last, and so finds the first still in a CPU's cache. */
-        const bool backwards = ITEMS == 1 && ((first + FLAT_JOB) * (4 / HELD) + c0 / HELD) % 2;
+        /* Neighbours go through their rows in opposite orders, and so find the first still in a CPU's cache.
+         */
+        const bool backwards = ITEMS == 1 && (first + FLAT_JOB) % 2;
         ROLLED (step, rows) {
             const int i = backwards ? rows - 1 - step : step;
             lane row[4][HELD] = {{0}};

@@ -50,7 +50,7 @@ static void plan_search(bh_schedule *s, double band, bool masked, int width) {
         z->columns += 2 * reach_within(z->square - a * a) + 1;
     z->steps = (int)ceil(s->max_shift * SHIFTS_IN_A_WAVE * band / s->size);
     s->step = s->max_shift / BH_MAX(z->steps, 1);
-    s->zone_cells = band < 2 ? 1 : band < 3 ? 2 : band < 4 ? 4 : 6;
+    s->zone_cells = band < 2 ? 1 : band < 3 ? 3 : band < 4 ? 4 : 6;
     s->zone_turns = bh_zone_turns(s->zone_cells, NULL);
     s->gap = 0.7 * BH_PI / 2 / s->zone_cells;
     z->strips = bh_round_up(s->zone_turns, WIDEST_STRIP) / width;

@@ -5,7 +5,7 @@ import pyopencl as cl
 import pyopencl.array
 import pytest
 from ballharm import Plan, matrix_from_euler
-from conftest import relative
+from conftest import blobs, relative
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +42,17 @@ def test_every_method_matches_the_host(queue, own_queue, dtype, rng):
             result = method(view)
             assert result.queue == queue and np.array_equal(result.get(), method(data[1:]))
     assert plan.align(view, view[0]).correlation[0] == pytest.approx(1, abs=1e-5)
+
+
+def test_fitting_and_moving_on_the_device(queue):
+    plan, reference = Plan(16, prepare=()), blobs(16, (3, 0, 0), (0, -3, 1), (-1, 2, -3))
+    volumes = plan.move(reference, [matrix_from_euler(1, 2, 3), matrix_from_euler(3, 2, 1)], [1, 0, 0.5])
+    weights = np.ones((2, 16, 16, 16))
+    exact, on_device = plan.fit(volumes, reference, wedge=weights), cl.array.to_device(queue, volumes)
+    for fixed in reference, cl.array.to_device(queue, reference):
+        found = plan.fit(on_device, fixed, wedge=weights)
+        assert np.array_equal(found.matrix, exact.matrix) and np.array_equal(found.shift, exact.shift)
+    assert relative(plan.move(on_device, found.matrix, found.shift).get()[1], reference) < 0.01
 
 
 def test_nothing_is_copied_and_events_are_obeyed(queue, rng):
