@@ -254,7 +254,14 @@ KERNEL void fit_search(int jobs, bh_search_sizes sizes, __global const lane *tem
 
 /* Where each sum starts. A turn has three slopes, and a pose six. PRODUCTS is the lower triangle of those of
  * T's slopes, as D weighs them, and BEND is minus N's Laplacian in the shift. */
-enum { SUM_N = 0, SUM_D = 7, SUM_P = 11, SUM_BEND = 15, SUM_PRODUCTS = 16, SUM_OVERLAP = 37 };
+enum { SUM_N = 0, SUM_D = 7, SUM_P = 11, SUM_BEND = 15, SUM_OVERLAP = 16, SUM_PRODUCTS = 18 };
+
+/* The products only guess a curvature, and in double they would not fit in a GPU's registers. */
+#if ITEMS == 1
+typedef lane rough;
+#else
+typedef float rough;
+#endif
 
 /* From slopes along the table's axes to those under a turn of k, where `rows` takes k to its place. */
 INLINE void slopes_of_turn(pair to[3], const pair from[3], const real3 rows[3], const lane k[3]) {
@@ -283,7 +290,8 @@ KERNEL void fit_sums(int jobs, __global const climber *climbers, __global const 
     UNROLLED (i, 3)
         rows[i] = applied(reversed(TURN(own)), 2 * HAND(own) * (real3)(i == 0, i == 1, i == 2));
     data += (size_t)JOB_Z * 3 * count;
-    lane sum[BH_FIT_SUMS] = {0};
+    lane sum[SUM_PRODUCTS] = {0};
+    rough products[BH_FIT_SUMS - SUM_PRODUCTS] = {0};
     const int strips = used / WIDTH, end = (long)(JOB_X + 1) * strips / jobs * WIDTH;
     _Pragma("nounroll") for (int at = (long)JOB_X * strips / jobs * WIDTH; at < end; at += WIDTH) {
         const lane weight = load_lane(data + 2 * count + at, ITEM);
@@ -299,25 +307,26 @@ KERNEL void fit_sums(int jobs, __global const climber *climbers, __global const 
             k[i] *= side;
             place[i] *= side;
         }
-        const lane square = k[0] * k[0] + k[1] * k[1] + k[2] * k[2];
-        const lane times = load_lane(points + 3 * count + at, ITEM) * taper(square, softness, is_mask);
-        const pair g =
-            pair_product((pair){load_lane(data + at, ITEM), side * load_lane(data + count + at, ITEM)},
-                         phasors(-shift.x * k[0] - shift.y * k[1] - shift.z * k[2]));
-        pair found[4], slopes[6], covered = {1, 1};
+        pair found[4], slopes[6], of_cover[3], covered = {1, 1};
+        if (has_cover) {
+            sample(found, cover, reach, place);
+            covered = found[0];
+            slopes_of_turn(of_cover, found + 1, rows, k);
+        }
         sample(found, table, reach, place);
         const pair t = found[0];
         slopes_of_turn(slopes, found + 1, rows, k);
         const real radians = 2 * CONSTANT(3.14159265358979323846) * pitch;
         UNROLLED (i, 3)
             slopes[3 + i] = (pair){-radians * k[i] * t.im, radians * k[i] * t.re};
+        const lane square = k[0] * k[0] + k[1] * k[1] + k[2] * k[2];
+        const lane times = load_lane(points + 3 * count + at, ITEM) * taper(square, softness, is_mask);
+        const pair g =
+            pair_product((pair){load_lane(data + at, ITEM), side * load_lane(data + count + at, ITEM)},
+                         phasors(-shift.x * k[0] - shift.y * k[1] - shift.z * k[2]));
         const lane n = times * weight * real_dot(g, t);
         lane d = times * weight * weight * real_dot(t, t), p = times * real_dot(g, g);
         if (has_cover) {
-            pair of_cover[3];
-            sample(found, cover, reach, place);
-            covered = found[0];
-            slopes_of_turn(of_cover, found + 1, rows, k);
             const lane ratio = covered.im / higher(covered.re, 1e-12f);
             UNROLLED (i, 3) {
                 sum[SUM_N + 1 + i] += n * of_cover[i].im;
@@ -341,11 +350,13 @@ KERNEL void fit_sums(int jobs, __global const climber *climbers, __global const 
                 sum[SUM_D + 1 + i] += real_dot(t, weighted);
             UNROLLED (j, 6)
                 if (j <= i)
-                    sum[SUM_PRODUCTS + i * (i + 1) / 2 + j] += real_dot(weighted, slopes[j]);
+                    products[i * (i + 1) / 2 + j] +=
+                        (rough)weighted.re * (rough)slopes[j].re + (rough)weighted.im * (rough)slopes[j].im;
         }
     }
     UNROLLED (i, BH_FIT_SUMS)
-        STRIP(partials, ((size_t)number * BH_FIT_SUMS + i) * jobs + JOB_X) = sum[i];
+        STRIP(partials, ((size_t)number * BH_FIT_SUMS + i) * jobs + JOB_X) =
+            i < SUM_PRODUCTS ? sum[i] : products[i - SUM_PRODUCTS];
 }
 
 /* `inside` and its slopes, from the masses of volume_bin, which cross the box's faces smoothly. Jobs: (slab,

@@ -17,14 +17,18 @@ INLINE real2 turned(real2 pair, real2 phase) {
     return (real2)(pair.x * phase.x - pair.y * phase.y, pair.x * phase.y + pair.y * phase.x);
 }
 
+/* This job's angle, or 0. An index would put the argument on a GPU's stack, and Rusticl crashes on one, also
+ * in a loop that is marked for unrolling. */
+#define PICK(i) (angles.turns[i] & -(ulong)((i) == 3 * JOB_Z + JOB_Y))
+#define PICK_4(i) (PICK(i) | PICK((i) + 1) | PICK((i) + 2) | PICK((i) + 3))
+#define PICK_16(i) (PICK_4(i) | PICK_4((i) + 4) | PICK_4((i) + 8) | PICK_4((i) + 12))
+
 /* `inverted` has a bit for each set of angles. Jobs: (strip of m, which, set). */
 KERNEL void rotate_phases(int jobs, __global real2 *phases, __global real *signs, bh_angles angles,
                           int inverted, int first) {
     if (JOB_X >= jobs)
         return;
-    ulong angle = 0; /* without an index, which would put the argument on a GPU's stack */
-    UNROLLED (i, 3 * BH_ANGLE_SETS)
-        angle |= angles.turns[i] & -(ulong)(i == 3 * JOB_Z + JOB_Y);
+    const ulong angle = PICK_16(0) | PICK_16(16) | PICK_16(32) | PICK_16(48) | PICK_16(64) | PICK_16(80);
     EACH_LANE (i) {
         const int m = JOB_X * WIDTH + i;
         const real half_turns = (real)as_long(angle * m) * (real)0x1p-63f;

@@ -153,7 +153,7 @@ INLINE real8 interpolated(__global const real *corner, int row_step, int slab_st
     const real4 c = spline(t.z), dc = spline_slope(t.z);
     real8 sum = 0;
     ROLLED (i, 4) {
-        _Pragma("unroll 2") for (int j = 0; j < 4; j++) {
+        UNROLLED (j, 4) {
             const real8 row = vload8(0, corner + j * row_step);
             const real2 value = (real2)(dot(row.even, c), dot(row.odd, c));
             const real2 slope = (real2)(dot(row.even, dc), dot(row.odd, dc));

@@ -11,6 +11,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+_Static_assert(3 * BH_ANGLE_SETS == 96, "rotate_phases picks among 96 angles");
+
 /* Consecutive l whose matrices share a buffer and a launch. */
 typedef struct {
     int first_l, end_l;
