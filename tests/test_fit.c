@@ -128,8 +128,7 @@ END_TEST
 START_TEST(refusals_name_their_cause) {
     const subject s = subject_for(0, 8);
     double *volume = draw_molecules(&s, 2, some_poses(), 0), *empty = scratch(s.voxels, sizeof *empty);
-    const bh_reference_options usual = bh_default_reference_options();
-    const size_t size = sizeof usual;
+    const size_t size = sizeof(bh_reference_options);
     const struct {
         bh_reference_options options;
         const char *words;

@@ -160,8 +160,8 @@ class Fitter(Engine):
         the volumes may each have their own. ``mirror`` tries the other hand too, and ``invert`` says that the
         volumes have the opposite contrast. ``bandlimit`` is the highest root compared.
 
-        With ``start``, a Pose or a pair of matrix and shift, only turns within ``max_angle`` radians of it are
-        searched. ``reference`` may come from ``Plan.reference``.
+        With ``start``, a Pose or a pair of matrix and shift, only turns within ``max_angle`` radians of it
+        are searched. ``reference`` may come from ``Plan.reference``.
         """
         batch = self._real_volumes("the volume", volumes)
         if not isinstance(reference, Reference):

@@ -1,5 +1,5 @@
 /* Fitting volumes to a reference: a search of all turns and shifts at low frequencies, and then a climb from
- * its peaks as the frequencies rise. See kernels/fit.cl. */
+ * its peaks as the frequencies rise. See kernels/search.cl and kernels/fit.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
 #include "host_call.h"

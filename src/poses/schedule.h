@@ -36,7 +36,7 @@ static inline const bh_stage *bh_last_stage_of(const bh_schedule *s) {
     return &s->stages[s->stage_count - 1];
 }
 
-/* The tables of kernels/fit.cl and kernels/spectra.cl. The first point of refinement is 0. */
+/* The tables of kernels/search.cl and kernels/spectra.cl. The first point of refinement is 0. */
 cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_zone(bh_workspace *work, const bh_schedule *s);

@@ -1,4 +1,4 @@
-"""Fits maps that SciPy has turned and shifted by seeded random poses, clean and as a tomogram would show them.
+"""Fits maps that SciPy has turned and shifted by seeded random poses, clean and as in a tomogram.
 
     fitting.py MAP.npy[:GROUP] ...      GROUP is the map's symmetry about the axes, such as D2
 
@@ -85,7 +85,8 @@ def run(path: str, count: int, wanted: list[str]) -> bool:
         print(
             f"{name}, N = {len(reference)}, {trial.name}: {share:.0%}; median and worst "
             f"{np.median(degrees):.3f}, {degrees.max():.3f} degrees and {np.median(voxels):.3f}, "
-            f"{voxels.max():.3f} voxels; correlation {found.correlation.mean():.4f}; {1e3 * seconds:.1f} ms each",
+            f"{voxels.max():.3f} voxels; correlation {found.correlation.mean():.4f}; "
+            f"{1e3 * seconds:.1f} ms each",
             flush=True,
         )
     return bool(passed)

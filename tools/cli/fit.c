@@ -312,8 +312,8 @@ bool run_fit(const settings *chosen) {
                     (!f.out.file || volume_writer_finish(&f.writer)) &&
                     commit_outputs(&f.out, &f.picture, &f.picture_out);
     if (ok)
-        console_say(NOTICE, "%" PRIu64 " fitted in a cube of %d, in %.2f s on %s", f.place.batch,
-                    f.cube.box[0], console_clock(), f.e.device.name);
+        console_say(NOTICE, "fitted %" PRIu64 " volume%s in a cube of %d, in %.2f s on %s", f.place.batch,
+                    f.place.batch == 1 ? "" : "s", f.cube.box[0], console_clock(), f.e.device.name);
     bh_reference_destroy(f.reference);
     engine_close(&f.e);
     preview_close(&f.picture);
