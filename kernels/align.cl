@@ -176,7 +176,7 @@ KERNEL void align_peaks(int jobs, __global const real *surface, __global pose *p
  * with five neighbouring entries of `cross`. A strip holds one climber in each place.
  *
  *   factors [l][n + l](the four ladders to n from n -+ 1 and n -+ 2; three factors of the recursion in l; the
- *           binary logarithm of sqrt(binomial(2l, n + l)))
+ *           binary logarithm of sqrt(binomial(2l, n + l)); l (l + 1))
  */
 
 /* Kept to modulus 1. */
@@ -194,33 +194,31 @@ INLINE pair direction(lane re, lane im, lane square) {
 /* d_mn starts at l = max(m, |n|), from 2^exponent, which may lie far below the range. So it is held times
  * 2^(40 owed). cos(beta) is pole - dip, whose rounding would grow as l^2. The sums are those of cross[n], of
  * the four ladders, and of l (l + 1) cross[n]. */
-INLINE void sum_over_l(pair sums[6], __global const real2 *cross, __global const real8 *factors, int m, int n,
+INLINE void sum_over_l(pair sums[6], __global const real2 *cross, __global const real *factors, int m, int n,
                        int max_l, lane pole, lane dip, lane hand, lane exponent) {
     const int first = max(m, (int)abs(n));
     lane owed = nearest(exponent < -40 ? -exponent / 40 - 0.5f : (lane)0), before = 0;
     lane d = exp2(exponent + 40 * owed) * (first % 2 ? hand : (lane)1) * (m > n && (m - n) % 2 ? -1 : 1);
-    cross += cross_index(first, m, n);
-    factors += first * (first + 1);
+    __global const real *entries = (__global const real *)(cross + cross_index(first, m, n));
+    __global const real *own = factors + BH_FACTORS * (first * (first + 1) + n);
     UNROLLED (i, 6)
         sums[i] = (pair){0, 0};
     _Pragma("nounroll") for (int l = first; l <= max_l;) {
         const lane unit = owed > 1 ? (lane)0 : owed > 0 ? (lane)0x1p-40f : (lane)1;
         _Pragma("nounroll") for (const int end = min(l + 8, max_l + 1); l < end; l++) {
-            __global const real *own = (__global const real *)(factors + n),
-                                *other = (__global const real *)(factors + m);
+            __global const real *other = own + BH_FACTORS * (m - n);
             const lane value = d * unit;
             UNROLLED (i, 6) {
-                const lane weight = i == 0 ? value : value * (i < 5 ? own[i - 1] : (real)(l * (l + 1)));
-                const real2 entry = cross[i % 5 == 0 ? 0 : (i + 1) / 2 * (i % 2 ? -1 : 1)];
-                sums[i] = (pair){sums[i].re + weight * entry.x, sums[i].im + weight * entry.y};
+                const lane weight = i == 0 ? value : value * own[i < 5 ? i - 1 : 8];
+                __global const real *entry = entries + (i % 5 == 0 ? 0 : (i + 1) / 2 * (i % 2 ? -2 : 2));
+                sums[i] = (pair){sums[i].re + weight * entry[0], sums[i].im + weight * entry[1]};
             }
-            const real ahead = own[4] * other[4];
-            const lane next = hand * ahead * ((pole - own[6] * other[6]) * d - dip * d) -
-                              ahead * own[5] * other[5] * before;
+            const lane rise = (pole - (lane)own[6] * other[6]) * d - dip * d;
+            const lane next = (hand * rise - before * own[5] * other[5]) * ((lane)own[4] * other[4]);
             before = d;
             d = next;
-            cross += (l + 1) * (2 * l + 1) + 2 * m + 1;
-            factors += 2 * l + 2;
+            entries += 2 * ((l + 1) * (2 * l + 1) + 2 * m + 1);
+            own += BH_FACTORS * (2 * l + 2);
         }
         const lane paid = owed > 0 && fabs(d) > 1 ? (lane)1 : (lane)0;
         d *= paid > 0 ? (lane)0x1p-40f : (lane)1;
@@ -250,7 +248,7 @@ INLINE void add_series(lane series[BH_ALIGN_SUMS], const pair sums[6], pair phas
 
 /* Jobs: (strip of climbers, m, item). */
 KERNEL void align_series(int jobs, __global const climber *climbers, int capacity,
-                         __global const real2 *cross, ulong cross_step, __global const real8 *factors,
+                         __global const real2 *cross, ulong cross_step, __global const real *factors,
                          __global real *partials) {
     const int m = JOB_Y, max_l = get_global_size(1) - 1, first = JOB_Z * capacity + JOB_X * WIDTH;
     if (JOB_X >= jobs)
@@ -285,7 +283,8 @@ KERNEL void align_series(int jobs, __global const climber *climbers, int capacit
         const int l = max(m, (int)abs(n)), sines = abs(m - n);
         pair sums[6];
         sum_over_l(sums, cross + JOB_Z * cross_step, factors, m, n, max_l, pole, 2 * pole * smaller,
-                   q[4].whole, factors[l * l + sines].s7 + (2 * l - sines) * of_cos + sines * of_sin);
+                   q[4].whole,
+                   factors[BH_FACTORS * (l * l + sines) + 7] + (2 * l - sines) * of_cos + sines * of_sin);
         add_series(series, sums, phase, n);
         phase = unit_product(phase, gamma);
     }

@@ -201,7 +201,8 @@ INLINE void consider(__global climber *own, __global pose *place, __global real 
         own->state = DONE;
         return;
     }
-    const bool better = starting || value >= own->value - (DOUBLE ? 1e-13f : 2e-6f) * fabs(value);
+    const real rounding = (DOUBLE ? 1e-13f : 2e-6f) * fabs(value);
+    const bool better = starting || value >= own->value - rounding;
     if (starting || (exact && better))
         ROLLED (i, 36)
             own->curvature[i] = own->work[i];
@@ -210,7 +211,8 @@ INLINE void consider(__global climber *own, __global pose *place, __global real 
     own->radius = starting ? radius : better ? own->radius : step_length(own) / 2;
     if (better) {
         *place = own->trial;
-        *height = own->value = value;
+        *height = value - rounding; /* so that one that has settled on the same peak is preferred */
+        own->value = value;
         ROLLED (i, 6)
             own->gradient[i] = own->slope[i];
     }
@@ -298,7 +300,7 @@ KERNEL void poses_propose(int jobs, __global const pose *poses, __global const r
             gain += own->gradient[i] * own->step[i] / 2;
         ROLLED (other, capacity)
             best = values[JOB_Y * capacity + other] > best ? values[JOB_Y * capacity + other] : best;
-        if (step_length(own) < settled || fabs(gain) < 0.01f * (best - own->value) + 5e-5f * (1 - best)) {
+        if (step_length(own) < settled || fabs(gain) < 0.04f * (best - own->value) + 5e-5f * (1 - best)) {
             own->value += gain;
             own->state = SETTLED;
         }

@@ -13,6 +13,9 @@ enum { BH_ALIGN_SUMS = 10, BH_FIT_SUMS = 39, BH_INSIDE_SUMS = 7 };
  * cell of 4 x 4 x 4 steps offers one peak. */
 enum { BH_SEARCH_L = 23, BH_TURNS = 64, BH_TILTS = 32, BH_CELLS = BH_TURNS * BH_TURNS * BH_TILTS / 64 };
 
+/* The reals for each (l, n) in the table of an alignment's series. */
+enum { BH_FACTORS = 9 };
+
 /* The rotations of a cube. */
 enum { BH_CUBE_TURNS = 24 };
 

@@ -59,7 +59,7 @@ static double ladder(int l, int n) {
 
 /* d^(l+1) = a_m a_n ((cos beta - c_m c_n) d^l - b_m b_n d^(l-1)) */
 cl_mem bh_series_factors_create(bh_workspace *work, int max_l) {
-    const size_t count = 8 * ((size_t)max_l + 1) * (max_l + 1);
+    const size_t count = BH_FACTORS * ((size_t)max_l + 1) * (max_l + 1);
     double *table = bh_temporary_array(work, count, sizeof *table), *entry = table;
     for (int l = 0; table && l <= max_l; l++)
         for (int n = -l; n <= l; n++) {
@@ -71,6 +71,7 @@ cl_mem bh_series_factors_create(bh_workspace *work, int max_l) {
             *entry++ = l > 0 ? sqrt((l * l - n * n) / (l * (2 * l + 1.0))) : 0;
             *entry++ = l > 0 ? n / sqrt(l * (l + 1.0)) : 0;
             *entry++ = gsl_sf_lnchoose(2 * l, l + n) / (2 * M_LN2);
+            *entry++ = l * (l + 1);
         }
     cl_mem buffer = bh_upload_reals(work, table, count);
     free(table);
