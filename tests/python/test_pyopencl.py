@@ -45,9 +45,9 @@ def test_every_method_matches_the_host(queue, own_queue, dtype, rng):
 
 
 def test_fitting_and_moving_on_the_device(queue):
-    plan, reference = Plan(16, prepare=()), blobs(16, (3, 0, 0), (0, -3, 1), (-1, 2, -3))
+    plan, reference = Plan(24, prepare=()), blobs(24, (3, 0, 0), (0, -3, 1), (-1, 2, -3))
     volumes = plan.move(reference, [matrix_from_euler(1, 2, 3), matrix_from_euler(3, 2, 1)], [1, 0, 0.5])
-    weights = np.ones((2, 16, 16, 16))
+    weights = np.ones((2, 24, 24, 24))
     exact, on_device = plan.fit(volumes, reference, wedge=weights), cl.array.to_device(queue, volumes)
     for fixed in reference, cl.array.to_device(queue, reference):
         found = plan.fit(on_device, fixed, wedge=weights)

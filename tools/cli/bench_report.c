@@ -72,14 +72,14 @@ static double printable(double error) {
 }
 
 static void print_task(const bench_report *report, const findings *b, int task) {
-    printf("\"%s\": {\"seconds\": %.6f", task_names[task], b->seconds[task]);
+    printf("\"%s\": {\"seconds\": %.6g", task_names[task], b->seconds[task]);
     if (task > SYNTHESIS)
         return;
     const bh_batch_profile *all = &b->totals[task];
     const double batch = (double)report->batch;
     printf(
-        ", \"error\": %.3g, \"relative_error\": %.3g,\n  \"kernel_seconds\": %.6f, \"copy_seconds\": %.6f, "
-        "\"overlap_seconds\": %.6f,\n  \"launches\": %.4g, \"work_items\": %.0f, \"median_work_items\": "
+        ", \"error\": %.3g, \"relative_error\": %.3g,\n  \"kernel_seconds\": %.6g, \"copy_seconds\": %.6g, "
+        "\"overlap_seconds\": %.6g,\n  \"launches\": %.4g, \"work_items\": %.0f, \"median_work_items\": "
         "%.0f, \"bytes_moved\": %.0f",
         printable(b->errors[task].worst), printable(b->errors[task].relative), all->kernel_seconds / batch,
         all->copy_seconds / batch, all->overlap_seconds / batch, all->launches / batch,
@@ -89,7 +89,7 @@ static void print_task(const bench_report *report, const findings *b, int task) 
 static void print_engines(const bench_report *report) {
     printf(",\n \"engines\": {");
     for (const findings *b = report->found; b < report->found + report->engines; b++) {
-        printf("%s\n \"%s\": {\"device_bytes\": %.0f, \"planning_seconds\": %.6f",
+        printf("%s\n \"%s\": {\"device_bytes\": %.0f, \"planning_seconds\": %.6g",
                b > report->found ? "," : "", fft_name(&b->info), (double)b->info.device_bytes, b->planning);
         for (int task = ANALYSIS; task <= SYNTHESIS; task++) {
             printf(",\n  ");
@@ -121,7 +121,7 @@ void print_bench_json(const bench_report *report) {
            "\"window_width\": %d, "
            "\"rings\": %d, \"ring_points\": %d, \"latitudes\": %d, \"slabs\": %d, \"blocks\": %d, \"group\": "
            "%d,\n"
-           " \"device_bytes\": %.0f, \"largest_buffer\": %.0f, \"planning_seconds\": %.6f",
+           " \"device_bytes\": %.0f, \"largest_buffer\": %.0f, \"planning_seconds\": %.6g",
            report->e->options.size, info->eps, bh_basis_count(report->e->basis), report->batch,
            info->fft_length, info->window_width, info->rings, info->ring_points, info->latitudes, info->slabs,
            info->blocks, info->group, (double)info->device_bytes, (double)info->largest_buffer, b->planning);
@@ -131,7 +131,7 @@ void print_bench_json(const bench_report *report) {
         fputs(task <= SYNTHESIS ? ", \"stages\": [" : "", stdout);
         for (int i = 0; task <= SYNTHESIS && i < BH_STAGE_COUNT; i++) {
             const bh_stage_profile *stage = &b->stages[task][i];
-            printf("\n  {\"name\": \"%s\", \"seconds\": %.6f, \"fft_seconds\": %.6f, \"gflops\": %.2f}%s",
+            printf("\n  {\"name\": \"%s\", \"seconds\": %.6g, \"fft_seconds\": %.6g, \"gflops\": %.2f}%s",
                    stage->name, stage->seconds, stage->fft_seconds, gigaflops(stage),
                    i + 1 < BH_STAGE_COUNT ? "," : "]");
         }
