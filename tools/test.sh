@@ -76,6 +76,11 @@ test_simulator() {
 
 test_sanitizers() {
     build build/sanitized -DBALLHARM_TESTS=ON -DBALLHARM_SANITIZE=ON -DCMAKE_BUILD_TYPE=RelWithDebInfo
+    # On AMD processors Mesa leaks in a module that it then unloads, which no suppression can name.
+    local -x OCL_ICD_VENDORS=${OCL_ICD_VENDORS:-/etc/OpenCL/vendors}
+    if [[ $BALLHARM_DEVICE == Portable && -f $OCL_ICD_VENDORS/pocl.icd ]]; then
+        OCL_ICD_VENDORS+=/pocl.icd
+    fi
     # clFFT deletes its objects through a base class with no virtual destructor. ballharm has no C++.
     ASAN_OPTIONS=new_delete_type_mismatch=0 LSAN_OPTIONS=suppressions=$PWD/tests/leaks.txt:print_suppressions=0 \
         check_suites build/sanitized
