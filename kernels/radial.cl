@@ -1,7 +1,7 @@
 /* Radial: a_klm = sum over shells q of weight_kl(q) beta_lm(q), with the norm and h^1.5 in the weights.
  *
  *   beta     [function][tile][l][shell][cos, sin] strips over m; only shells from 2 first_pairs[l / 8] on
- *   weights  [run][shell]
+ *   weights  [row][shell], where the runs of one l have the rows from first_rows[l] on
  *   gathered [function][tile][run][cos, sin] strips over m
  *
  * Runs are ordered by l and then k, and those of one l start at first_runs[l]. An item of the caller's array
@@ -9,8 +9,8 @@
  * to the first.
  */
 #define RADIAL_ARGUMENTS                                                                                     \
-    __global const real *weights, __global const int *first_runs, __global const int *first_pairs,           \
-        int shells, int octets
+    __global const real *weights, __global const int *first_rows, __global const int *first_runs,            \
+        __global const int *first_pairs, int shells, int octets
 #define ITEMS_ARGUMENTS ulong offset, ulong item_step, int format, int parts, int first_tile, int tiles
 
 /* Whether a tile of a run is just sin, cos, sin, cos, ... in the caller's array. */
@@ -43,7 +43,7 @@ KERNEL void radial_forward(int jobs, __global const lane *beta, __global real *c
     const int run = first_runs[l] + 4 * (JOB_X / tiles), count = first_runs[l + 1] - run;
     if (count <= 0)
         return;
-    weights += (size_t)run * shells;
+    weights += (size_t)(first_rows[l] + 4 * (JOB_X / tiles)) * shells;
     coefficients += offset + JOB_Z * item_step;
     ROLLED (part, parts) {
         __global const lane *values =
@@ -108,11 +108,11 @@ KERNEL void radial_adjoint(int jobs, __global lane *beta, __global const lane *g
         return;
     lane sum[4][2] = {{0}};
     if (l >= first_m && l <= max_l)
-        for (int run = first_runs[l]; run < first_runs[l + 1]; run++)
+        for (int run = first_runs[l], row = first_rows[l]; run < first_runs[l + 1]; run++, row++)
             UNROLLED (c, 2) {
                 const lane value = STRIP(gathered, ((size_t)sheet * run_count + run) * 2 + c);
                 UNROLLED (i, 4)
-                    sum[i][c] += weights[(size_t)run * shells + q + i] * value;
+                    sum[i][c] += weights[(size_t)row * shells + q + i] * value;
             }
     UNROLLED (i, 4)
         if (q + i < shells)
@@ -135,4 +135,15 @@ KERNEL void radial_shells(int jobs, __global const lane *beta, __global real *ou
                   (size_t)JOB_X * degrees * degrees + l * l, first_m, l, live ? STRIP(beta, at) : 0,
                   live ? STRIP(beta, at + 1) : 0);
     }
+}
+
+/* Fills whole octets of l, with zeros where there is no shell. Jobs: (shell, l, function and tile). */
+KERNEL void radial_shells_adjoint(int jobs, __global lane *beta, __global const real *input, ITEMS_ARGUMENTS,
+                                  __global const int *first_pairs, int octets, int degrees) {
+    const int first_m = (first_tile + JOB_Z % tiles) * WIDTH, l = JOB_Y, function = JOB_Z / tiles;
+    if (JOB_X >= jobs || l / 8 < first_m / 8 || JOB_X < 2 * first_pairs[l / 8])
+        return;
+    load_run(beta + beta_strip(JOB_Z, l, JOB_X, jobs, octets) * ITEMS,
+             input + offset + function / parts * item_step, format | function % parts * FORMAT_IMAGINARY,
+             (size_t)JOB_X * degrees * degrees + l * l, first_m, l < degrees ? l : -1);
 }

@@ -124,6 +124,7 @@ bh_status bh_basis_index(const bh_basis *basis, int k, int l, int m, size_t *ind
 bh_problem bh_basis_problem(const bh_basis *basis) {
     return (bh_problem){
         .runs = &basis->runs,
+        .top = bh_top_root(&basis->runs),
         .eps = basis->options.eps,
         .scale = bh_basis_scale(basis),
         .spacing = 1 / basis->options.radius,

@@ -99,7 +99,7 @@ static bh_status check_overlap(const bh_call *call, int role, const place places
 
 static bh_status check(const bh_call *call, bh_status (*locate)(const bh_call *, int, place *)) {
     if (!call->plan)
-        return BH_BAD_ARGUMENT("the plan, or the set of points, must not be NULL");
+        return BH_BAD_ARGUMENT("the plan, or the set of points or shells, must not be NULL");
     BH_TRY(call->check);
     BH_TRY(bh_check_process());
     if (call->batch > BH_MAX_BATCH)
@@ -162,7 +162,8 @@ static bh_status run_on_buffers(const bh_call *call, cl_uint wait_count, const c
 }
 
 bh_status bh_call_enqueue(bh_call call, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
-    static const char *const names[] = {"TRANSFORM", "COEFFICIENTS", "EXPAND", "ROTATE", "ALIGN", "POINTS"};
+    static const char *const names[] = {"TRANSFORM", "COEFFICIENTS", "EXPAND", "ROTATE",
+                                        "ALIGN",     "POINTS",       "MOVE",   "SHELLS"};
     if (done)
         *done = NULL;
     BH_TRY(check(&call, locate_on_device));

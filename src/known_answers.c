@@ -42,9 +42,9 @@ static void transform(bh_workspace *work, const bh_basis *basis, const trial *t)
     if (work->status != BH_OK)
         return;
     bh_chain chain = bh_chain_begin(work, 0, NULL);
-    bh_pipeline_analyze(&chain, pipeline, 1, (bh_voxels){{in, 0}, 1}, bh_radial_forward,
+    bh_pipeline_analyze(&chain, pipeline, &pipeline->radial, 1, (bh_voxels){{in, 0}, 1},
                         (bh_spectra){{out, VOXELS}, .parts = 1});
-    bh_pipeline_synthesize(&chain, pipeline, 1, (bh_spectra){{in, VOXELS}, .parts = 1},
+    bh_pipeline_synthesize(&chain, pipeline, &pipeline->radial, 1, (bh_spectra){{in, VOXELS}, .parts = 1},
                            (bh_voxels){{out, 0}, 1});
     bh_chain_read(&chain, (bh_span){out, 0}, t->given, t->reals);
     if (bh_workspace_note(work, bh_chain_finish(&chain)))

@@ -21,7 +21,7 @@ void bh_options_init(bh_options *options, size_t struct_size, int size) {
 }
 
 bh_status bh_check_groups(uint64_t groups) {
-    if (groups >= 2 * (uint64_t)BH_PREPARE_MOVE)
+    if (groups >= 2 * (uint64_t)BH_PREPARE_SHELLS)
         return BH_BAD_ARGUMENT("0x%llx is not a union of BH_PREPARE_ flags", (unsigned long long)groups);
     return BH_OK;
 }

@@ -20,6 +20,7 @@ static const struct {
     {BH_PREPARE_ALIGN, BH_PREPARE_COEFFICIENTS, bh_prepare_align},
     {BH_PREPARE_POINTS, 0, bh_prepare_points},
     {BH_PREPARE_MOVE, 0, bh_prepare_move},
+    {BH_PREPARE_SHELLS, BH_PREPARE_TRANSFORM, bh_prepare_shells},
 };
 
 static bh_status attempt(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
@@ -34,10 +35,17 @@ static bh_status attempt(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) 
     return status;
 }
 
-static bh_status prepare_group(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
+bh_status bh_plan_add(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
     bh_staging_release(&plan->staging);
     const bh_status status = attempt(plan, prepare);
     return bh_fft_fall_back(&plan->work, status) ? attempt(plan, prepare) : status;
+}
+
+bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work) {
+    bh_staging_release(&plan->staging);
+    BH_TRY(bh_workspace_open(&plan->work.device, &plan->basis->options, work));
+    work->bytes = plan->work.bytes;
+    return BH_OK;
 }
 
 bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups) {
@@ -50,7 +58,7 @@ bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups) {
             groups |= all_groups[i].needs;
     for (size_t i = 0; i < BH_LENGTH(all_groups); i++)
         if (groups & ~plan->prepared & all_groups[i].flag) {
-            BH_TRY(prepare_group(plan, all_groups[i].prepare));
+            BH_TRY(bh_plan_add(plan, all_groups[i].prepare));
             plan->prepared |= all_groups[i].flag;
         }
     return BH_OK;

@@ -8,7 +8,7 @@
 #include <stdatomic.h>
 
 struct bh_plan {
-    atomic_int references; /* the caller's, and one for each set of points and reference */
+    atomic_int references; /* the caller's, and one for each reference and set of points or shells */
     bh_basis *basis;
     bh_workspace work;
     bh_staging staging; /* which gives its memory up whenever more is prepared */
@@ -22,6 +22,7 @@ struct bh_plan {
     struct bh_aligner *aligner;
     struct bh_spreader *spreader;
     struct bh_mover *mover;
+    const bh_pipeline *wide_pipeline; /* NULL until a set of shells reaches past the largest root */
 };
 
 /* Each sets up one BH_PREPARE_ group, reporting through the workspace's status, and then runs its kernels
@@ -33,6 +34,12 @@ void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_move(bh_plan *plan, bh_chain *rehearsal);
+void bh_prepare_shells(bh_plan *plan, bh_chain *rehearsal);
+
+/* Runs such a function. After a failure the plan holds just what it did before. */
+bh_status bh_plan_add(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *));
+/* A workspace for something that is made from the plan, under a memory limit that covers both. */
+bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work);
 
 /* Some buffer for a rehearsal's arguments. */
 static inline bh_span bh_stand_in(const bh_plan *plan) {

@@ -3,7 +3,7 @@
 enum { MOST_ITEMS = 256 };
 
 bench make_bench(bh_options options) {
-    options.prepare = BH_PREPARE_EXPAND | BH_PREPARE_ROTATE | BH_PREPARE_COEFFICIENTS;
+    options.prepare = BH_PREPARE_EXPAND | BH_PREPARE_ROTATE | BH_PREPARE_COEFFICIENTS | BH_PREPARE_SHELLS;
     bench b = {make_subject(options)};
     const size_t runs = bh_basis_run_count(b.s.basis);
     b.gains = to_native(&b.s, noise(runs, false), runs, false);
@@ -11,27 +11,41 @@ bench make_bench(bh_options options) {
     return b;
 }
 
+static size_t shell_elements(const bench *b, int which) {
+    const size_t degrees = (size_t)bh_basis_max_l(b->s.basis) + 1;
+    return degrees * degrees *
+           (which == TO_SET || which == FROM_SET ? b->set_count : (size_t)info_of(&b->s).shells);
+}
+
+static bool gives_volumes(int which) {
+    return which == TO_VOLUMES || which == SHELLS_TO_VOLUMES || which == FROM_SET;
+}
+
 size_t input_bytes(const bench *b, int which) {
     const subject *s = &b->s;
-    if (which == TO_SHELLS || which == ANALYSIS || which == EXPANSION || which == FROM_POINTS)
+    if (which == SHELLS_TO_VOLUMES || which == SHELLS_TO_COEFFICIENTS || which == FROM_SET)
+        return native_bytes(s, shell_elements(b, which), s->complex_coefficients);
+    if (which == TO_SHELLS || which == TO_SET || which == ANALYSIS || which == EXPANSION ||
+        which == FROM_POINTS)
         return native_bytes(s, which == FROM_POINTS ? b->point_count : s->voxels, s->complex_values);
     return native_bytes(s, s->count, which == CONVERSION ? s->complex_values : s->complex_coefficients);
 }
 
 size_t output_element(const bench *b, int which) {
     const bool is_complex =
-        which == TO_VOLUMES || which == TO_POINTS ? b->s.complex_values : b->s.complex_coefficients;
+        gives_volumes(which) || which == TO_POINTS ? b->s.complex_values : b->s.complex_coefficients;
     return native_bytes(&b->s, 1, which == CONVERSION || (which != TO_POWER && is_complex));
 }
 
 size_t output_bytes(const bench *b, int which) {
     const subject *s = &b->s;
-    const size_t degrees = (size_t)bh_basis_max_l(s->basis) + 1;
-    const size_t counts[] = {s->voxels, degrees * degrees * info_of(s).shells,
-                             bh_kam_offset(s->basis, (int)degrees), bh_basis_run_count(s->basis)};
-    return output_element(b, which) * (which < COUNT(counts) ? counts[which]
-                                       : which == TO_POINTS  ? b->point_count
-                                                             : s->count);
+    const size_t count = gives_volumes(which)                    ? s->voxels
+                         : which == TO_SHELLS || which == TO_SET ? shell_elements(b, which)
+                         : which == TO_KAM    ? bh_kam_offset(s->basis, bh_basis_max_l(s->basis) + 1)
+                         : which == TO_POWER  ? bh_basis_run_count(s->basis)
+                         : which == TO_POINTS ? b->point_count
+                                              : s->count;
+    return output_element(b, which) * count;
 }
 
 char *input_for(const bench *b, int which, size_t batch) {
@@ -67,6 +81,10 @@ bh_status on_host(const bench *b, int which, size_t first, size_t batch, const v
     case NORMAL: return bh_normal(p, batch, in, out);
     case TRANSFER: return bh_transfer(p, batch, p, in, out);
     case MIRROR: return bh_mirror(p, batch, in, out);
+    case SHELLS_TO_VOLUMES: return bh_shells_adjoint(p, batch, in, out);
+    case SHELLS_TO_COEFFICIENTS: return bh_from_shells(p, batch, in, out);
+    case TO_SET: return bh_shells_at(b->set, batch, in, out);
+    case FROM_SET: return bh_shells_at_adjoint(b->set, batch, in, out);
     case TO_POINTS: return bh_synthesize_points(b->points, batch, in, out);
     case FROM_POINTS: return bh_analyze_points(b->points, batch, in, out);
     }
@@ -93,6 +111,10 @@ bh_status on_device(const bench *b, int which, size_t batch, cl_mem in, cl_mem o
     case NORMAL: return bh_enqueue_normal(p, batch, in, 0, out, at, 0, NULL, NULL);
     case TRANSFER: return bh_enqueue_transfer(p, batch, p, in, 0, out, at, 0, NULL, NULL);
     case MIRROR: return bh_enqueue_mirror(p, batch, in, 0, out, at, 0, NULL, NULL);
+    case SHELLS_TO_VOLUMES: return bh_enqueue_shells_adjoint(p, batch, in, 0, out, at, 0, NULL, NULL);
+    case SHELLS_TO_COEFFICIENTS: return bh_enqueue_from_shells(p, batch, in, 0, out, at, 0, NULL, NULL);
+    case TO_SET: return bh_enqueue_shells_at(b->set, batch, in, 0, out, at, 0, NULL, NULL);
+    case FROM_SET: return bh_enqueue_shells_at_adjoint(b->set, batch, in, 0, out, at, 0, NULL, NULL);
     case TO_POINTS: return bh_enqueue_synthesize_points(b->points, batch, in, 0, out, at, 0, NULL, NULL);
     case FROM_POINTS: return bh_enqueue_analyze_points(b->points, batch, in, 0, out, at, 0, NULL, NULL);
     default: return bh_enqueue_expand(p, batch, in, 0, out, at, 2, 0, NULL, NULL);

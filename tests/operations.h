@@ -17,8 +17,12 @@ enum {
     NORMAL,
     TRANSFER,
     MIRROR,
-    TO_POINTS,
-    /* these two need points */ FROM_POINTS,
+    SHELLS_TO_VOLUMES,
+    SHELLS_TO_COEFFICIENTS,
+    TO_POINTS, /* from here on they need points, or a set of shells */
+    FROM_POINTS,
+    TO_SET,
+    FROM_SET,
     OPERATIONS
 };
 
@@ -26,11 +30,13 @@ typedef struct {
     subject s;
     bh_points *points;
     size_t point_count;
+    bh_shell_set *set;
+    size_t set_count;
     const void *gains;
     cl_mem device_gains;
 } bench;
 
-/* With all that the operations need prepared, but for the points. */
+/* With all that the operations need prepared, but for the points and the set. */
 bench make_bench(bh_options options);
 
 /* Of one item. */

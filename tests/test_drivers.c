@@ -106,6 +106,31 @@ START_TEST(expansion_shells_and_coefficients) {
 }
 END_TEST
 
+/* Shells at the roots are coefficients but for their norms, and so are the adjoints. */
+START_TEST(shells_there_and_back) {
+    enum { VOXELS = 64, ROOM = 16 * 9 };
+    const subject s = small_subject(4, BH_REAL, BH_AXES_XYZ, 0);
+    const double complex *matrix = direct_matrix(&s, VOXELS, NULL, s.count, NULL), *f = noise(VOXELS, false);
+    const double complex *exact = adjoint_times(matrix, VOXELS, s.count, f);
+    float shells[ROOM], out[VOXELS];
+    OK(bh_shells(s.plan, 1, to_native(&s, f, VOXELS, false), shells));
+    OK(bh_from_shells(s.plan, 1, shells, out));
+    AT_MOST(relative_difference(result_of(&s, out, 1), exact, s.count), s.options.eps);
+    double roots[16], norms[16];
+    OK(bh_basis_labels(s.basis, NULL, NULL, NULL, roots, norms));
+    bh_shell_set *set = NULL;
+    OK(bh_shell_set_create(s.plan, 2, roots, &set));
+    OK(bh_shells_at(set, 1, to_native(&s, f, VOXELS, false), shells));
+    const double gain = norms[1] / sqrt(8);
+    AT_MOST(cabs(gain * shells[9 + 2] - exact[2]), s.options.eps * norm2(f, VOXELS));
+    OK(bh_shells_at_adjoint(set, 1, (float[18]){[9 + 2] = (float)gain}, out));
+    bh_shell_set_destroy(set);
+    AT_MOST(largest_difference(from_native(&s, out, VOXELS, false),
+                               times(&s, matrix, VOXELS, (double complex[16]){[2] = 1}), VOXELS),
+            s.options.eps);
+}
+END_TEST
+
 /* Groups and a half, in pieces that a tight limit makes take turns in the staging. A simulator takes seconds
  * for a transform, so most that hold one get fewer items, and test_batches.c is the thorough one. */
 START_TEST(batches) {
@@ -114,7 +139,7 @@ START_TEST(batches) {
     const bench b = make_bench(options);
     bh_workspace *work = &b.s.plan->work;
     for (int which = 0; which < TO_POINTS; which++) {
-        if (which == NORMAL)
+        if (which == NORMAL || which == SHELLS_TO_VOLUMES)
             continue;
         const size_t batch = which == EXPANSION || which == TO_SHELLS || which == TO_VOLUMES ? 3 : 5;
         const size_t in = input_bytes(&b, which), out = output_bytes(&b, which);
@@ -153,6 +178,7 @@ void add_tests(TCase *tests) {
     ADD(points_and_rotation);
     ADD_LOOP(fitting_and_moving, 2);
     ADD(expansion_shells_and_coefficients);
+    ADD(shells_there_and_back);
     ADD(batches);
     ADD(double_precision_works_or_is_refused);
 }

@@ -8,7 +8,7 @@
 
 #include <stdio.h>
 
-enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 7 };
+enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 8 };
 
 static struct {
     bh_context *context;
@@ -97,6 +97,25 @@ static bh_status place_points(void) {
     return status;
 }
 
+/* On a plan of its own, since a radius above the largest root makes a plan grow. */
+static bh_status use_a_set_of_shells(void) {
+    bh_options options = rig.options;
+    options.prepare = 0;
+    options.bandlimit = 6;
+    bh_plan *plan = NULL;
+    bh_shell_set *set = NULL;
+    bh_status status = bh_plan_create(test_context(), &options, &plan);
+    if (status == BH_OK)
+        status = bh_shell_set_create(plan, 2, (double[]){1, 6}, &set);
+    bh_plan_destroy(plan);
+    if (status == BH_OK)
+        status = bh_shells_at(set, 1, rig.input, rig.output);
+    if (status == BH_OK)
+        status = bh_shells_at_adjoint(set, 1, rig.output, rig.output + VOXELS);
+    bh_shell_set_destroy(set);
+    return status;
+}
+
 static bh_status prepare_reference(void) {
     double positive[VOXELS];
     for (int i = 0; i < VOXELS; i++)
@@ -108,7 +127,7 @@ static bh_status prepare_reference(void) {
     return status;
 }
 
-enum { OPERATIONS = 23 };
+enum { OPERATIONS = 26 };
 
 static bh_status operate(int which) {
     bh_plan *p = rig.plan;
@@ -139,6 +158,9 @@ static bh_status operate(int which) {
     case 19: return prepare_reference();
     case 20: return bh_fit(rig.reference, 1, in, 1, in, NULL, (bh_pose *)out);
     case 21: return bh_move(p, 1, in, out, 1, turn, in);
+    case 22: return bh_shells_adjoint(p, 1, out + ROOM / 2, out);
+    case 23: return bh_from_shells(p, 1, out + ROOM / 2, out);
+    case 24: return use_a_set_of_shells();
     default: return enqueue();
     }
     // clang-format on
@@ -214,7 +236,7 @@ END_TEST
 
 static void set_up_plan(bh_shape shape) {
     set_up(shape);
-    rig.options.prepare = 127;
+    rig.options.prepare = 255;
     rig.options.fft = shape == BH_SHAPE_GPU ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     rig.plan = make_subject(rig.options).plan;
     rig.in = device_copy(bh_context_queue(test_context()), NULL, 3 * sizeof rig.input);
@@ -255,11 +277,17 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
     set_up_plan(BH_SHAPE_CPU);
     bh_plan *p = rig.plan;
     cl_mem in = rig.in, out = rig.out;
+    bh_shell_set *set = NULL;
+    OK(bh_shell_set_create(p, 1, (double[]){2}, &set));
     const long before = heavy_calls();
     const bh_status statuses[] = {
         bh_enqueue_analyze(p, 3, in, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_synthesize(p, 3, in, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_shells(p, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_shells_adjoint(p, 3, out, 0, in, 0, 0, NULL, NULL),
+        bh_enqueue_from_shells(p, 3, out, 0, in, 0, 0, NULL, NULL),
+        bh_enqueue_shells_at(set, 3, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_shells_at_adjoint(set, 3, out, 0, in, 0, 0, NULL, NULL),
         bh_enqueue_normal(p, 3, in, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_expand(p, 3, in, 0, out, 0, 2, 0, NULL, NULL),
         bh_enqueue_lowpass(p, 3, in, 0, out, 0, 5, 0, 0, NULL, NULL),
@@ -273,6 +301,7 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
         bh_enqueue_synthesize_points(rig.points, 3, in, 0, out, 0, 0, NULL, NULL),
     };
     const long after = heavy_calls();
+    bh_shell_set_destroy(set);
     bh_points_destroy(rig.points);
     ck_assert_int_eq(after, before);
     for (int i = 0; i < COUNT(statuses); i++)

@@ -1,4 +1,4 @@
-/* Filters, transfers, summaries, shells and expansion, against their definitions. */
+/* Filters, transfers, summaries and expansion, against their definitions. */
 #include "support.h"
 
 #include <gsl/gsl_linalg.h>
@@ -110,41 +110,6 @@ START_TEST(summaries_match_their_sums) {
 }
 END_TEST
 
-static double complex conjugate_harmonic(bh_field basis, int l, int m, const double x[3], double r) {
-    const double polar = gsl_sf_legendre_sphPlm(l, abs(m), x[2] / r), phi = atan2(x[1], x[0]),
-                 sign = m % 2 ? -1 : 1;
-    if (basis == BH_COMPLEX || m == 0)
-        return (m < 0 ? sign : 1) * polar * cexp(-I * m * phi);
-    return sign * sqrt(2) * polar * (m > 0 ? cos(m * phi) : sin(-m * phi));
-}
-
-START_TEST(shells_match_their_definition) {
-    const subject s = make_subject(variant_options(_i, 16));
-    const double x[3] = {-0.5, 0.25, 0.625}, r = sqrt(0.703125);
-    double complex *f = scratch(s.voxels, sizeof *f);
-    const double complex value = f[(4 * 16 + 10) * 16 + 13] = s.complex_values ? 1 - I : 1;
-    bh_plan_info info = {sizeof info};
-    double radii[64];
-    REFUSED(bh_shell_radii(s.plan, radii), BH_ERROR_NOT_PREPARED, "BH_PREPARE_TRANSFORM");
-    OK(bh_plan_prepare(s.plan, BH_PREPARE_TRANSFORM));
-    OK(bh_plan_describe(s.plan, &info));
-    OK(bh_shell_radii(s.plan, radii));
-    const int degrees = bh_basis_max_l(s.basis) + 1;
-    const size_t count = (size_t)info.shells * degrees * degrees;
-    void *output = to_native(&s, NULL, count, s.complex_coefficients);
-    OK(bh_shells(s.plan, 1, to_native(&s, f, s.voxels, s.complex_values), output));
-    double complex *exact = scratch(count, sizeof *exact), *entry = exact;
-    for (int shell = 0; shell < info.shells; shell++)
-        for (int l = 0; l < degrees; l++)
-            for (int place = 0; place <= 2 * l; place++)
-                *entry++ =
-                    value * gsl_sf_bessel_jl(l, radii[shell] * r) *
-                    conjugate_harmonic(s.options.basis, l, place % 2 ? -(place + 1) / 2 : place / 2, x, r);
-    AT_MOST(largest_difference(from_native(&s, output, count, s.complex_coefficients), exact, count),
-            s.options.eps);
-}
-END_TEST
-
 static double complex *dense_least_squares(const subject *s, const double complex *matrix,
                                            const double complex *f) {
     double complex *gram = scratch(s->count * s->count, sizeof *gram),
@@ -237,7 +202,6 @@ void add_tests(TCase *tests) {
     ADD_LOOP(transfer_resamples_a_volume, VARIANTS);
     ADD_LOOP(conversion_matches_the_other_basis, VARIANTS);
     ADD_LOOP(summaries_match_their_sums, VARIANTS);
-    ADD_LOOP(shells_match_their_definition, VARIANTS);
     ADD_LOOP(expansion_is_least_squares, VARIANTS);
     ADD(expansion_inverts_synthesis);
     ADD(expansion_that_stops_short_keeps_its_best);

@@ -38,10 +38,13 @@ START_TEST(the_same_bits_and_nothing_else) {
     bench b = make_bench(options_with(_i ? BH_COMPLEX : BH_REAL));
     b.point_count = POINTS;
     OK(bh_points_create(b.s.plan, POINTS, random_points(POINTS, 1.1), &b.points));
+    b.set_count = 5;
+    OK(bh_shell_set_create(b.s.plan, b.set_count, (double[]){3, 0, 21, 7.5, 14}, &b.set));
     int which = 0;
     while (which < OPERATIONS && is_steady(&b, which, _i ? 1 : BATCH))
         which++;
     bh_points_destroy(b.points);
+    bh_shell_set_destroy(b.set);
     ck_assert_msg(which == OPERATIONS, "operation %d varied, strayed or failed (%s)", which, bh_last_error());
 }
 END_TEST

@@ -40,6 +40,7 @@ extern "C" {
 #define BH_MAX_SIZE 1280         /* voxels along one side of a volume */
 #define BH_MAX_BATCH 1000000000  /* items in one call */
 #define BH_MAX_POINTS 1000000000 /* points in one set */
+#define BH_MAX_SHELLS 4096       /* radii in one set */
 #define BH_MAX_ALIGN_L 255       /* the highest l that an alignment can use */
 #define BH_NO_LIMIT (-1)         /* for max_l and max_k */
 
@@ -137,7 +138,8 @@ enum {
     BH_PREPARE_ROTATE = 8,
     BH_PREPARE_ALIGN = 16,
     BH_PREPARE_POINTS = 32,
-    BH_PREPARE_MOVE = 64
+    BH_PREPARE_MOVE = 64,
+    BH_PREPARE_SHELLS = 128 /* shells_adjoint, from_shells */
 };
 
 /* Start from bh_default_options(). Later releases add fields at the end only. */
@@ -254,12 +256,6 @@ BH_API bh_status bh_synthesize(bh_plan *plan, size_t batch, const void *coeffici
 /* B*B, for solvers of your own. Works in place. */
 BH_API bh_status bh_normal(bh_plan *plan, size_t batch, const void *coefficients, void *result);
 
-/* beta_lm(rho), the sum of f_j j_l(rho r_j) conj(Y_l^m(x_j)), on the plan's shells. One item is
- * [shell][(max_l + 1)^2] elements like coefficients, with (l, m) at l^2 + the place of m in 0, -1, 1, ... */
-BH_API bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shells);
-/* Fills bh_plan_info.shells rising radii rho. The transform must be prepared. */
-BH_API bh_status bh_shell_radii(const bh_plan *plan, double *radii);
-
 /* Called after each iteration on volume `item`. Return nonzero to cancel. */
 typedef int (*bh_progress)(void *user, size_t item, int iteration, double residual);
 
@@ -289,6 +285,32 @@ typedef struct bh_expand_report {
  * BH_CANCELLED. Volumes after a cancelled one get zeros. `options` and `reports` ([batch]) may be NULL. */
 BH_API bh_status bh_expand(bh_plan *plan, size_t batch, const void *volumes, void *coefficients,
                            const bh_expand_options *options, bh_expand_report *reports);
+
+/* ---- Shells ------------------------------------------------------------------------------------- */
+
+/* beta_lm(rho), the sum over voxels inside the ball of f_j j_l(rho r_j) conj(Y_l^m(x_j)), on the plan's
+ * shells. One item is [shell][(max_l + 1)^2] elements like coefficients, with (l, m) at l^2 + the place of m
+ * in 0, -1, 1, ... */
+BH_API bh_status bh_shells(bh_plan *plan, size_t batch, const void *volumes, void *shells);
+/* Fills bh_plan_info.shells rising radii rho. The transform must be prepared. */
+BH_API bh_status bh_shell_radii(const bh_plan *plan, double *radii);
+/* The adjoint, which is no inverse: voxel j is the sum of beta_lm(rho) j_l(rho r_j) Y_l^m(x_j), or its real
+ * part as in bh_synthesize. */
+BH_API bh_status bh_shells_adjoint(bh_plan *plan, size_t batch, const void *shells, void *volumes);
+/* Interpolates the plan's shells to the roots. After bh_shells, that is bh_analyze. */
+BH_API bh_status bh_from_shells(bh_plan *plan, size_t batch, const void *shells, void *coefficients);
+
+/* Shells at radii of your own, held on a plan's device. Using them counts as using that plan. */
+typedef struct bh_shell_set bh_shell_set;
+
+/* The radii are from 0 to the bandlimit, in any order, and an item has fewer than 2^31 elements. The first
+ * radius above the plan's largest root doubles the plan's memory, or more under a max_k. */
+BH_API bh_status bh_shell_set_create(bh_plan *plan, size_t count, const double *radii, bh_shell_set **set);
+BH_API void bh_shell_set_destroy(bh_shell_set *set);
+
+/* bh_shells and bh_shells_adjoint, at those radii. */
+BH_API bh_status bh_shells_at(bh_shell_set *set, size_t batch, const void *volumes, void *shells);
+BH_API bh_status bh_shells_at_adjoint(bh_shell_set *set, size_t batch, const void *shells, void *volumes);
 
 /* ---- Operations on coefficients ----------------------------------------------------------------- */
 

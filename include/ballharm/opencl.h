@@ -39,6 +39,22 @@ BH_API bh_status bh_enqueue_shells(bh_plan *plan, size_t batch, cl_mem volumes, 
                                    cl_mem shells, size_t shells_offset, cl_uint wait_count,
                                    const cl_event *wait_list, cl_event *done);
 
+/* BH_PREPARE_SHELLS */
+BH_API bh_status bh_enqueue_shells_adjoint(bh_plan *plan, size_t batch, cl_mem shells, size_t shells_offset,
+                                           cl_mem volumes, size_t volumes_offset, cl_uint wait_count,
+                                           const cl_event *wait_list, cl_event *done);
+BH_API bh_status bh_enqueue_from_shells(bh_plan *plan, size_t batch, cl_mem shells, size_t shells_offset,
+                                        cl_mem coefficients, size_t coefficients_offset, cl_uint wait_count,
+                                        const cl_event *wait_list, cl_event *done);
+
+/* bh_shell_set_create has prepared these. */
+BH_API bh_status bh_enqueue_shells_at(bh_shell_set *set, size_t batch, cl_mem volumes, size_t volumes_offset,
+                                      cl_mem shells, size_t shells_offset, cl_uint wait_count,
+                                      const cl_event *wait_list, cl_event *done);
+BH_API bh_status bh_enqueue_shells_at_adjoint(bh_shell_set *set, size_t batch, cl_mem shells,
+                                              size_t shells_offset, cl_mem volumes, size_t volumes_offset,
+                                              cl_uint wait_count, const cl_event *wait_list, cl_event *done);
+
 /* BH_PREPARE_EXPAND */
 BH_API bh_status bh_enqueue_normal(bh_plan *plan, size_t batch, cl_mem coefficients,
                                    size_t coefficients_offset, cl_mem result, size_t result_offset,

@@ -66,6 +66,7 @@ bh_status bh_device_adopt(cl_command_queue queue, bh_device *device) {
     if (code == CL_SUCCESS)
         code = clGetCommandQueueInfo(queue, CL_QUEUE_CONTEXT, sizeof(cl_context), &device->context, NULL);
     BH_TRY(bh_opencl_status(code, "querying the queue"));
+    BH_TRY(bh_check_driver_lives(device->context, device->id));
     BH_TRY(bh_device_describe(device->id, &device->info));
     BH_TRY(bh_opencl_status(clRetainCommandQueue(queue), "retaining the queue"));
     device->queue = queue;

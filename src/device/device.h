@@ -1,7 +1,7 @@
 /* One OpenCL device with its context and queue. */
 #pragma once
 
-#include "device/status.h"
+#include "device/fork.h"
 
 typedef struct {
     cl_device_id id;

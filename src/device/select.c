@@ -3,6 +3,7 @@
 #include "base/error.h"
 #include "base/numbers.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,7 +13,8 @@
 #include <unistd.h>
 
 #define INSTALL_A_DRIVER                                                                                     \
-    "install your GPU's OpenCL driver, or the CPU one (Debian and Ubuntu: apt install pocl-opencl-icd)"
+    "install your GPU's OpenCL driver, or the CPU one (Debian and Ubuntu: apt install pocl-opencl-icd; "     \
+    "with no root, the Python package's extra [cpu])"
 
 enum { MOST_PLATFORMS = 32, MOST_DEVICES = 64, PLATFORM_NOT_FOUND = -1001 };
 
@@ -77,28 +79,54 @@ static bh_status check_room_for_drivers(void) {
                    (double)limit.rlim_cur / BH_MIB);
 }
 
+/* One broken or empty platform must not hide the others. */
+static void count_in(cl_platform_id platform, cl_uint place, census *found) {
+    cl_device_id ids[MOST_DEVICES];
+    cl_uint count = 0;
+    if (clGetDeviceIDs(platform, CL_DEVICE_TYPE_ALL, MOST_DEVICES, ids, &count) != CL_SUCCESS)
+        return;
+    for (cl_uint d = 0; d < count && found->count < MOST_DEVICES; d++, found->count++) {
+        found->devices[found->count].id = ids[d];
+        snprintf(found->devices[found->count].label, sizeof found->devices->label, "%u:%u", place, d);
+    }
+}
+
+/* Opens a driver as a loader does (cl_khr_icd). Its objects then find their own way through any loader. */
+static bh_status open_driver(const char *path, cl_platform_id *platform) {
+    typedef cl_int list_platforms(cl_uint, cl_platform_id *, cl_uint *);
+    void *driver = dlopen(path, RTLD_LAZY | RTLD_LOCAL);
+    if (!driver)
+        return BH_FAIL(BH_ERROR_NO_DEVICE,
+                       "no OpenCL device was found, and BALLHARM_FALLBACK_DRIVER did not load (%s)",
+                       dlerror());
+    void *(*find)(const char *) = (void *(*)(const char *))dlsym(driver, "clGetExtensionFunctionAddress");
+    list_platforms *list = find ? (list_platforms *)find("clIcdGetPlatformIDsKHR") : NULL;
+    if (!list || list(1, platform, NULL) != CL_SUCCESS)
+        return BH_FAIL(BH_ERROR_NO_DEVICE,
+                       "no OpenCL device was found, and BALLHARM_FALLBACK_DRIVER (%s) is no OpenCL driver",
+                       path);
+    return BH_OK;
+}
+
 static bh_status take_census(census *found) {
     cl_platform_id platforms[MOST_PLATFORMS];
-    cl_uint platform_count = 0;
+    cl_uint count = 0;
     found->count = 0;
     BH_TRY(check_room_for_drivers());
-    const cl_int code = clGetPlatformIDs(MOST_PLATFORMS, platforms, &platform_count);
-    if (code == PLATFORM_NOT_FOUND || (code == CL_SUCCESS && platform_count == 0))
-        return explain_absence("no OpenCL platform was found", false);
-    BH_TRY(bh_opencl_status(code, "listing the platforms"));
-    for (cl_uint p = 0; p < BH_MIN(platform_count, MOST_PLATFORMS); p++) {
-        cl_device_id ids[MOST_DEVICES];
-        cl_uint count = 0;
-        /* One broken or empty platform must not hide the others. */
-        if (clGetDeviceIDs(platforms[p], CL_DEVICE_TYPE_ALL, MOST_DEVICES, ids, &count) != CL_SUCCESS)
-            continue;
-        for (cl_uint d = 0; d < count && found->count < MOST_DEVICES; d++, found->count++) {
-            found->devices[found->count].id = ids[d];
-            snprintf(found->devices[found->count].label, sizeof found->devices->label, "%u:%u", p, d);
-        }
+    const cl_int code = clGetPlatformIDs(MOST_PLATFORMS, platforms, &count);
+    if (code != PLATFORM_NOT_FOUND)
+        BH_TRY(bh_opencl_status(code, "listing the platforms"));
+    count = code == CL_SUCCESS ? BH_MIN(count, MOST_PLATFORMS) : 0;
+    for (cl_uint p = 0; p < count; p++)
+        count_in(platforms[p], p, found);
+    const char *fallback = secure_getenv("BALLHARM_FALLBACK_DRIVER");
+    if (found->count == 0 && fallback && *fallback) {
+        BH_TRY(open_driver(fallback, platforms));
+        count_in(platforms[0], count++, found);
     }
     if (found->count == 0)
-        return explain_absence("no OpenCL platform has a device", true);
+        return explain_absence(count ? "no OpenCL platform has a device" : "no OpenCL platform was found",
+                               count > 0);
     return BH_OK;
 }
 
@@ -146,10 +174,11 @@ static bh_status describe(const census *found, cl_device_id id, bh_device_info *
     return BH_OK;
 }
 
+/* The device may come from another loader, such as PyOpenCL's own, and be in no census of ours. */
 bh_status bh_device_describe(cl_device_id id, bh_device_info *info) {
-    census found;
-    BH_TRY(find_devices(&found));
-    return describe(&found, id, info);
+    census found = {0};
+    const bh_status status = find_devices(&found);
+    return status == BH_OK || status == BH_ERROR_NO_DEVICE ? describe(&found, id, info) : status;
 }
 
 bh_status bh_list_devices(size_t capacity, bh_device_info *devices, size_t *count) {

@@ -1,7 +1,7 @@
 /* Listing the devices, and choosing one. */
 #pragma once
 
-#include "device/status.h"
+#include "device/fork.h"
 
 /* Picks a device as bh_context_create_for describes. */
 bh_status bh_device_select(const char *request, bh_precision precision, cl_device_id *id);

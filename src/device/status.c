@@ -2,11 +2,6 @@
 
 #include "base/error.h"
 
-#include <stdatomic.h>
-#include <unistd.h>
-
-static atomic_int started_in; /* the process that first used OpenCL */
-
 bh_status bh_opencl_status(cl_int code, const char *doing) {
     switch (code) {
     case CL_SUCCESS:
@@ -32,17 +27,4 @@ bh_status bh_opencl_status(cl_int code, const char *doing) {
                        "run `ballharm selftest`",
                        code, doing);
     }
-}
-
-bool bh_is_forked(void) {
-    return started_in != 0 && started_in != getpid();
-}
-
-bh_status bh_check_process(void) {
-    if (bh_is_forked())
-        return BH_FAIL(BH_ERROR_FORKED,
-                       "OpenCL does not survive fork, and this process was forked after its "
-                       "parent used it: start workers with exec (\"spawn\" in Python), or fork earlier");
-    started_in = getpid();
-    return BH_OK;
 }

@@ -40,9 +40,9 @@ static void apply_normal(bh_chain *chain, const bh_plan *plan, int count, bh_spa
     const bh_voxels volumes = {{plan->solver->volumes, 0}, 1};
     const int all = count * bh_plan_parts(plan), functions = BH_MIN(all, plan->solver->group);
     for (int first = 0; first < all; first += functions) {
-        bh_pipeline_synthesize(chain, plan->pipeline, functions,
+        bh_pipeline_synthesize(chain, plan->pipeline, &plan->pipeline->radial, functions,
                                bh_plan_spectra(plan, input, bh_plan_reals(plan), first, functions), volumes);
-        bh_pipeline_analyze(chain, plan->pipeline, functions, volumes, bh_radial_forward,
+        bh_pipeline_analyze(chain, plan->pipeline, &plan->pipeline->radial, functions, volumes,
                             bh_plan_spectra(plan, output, bh_plan_reals(plan), first, functions));
     }
 }

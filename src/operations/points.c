@@ -56,7 +56,7 @@ static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, c
                       at[BH_INPUT].buffer, at[BH_INPUT].offset + part, bh_plan_parts(plan), points->bins,
                       range.first);
         }
-        bh_pipeline_analyze(chain, s->pipeline, 1, (bh_voxels){{s->grid, 0}, 1}, bh_radial_forward,
+        bh_pipeline_analyze(chain, s->pipeline, &s->pipeline->radial, 1, (bh_voxels){{s->grid, 0}, 1},
                             bh_plan_spectra(plan, at[BH_OUTPUT], 0, part, 1));
     }
 }
@@ -67,8 +67,8 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items
     const struct bh_spreader *s = plan->spreader;
     const int outside = points->count - points->inside;
     for (int part = 0; part < bh_plan_parts(plan) && points->count > 0; part++) {
-        bh_pipeline_synthesize(chain, s->pipeline, 1, bh_plan_spectra(plan, at[BH_INPUT], 0, part, 1),
-                               (bh_voxels){{s->grid, 0}, 1});
+        bh_pipeline_synthesize(chain, s->pipeline, &s->pipeline->radial, 1,
+                               bh_plan_spectra(plan, at[BH_INPUT], 0, part, 1), (bh_voxels){{s->grid, 0}, 1});
         for (int first = 0; first < points->inside; first += CHUNK) {
             const int count = BH_MIN(CHUNK, points->inside - first);
             weigh(chain, points, first, count);
@@ -149,6 +149,7 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
     s->size = 2 * bh_round_up(reach + 1, work->shape.width);
     const bh_problem problem = {
         .runs = runs,
+        .top = bh_top_root(runs),
         .eps = plan->basis->options.eps,
         .scale = 1,
         .spacing = 1 / s->cells_per_unit,
@@ -231,8 +232,7 @@ static void sort_points(bh_points *points, const double *coordinates, int *bins,
 static bh_status place_points(bh_points *points, const double *coordinates) {
     const bh_plan *plan = points->plan;
     bh_workspace *work = &points->work;
-    BH_TRY(bh_workspace_open(&plan->work.device, &plan->basis->options, work));
-    work->bytes = plan->work.bytes; /* so that the memory limit covers both */
+    BH_TRY(bh_plan_open_beside(points->plan, work));
     const size_t count = BH_MAX((size_t)points->count, 1), bricks = brick_count(plan);
     BH_TRY(bh_workspace_admit(work, "this set of points",
                               count * (sizeof(cl_int4) + 3 * work->real_size) + bricks * sizeof(int),
@@ -265,7 +265,6 @@ bh_status bh_points_create(bh_plan *plan, size_t count, const double *coordinate
         if (!isfinite(coordinates[i]))
             return BH_BAD_ARGUMENT("point %zu has a coordinate that is not finite: remove it", i / 3);
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_POINTS));
-    bh_staging_release(&plan->staging);
     bh_points *made = calloc(1, sizeof *made);
     if (!made)
         return BH_OUT_OF_MEMORY();

@@ -123,9 +123,7 @@ static bh_status set_up(bh_reference *r, bh_array volume, const bh_reference_opt
     const bh_options *own = &r->plan->basis->options;
     bh_reference_options options;
     BH_TRY(read_options(given, &options, r));
-    bh_staging_release(&r->plan->staging);
-    BH_TRY(bh_workspace_open(&r->plan->work.device, own, &r->work));
-    r->work.bytes = r->plan->work.bytes; /* so that the memory limit covers both */
+    BH_TRY(bh_plan_open_beside(r->plan, &r->work));
     BH_TRY(bh_reference_tabulate(r, &options, volume, wait_count, wait_list));
     r->fourier = bh_fourier_sizes(own->size, r->band, false);
     r->schedule =

@@ -162,7 +162,7 @@ static bool choose_radii(bh_workspace *work, bh_geometry *g, double tolerance) {
     bh_radii *radii = bh_kept_array(work, 1, sizeof *radii);
     if (!radii || !bh_workspace_hold(work, radii, release_radii))
         return false;
-    bh_workspace_note(work, bh_radii_create(bh_top_root(g->problem.runs), RADII_SHARE * tolerance, radii));
+    bh_workspace_note(work, bh_radii_create(g->problem.top, RADII_SHARE * tolerance, radii));
     g->radii = *radii;
     return work->status == BH_OK;
 }

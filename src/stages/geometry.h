@@ -10,6 +10,7 @@
 /* What a pipeline transforms: a cubic grid with its centre at floor(size / 2). */
 typedef struct {
     const bh_runs *runs;
+    double top; /* the largest radius of a shell: at least the largest root */
     double eps;
     double scale;   /* of the operator: h^1.5 for volumes and 1 for points */
     double spacing; /* h */

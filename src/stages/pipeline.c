@@ -23,8 +23,8 @@ static bh_chain *in(int stage, const bh_pipeline *pipeline, bh_chain *chain) {
     return chain;
 }
 
-void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, int functions, bh_voxels volumes,
-                         bh_last_stage *radial, bh_spectra output) {
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, const bh_radial *radial, int functions,
+                         bh_voxels volumes, bh_spectra output) {
     const bh_pipeline *p = pipeline;
     for (int i = 0; i < bh_slab_count(&p->frame, functions); i++) {
         const bh_slab slab = bh_slab_at(&p->frame, i, functions);
@@ -35,16 +35,16 @@ void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, int funct
         const bh_block block = bh_block_at(&p->frame, i, functions);
         bh_meridians_forward(in(MERIDIANS, p, chain), &p->meridians, block);
         bh_legendre_forward(in(LEGENDRE, p, chain), &p->legendre, block);
-        radial(in(RADIAL, p, chain), &p->radial, block, output);
+        bh_radial_forward(in(RADIAL, p, chain), radial, block, output);
     }
 }
 
-void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, int functions,
-                            bh_spectra coefficients, bh_voxels volumes) {
+void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, const bh_radial *radial,
+                            int functions, bh_spectra input, bh_voxels volumes) {
     const bh_pipeline *p = pipeline;
     for (int i = 0; i < bh_block_count(&p->frame); i++) {
         const bh_block block = bh_block_at(&p->frame, i, functions);
-        bh_radial_adjoint(in(RADIAL, p, chain), &p->radial, block, coefficients);
+        bh_radial_adjoint(in(RADIAL, p, chain), radial, block, input);
         bh_legendre_adjoint(in(LEGENDRE, p, chain), &p->legendre, block);
         bh_meridians_adjoint(in(MERIDIANS, p, chain), &p->meridians, block);
     }

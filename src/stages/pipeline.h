@@ -21,15 +21,12 @@ typedef struct {
 bh_pipeline *bh_pipeline_create(bh_workspace *work, const bh_problem *problem, bh_run_tables runs,
                                 uint64_t reserve);
 
-/* How an analysis ends: bh_radial_forward or bh_radial_shells. */
-typedef void bh_last_stage(bh_chain *, const bh_radial *, bh_block, bh_spectra);
-
-/* These take up to frame.group functions. */
-void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, int functions, bh_voxels volumes,
-                         bh_last_stage *radial, bh_spectra output);
+/* These take up to frame.group functions. `radial` is the pipeline's own, or another on its frame. */
+void bh_pipeline_analyze(bh_chain *chain, const bh_pipeline *pipeline, const bh_radial *radial, int functions,
+                         bh_voxels volumes, bh_spectra output);
 /* Leaves the voxels far outside the ball as they are; see bh_planes_clear. */
-void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, int functions,
-                            bh_spectra coefficients, bh_voxels volumes);
+void bh_pipeline_synthesize(bh_chain *chain, const bh_pipeline *pipeline, const bh_radial *radial,
+                            int functions, bh_spectra input, bh_voxels volumes);
 
 /* Starts a profile of `passes` real functions, with the stages' names and arithmetic. */
 void bh_pipeline_start_profile(bh_pipeline *pipeline, int passes, bh_stage_profile profile[BH_STAGE_COUNT]);

@@ -1,18 +1,27 @@
-/* Radial: for each l, barycentric interpolation from the shells to the roots. See kernels/radial.cl. */
+/* Radial: for each l, barycentric interpolation from the shells to the roots, or to radii of the caller's.
+ * See kernels/radial.cl. */
 #pragma once
 
 #include "stages/arrays.h"
 #include "stages/frame.h"
 
+/* With no weights there is no interpolation, and the caller's array holds the frame's own shells. */
 typedef struct {
     const bh_frame *frame;
-    bh_run_tables runs;
-    cl_mem weights;
+    const bh_runs *runs;
+    bh_run_tables tables;
+    cl_mem weights, first_rows, gathered;
     double flops;
 } bh_radial;
 
-void bh_radial_create(bh_workspace *work, const bh_frame *frame, bh_run_tables runs, bh_radial *radial);
-void bh_radial_forward(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra coefficients);
-void bh_radial_adjoint(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra coefficients);
-/* Stores the shells themselves, in place of bh_radial_forward. */
-void bh_radial_shells(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra shells);
+void bh_radial_create(bh_workspace *work, const bh_frame *frame, bh_run_tables tables, bh_radial *radial);
+/* To shells at any radii up to the frame's top. */
+void bh_radial_create_at(bh_workspace *work, const bh_frame *frame, int count, const double *radii,
+                         bh_radial *radial);
+
+static inline bh_radial bh_radial_identity(const bh_frame *frame) {
+    return (bh_radial){.frame = frame};
+}
+
+void bh_radial_forward(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra output);
+void bh_radial_adjoint(bh_chain *chain, const bh_radial *radial, bh_block block, bh_spectra input);
