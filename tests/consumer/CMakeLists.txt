@@ -1,11 +1,15 @@
-# A project of someone else's that uses the installed package. tests/install.sh builds it.
+# A project of someone else's that uses the installed package, or the sources. tests/install.sh builds it.
 cmake_minimum_required(VERSION 3.18)
 project(consumer C CXX)
+if(BALLHARM_SOURCES)
+    add_subdirectory(${BALLHARM_SOURCES} ballharm)
+else()
+    find_package(ballharm 0.1 REQUIRED)
+endif()
 set(CMAKE_C_STANDARD 99)
 set(CMAKE_CXX_STANDARD 11)
 set(CMAKE_NO_SYSTEM_FROM_IMPORTED ON)
 add_compile_options(-Wall -Wextra -pedantic -Werror)
-find_package(ballharm 0.1 REQUIRED)
 
 add_executable(in_c reconstruction.c)
 target_link_libraries(in_c ballharm::ballharm m)
