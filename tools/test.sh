@@ -6,7 +6,8 @@ cd "$(dirname "$0")/.."
 # shellcheck source=tools/packages.sh
 source tools/packages.sh
 
-need_packages "${build_packages[@]}" check pkg-config locales git oclgrind mesa-opencl-icd python3-venv
+need_packages "${build_packages[@]}" check pkg-config locales git oclgrind mesa-opencl-icd python3-venv \
+    python3-torch
 export BALLHARM_SHARED=${BALLHARM_SHARED:-$PWD/../shared} BALLHARM_DEVICE=${BALLHARM_DEVICE:-Portable}
 export LOCPATH=$PWD/build/locales PYTHONDONTWRITEBYTECODE=1
 mkdir -p "$LOCPATH"
@@ -55,7 +56,7 @@ test_drivers() {
     if [[ $(uname -m) == x86_64 ]]; then
         on_intel
     else
-        echo "Intel's runtime is skipped, since it needs x86-64."
+        echo "Intel's runtime is skipped, since it needs x86-64." | tee -a build/skipped
     fi
 }
 
@@ -90,12 +91,21 @@ test_install() {
     tests/install.sh build/tests
 }
 
+# run_pytest PYTHON ARGUMENTS...: on the built wheel.
+run_pytest() {
+    "$1" -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps build/dist/*.whl
+    BALLHARM_DIST=$PWD/build/dist "$1" -m pytest --quiet --junitxml build/pytest.xml "${@:2}"
+    grep -o '<skipped ' build/pytest.xml >>build/skipped || true
+}
+
 test_python() {
     need_python_packages -r tests/python/requirements.txt
-    rm -rf build/dist
-    python -m build --no-isolation --outdir build/dist . >build/dist.log 2>&1 || { cat build/dist.log && return 1; }
-    pip install --quiet --disable-pip-version-check --force-reinstall --no-deps build/dist/*.whl
-    BALLHARM_DIST=$PWD/build/dist pytest --quiet
+    tools/wheel.sh
+    run_pytest python --ignore tests/python/test_torch.py
+    # Debian's PyTorch is a fraction of the size of PyPI's, and needs Debian's NumPy.
+    [[ -x build/torch/bin/pip ]] || /usr/bin/python3 -m venv --system-site-packages build/torch
+    build/torch/bin/pip install --quiet --disable-pip-version-check pytest
+    run_pytest build/torch/bin/python tests/python/test_torch.py
 }
 
 run_parts() {
@@ -106,6 +116,7 @@ run_parts() {
 }
 
 build build/tests -DBALLHARM_TESTS=ON
+: >build/skipped
 if (($#)); then
     run_parts "$@"
 else
@@ -118,4 +129,4 @@ else
     trap - EXIT
     cat build/drivers.log
 fi
-echo "All passed in $SECONDS s."
+echo "All that ran passed, in $SECONDS s. Skipped: $(wc -l <build/skipped)."

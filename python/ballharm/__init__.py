@@ -7,6 +7,7 @@ from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError,
 from ._native import version as _version
 from .basis import Basis
 from .context import Device, devices, set_default_device
+from .files import Stored, load, save
 from .fitting import Reference
 from .maps import background, outside_share, resample
 from .plan import Plan, Points
@@ -27,11 +28,14 @@ __all__ = [
     "Points",
     "Pose",
     "Reference",
+    "Stored",
     "background",
     "devices",
     "euler_from_matrix",
+    "load",
     "matrix_from_euler",
     "outside_share",
     "resample",
+    "save",
     "set_default_device",
 ]

@@ -1,12 +1,30 @@
 """Where a call's arrays live: in NumPy on the host, or in PyOpenCL on the caller's queue."""
 
+import contextlib
 import ctypes
 import sys
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._native import BLOCKING, library
+
+_DLPACK_ON_HOST = (1, 3, 11)  # the CPU, and memory pinned by CUDA or ROCm
+
+
+def as_array(data: Any, dtype: Any = None) -> NDArray[Any]:
+    """As ``numpy.asarray``, but also for arrays that offer nothing but DLPack."""
+    if hasattr(data, "__dlpack__") and not isinstance(data, np.ndarray):
+        if data.__dlpack_device__()[0] in _DLPACK_ON_HOST:
+            # Some arrays are of a kind that DLPack cannot carry, and still convert by themselves.
+            with contextlib.suppress(
+                *((BufferError, RuntimeError, TypeError) if hasattr(data, "__array__") else ())
+            ):
+                data = np.from_dlpack(data)
+        elif not hasattr(data, "__array__"):
+            raise TypeError(f"the {type(data).__name__} is not in host memory: copy it there first")
+    return np.asarray(data, dtype)
 
 
 class Host:
@@ -19,7 +37,7 @@ class Host:
     def accept(self, name: str, data: Any) -> Any:
         if _is_on_device(data):
             raise TypeError(f"{name} is a PyOpenCL array, and the call's first array is not")
-        array = np.asarray(data)
+        array = as_array(data)
         if array.dtype.kind not in "biufc":
             raise TypeError(f"{name} must hold numbers, not {array.dtype}")
         return array
@@ -32,6 +50,10 @@ class Host:
 
     def upload(self, array: Any) -> Any:
         return array
+
+    def columns(self, array: Any, first: int, count: int) -> Any:
+        """``array[..., first : first + count]`` of a contiguous array."""
+        return array[..., first : first + count]
 
     def output(self, out: Any, source: Any, in_place: bool) -> Any:
         """``out`` if the library can write there, and otherwise an array to copy from afterwards."""
@@ -82,6 +104,27 @@ class OnQueue(Host):
 
     def upload(self, array: Any) -> Any:
         return self._opencl.array.to_device(self.queue, array)
+
+    def columns(self, array: Any, first: int, count: int) -> Any:
+        """A copy for a batch, since PyOpenCL cannot read a strided array."""
+        if array.ndim == 1:
+            return array[first : first + count]
+        result, size = self.empty((*array.shape[:-1], count), array.dtype), array.dtype.itemsize
+        if result.size:
+            result.add_event(
+                self._opencl.enqueue_copy(
+                    self.queue,
+                    result.data,
+                    array.data,
+                    src_origin=(first * size, 0),
+                    dst_origin=(0, 0),
+                    region=(count * size, result.size // count),
+                    src_pitches=(array.shape[-1] * size,),
+                    dst_pitches=(count * size,),
+                    wait_for=array.events,
+                )
+            )
+        return result
 
     def output(self, out: Any, source: Any, in_place: bool) -> Any:
         return self.convert("out", self.accept("out", out), out.dtype)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Host, place_of
+from ._arrays import Host, as_array, place_of
 from ._native import (
     FFTS,
     GROUPS,
@@ -88,7 +88,7 @@ class Engine(Basis):
     def prepare(self, *groups: str) -> None:
         """Sets up operations before their first use:
 
-        transform, coefficients, expand, rotate, align, points or move.
+        transform, coefficients, expand, rotate, align, points, move or shells.
         """
         for group in groups:
             if group not in GROUPS:
@@ -164,6 +164,16 @@ class Engine(Basis):
         is_complex = as_complex or array.dtype.kind == "c"
         array = place.convert(name, array, self._element(is_complex))
         return Batch(place, array, array.shape[: -len(item)], math.prod(item), is_complex)
+
+    def _volumes(self, volume: Any) -> Batch:
+        return self._batch("the volume", volume, (self.size,) * 3)
+
+    def _beside(self, batch: Batch, data: Any) -> Any:
+        """A table for a call, on the device if the batch is."""
+        if batch.place.queue is None or place_of(data).queue is not None:
+            return data
+        table = as_array(data)
+        return batch.place.upload(np.require(table, self._element(np.iscomplexobj(table)), "C"))
 
     def _pieces(self, batch: Batch, group: str, work: int) -> Iterator[tuple[int, int]]:
         """A GPU gets longer pieces, since it copies one part of a call while it computes another."""

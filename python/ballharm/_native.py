@@ -1,14 +1,27 @@
 """The C library through ctypes, which releases the GIL in every call: loading, types and errors."""
 
 import ctypes
+import importlib.util
 import os
+import sys
 from ctypes import c_char, c_char_p, c_double, c_int, c_size_t, c_uint, c_uint64, c_void_p
 from pathlib import Path
 from typing import Any
 
-FOLDER = Path(__file__).parent / "native"
+# An editable install has the sources in one of the package's folders, and what was built in another.
+_FOLDERS = [Path(folder) / "native" for folder in sys.modules["ballharm"].__path__]
+FOLDER = next((folder for folder in _FOLDERS if folder.is_dir()), _FOLDERS[0])
 
-GROUPS = {"transform": 1, "coefficients": 2, "expand": 4, "rotate": 8, "align": 16, "points": 32, "move": 64}
+GROUPS = {
+    "transform": 1,
+    "coefficients": 2,
+    "expand": 4,
+    "rotate": 8,
+    "align": 16,
+    "points": 32,
+    "move": 64,
+    "shells": 128,
+}
 SHAPES, FFTS = ("auto", "cpu", "gpu"), ("auto", "clfft", "builtin")
 NOT_CONVERGED, CANCELLED = 9, 10
 
@@ -256,6 +269,8 @@ _FUNCTIONS = {
     "resample": "i:pppppp",
     "points_create": "i:pzpp",
     "points_destroy": "v:p",
+    "shell_set_create": "i:pzpp",
+    "shell_set_destroy": "v:p",
     "reference_create": "i:pppp",
     "reference_from_buffer": "i:ppzppup",
     "reference_destroy": "v:p",
@@ -268,6 +283,10 @@ _OPERATIONS = {
     "synthesize": "aa",
     "normal": "aa",
     "shells": "aa",
+    "shells_adjoint": "aa",
+    "shells_at": "aa",
+    "shells_at_adjoint": "aa",
+    "from_shells": "aa",
     "lowpass": "aadd",
     "filter": "aaa",
     "transfer": "paa",
@@ -286,7 +305,16 @@ _OPERATIONS = {
 BLOCKING = ("expand", "align", "fit", "move")
 
 
+def _offer_cpu_driver() -> None:
+    """The extra [cpu] brings PoCL, in PyOpenCL's folder. The library takes it if it finds no other device."""
+    package = importlib.util.find_spec("pocl_binary_distribution")
+    if package and package.origin:
+        for driver in Path(package.origin).parents[1].glob("pyopencl/.libs/libpocl*.so"):
+            os.environ.setdefault("BALLHARM_FALLBACK_DRIVER", str(driver))
+
+
 def _load() -> ctypes.CDLL:
+    _offer_cpu_driver()
     # PoCL otherwise prints a count of clFFT's compiler warnings on standard error.
     os.environ.setdefault("POCL_EXTRA_BUILD_FLAGS", "-w")
     try:
@@ -295,7 +323,7 @@ def _load() -> ctypes.CDLL:
         raise ImportError(
             f"ballharm's C library did not load ({error}). It needs an OpenCL loader, clFFT and GSL. "
             "On Debian or Ubuntu: sudo apt install ocl-icd-libopencl1 libclfft-dev libgsl-dev, and for a "
-            "CPU driver, pocl-opencl-icd"
+            "CPU driver, pocl-opencl-icd. The self-contained wheel needs none of them."
         ) from error
     signatures = dict(_FUNCTIONS)
     for name, arguments in _OPERATIONS.items():
@@ -331,6 +359,12 @@ def as_int(name: str, value: Any) -> int:
     if not -(2**31) < value < 2**31:
         raise ValueError(f"{name} is {value}, which is out of range")
     return int(value)
+
+
+def as_real(name: str, value: Any) -> float:
+    if not hasattr(value, "__float__"):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return float(value)
 
 
 def version() -> str:

@@ -21,8 +21,8 @@ def positive(name: str, value: float | None) -> float:
 
 
 def _limit(name: str, value: int | None) -> int:
-    if value is not None and as_int(name, value) < 0:
-        raise ValueError(f"{name} is {value}: it cannot be negative, and None means no limit")
+    if value is not None and as_int(name, value) < -1:
+        raise ValueError(f"{name} is {value}: it cannot be negative, and None or -1 means no limit")
     return -1 if value is None else int(value)
 
 
@@ -43,6 +43,14 @@ class Settings:
     shape: str = "auto"
     fft: str = "auto"
     group: int | None = None
+
+    def __post_init__(self) -> None:
+        """Settings are compared and hashed, which the arrays from an .npz file cannot be."""
+        for name, value in vars(self).items():
+            if getattr(value, "ndim", None) == 0:
+                object.__setattr__(self, name, value.item())
+            elif getattr(value, "ndim", 0) > 0:
+                raise TypeError(f"{name} must be a single value, not an array of shape {value.shape}")
 
     def options(self) -> Options:
         return Options(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import as_array
 from ._native import as_int, check, library
 from ._settings import Settings
 
@@ -22,14 +23,14 @@ class Runs(NamedTuple):
 
 
 def as_coordinates(points: ArrayLike) -> NDArray[np.float64]:
-    coordinates = np.require(points, np.float64, ("C", "A"))
+    coordinates = np.require(as_array(points), np.float64, ("C", "A"))
     if coordinates.ndim != 2 or coordinates.shape[1] != 3:
         raise ValueError(f"points have shape {coordinates.shape}: expected (count, 3)")
     return coordinates
 
 
 def _as_indices(name: str, indices: ArrayLike | None, count: int) -> NDArray[np.uintp]:
-    chosen = np.arange(count) if indices is None else np.asarray(indices).ravel()
+    chosen = np.arange(count) if indices is None else as_array(indices).ravel()
     if chosen.size and (chosen.dtype.kind not in "iu" or chosen.min() < 0):
         raise ValueError(f"{name} must be integers from 0 to {count - 1}")
     return chosen.astype(np.uintp)
@@ -40,7 +41,8 @@ class Basis:
 
     ``basis`` is "real" or "complex". ``axes`` is "xyz" for ``volume[x, y, z]``, or "zyx" for
     ``volume[z, y, x]`` as mrcfile gives it. **The wrong order mirrors a molecule.** ``bandlimit`` is the
-    largest root (default Nyquist), ``max_l`` and ``max_k`` are inclusive, and ``radius`` is in voxels.
+    largest root (default Nyquist), ``max_l`` and ``max_k`` are inclusive (None or -1 for no limit), and
+    ``radius`` is in voxels.
     """
 
     def __init__(
@@ -182,7 +184,7 @@ class Basis:
 
         A negative m counts from the end, so ``padded[k - 1, l, m]`` is right for either sign.
         """
-        values = np.asarray(coefficients)
+        values = as_array(coefficients)
         if values.shape[-1:] != (len(self),):
             raise ValueError(f"coefficients have shape {values.shape}: expected (..., {len(self)})")
         padded = np.zeros(values.shape[:-1] + self._padded_shape, values.dtype)
@@ -191,7 +193,7 @@ class Basis:
 
     def from_padded(self, padded: ArrayLike) -> NDArray[Any]:
         """The inverse of ``to_padded``."""
-        values = np.asarray(padded)
+        values = as_array(padded)
         if values.shape[-3:] != self._padded_shape:
             raise ValueError(
                 f"the padded array has shape {values.shape}: expected it to end in {self._padded_shape}"

@@ -2,11 +2,13 @@
 
 import math
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import as_array
+from ._fle_steps import Steps
 from .basis import Basis
 from .plan import Plan
 
@@ -30,7 +32,7 @@ def _leading_functions(count: int, bandlimit: float | None, max_l: int | None) -
         top *= 1.25
 
 
-class FLEBasis3D:
+class FLEBasis3D(Steps):
     """Ball harmonics with fle_3d's arguments, names and count of functions, computed by ballharm."""
 
     def __init__(
@@ -54,7 +56,10 @@ class FLEBasis3D:
         self.maxitr = maxitr or 100
         self.R = (N + 1) // 2
         self.h = self.R**-1.5
+        self.N2, self.reduce_memory = 2 * self.R, reduce_memory
 
+        if max_l is not None and max_l < 1:
+            raise ValueError(f"max_l is {max_l}: it is exclusive here, and so at least 1")
         top_l = None if max_l is None else max_l - 1
         count = maxfun or int(math.pi * (2 * self.R) ** 3 / 6)
         ours = _leading_functions(count, bandlimit, top_l)
@@ -85,23 +90,16 @@ class FLEBasis3D:
         )
 
     @cached_property
-    def idlm_list(self) -> list[list[NDArray[np.int64]]]:
+    def idlm_list(self) -> list[list[list[int]]]:
         """``idlm_list[l][md]``: the indices with that l and m, by increasing k."""
-        place = self.ls**2 + self.mds
-        groups = np.split(
-            np.argsort(place, kind="stable"), np.cumsum(np.bincount(place, minlength=(self.lmax + 1) ** 2))
-        )
-        return [groups[l * l : (l + 1) ** 2] for l in range(self.lmax + 1)]
-
-    def _whole_runs(self, a: ArrayLike) -> NDArray[Any]:
-        values = np.asarray(a).ravel()
-        if len(values) != self.ne:
-            raise ValueError(f"there are {len(values)} coefficients: expected {self.ne}")
-        return np.pad(values, (0, len(self._plan) - self.ne))
+        lists: list[list[list[int]]] = [[[] for _ in range(2 * self.lmax + 1)] for _ in range(self.lmax + 1)]
+        for index, (l, md) in enumerate(zip(self.ls.tolist(), self.mds.tolist(), strict=True)):
+            lists[l][md].append(index)
+        return lists
 
     def evaluate_t(self, f: ArrayLike) -> NDArray[np.complex128]:
         """B*, on N**3 values in any shape."""
-        volume = np.asarray(f)
+        volume = as_array(f)
         if volume.size != self.N**3:
             raise ValueError(f"the volume has shape {volume.shape}: expected {self.N}**3 values")
         volume = volume.reshape((self.N,) * 3)
@@ -113,7 +111,8 @@ class FLEBasis3D:
 
     def evaluate(self, a: ArrayLike) -> NDArray[Any]:
         """B. The result is float64 under ``force_real``, and otherwise complex128."""
-        volume = self._plan.synthesize(self._whole_runs(a))[self._voxels] * self._step**1.5
+        whole_runs = np.pad(self._coefficients(a), (0, len(self._plan) - self.ne))
+        volume = self._plan.synthesize(whole_runs)[self._voxels] * self._step**1.5
         return np.ascontiguousarray(volume.real) if self.force_real else np.asarray(volume, np.complex128)
 
     def expand(self, f: ArrayLike, solver: str = "CG", toltype: str = "l1linf") -> NDArray[np.complex128]:
@@ -142,17 +141,9 @@ class FLEBasis3D:
         a[max(_count_below(self.lmds, bandlimit) - 1, 0) :] = 0
         return a
 
-    def create_denseB(self, numthread: int = 1) -> NDArray[np.complex128]:
-        """B as an N**3 x ne matrix, by the definition."""
+    def create_denseB(self, numthread: int = 1) -> NDArray[Any]:
+        """B as an N**3 x ne matrix, by the definition. It is real in the real mode."""
         voxels = np.arange(self._plan.size**3).reshape((self._plan.size,) * 3)[self._voxels]
-        matrix = np.asarray(self._plan.direct_matrix(voxels, np.arange(self.ne)), np.complex128)
+        matrix = self._plan.direct_matrix(voxels, np.arange(self.ne))
         matrix *= self._step**1.5
         return matrix
-
-    def step1(self, *_: Any, **__: Any) -> NoReturn:
-        raise NotImplementedError(
-            "step1, step2 and step3 expose fle_3d's own nodes, which ballharm lacks. For the result of "
-            "step2, call ballharm.Plan(N, basis='complex').shells(volume), whose radii are Plan.shell_radii"
-        )
-
-    step2 = step3 = step1

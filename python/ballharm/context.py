@@ -95,4 +95,5 @@ def open_context(device: Any, precision: int) -> Handle:
 def _shut_down() -> None:
     for handle in list(_handles):
         handle.close()
-    library.bh_shutdown()
+    # That tears clFFT down, so it waits for the process's own exit: other objects may hold clFFT plans.
+    ctypes.CDLL(None)["__cxa_atexit"](library.bh_shutdown, None, None)

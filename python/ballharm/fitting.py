@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Host, place_of
+from ._arrays import Host, as_array, place_of
 from ._engine import Batch, Engine
 from ._native import FitOptions, ReferenceOptions, check, library
 from ._settings import positive
@@ -21,12 +21,12 @@ def _address(array: NDArray[Any] | None) -> int | None:
 
 def _tilts(wedge: Any) -> NDArray[np.float64] | None:
     """The wedge if it is a pair of angles."""
-    is_pair = wedge is not None and place_of(wedge).queue is None and np.shape(wedge) == (2,)
-    return np.array(wedge, np.float64) if is_pair else None
+    is_pair = wedge is not None and place_of(wedge).queue is None and as_array(wedge).shape == (2,)
+    return as_array(wedge, np.float64).copy() if is_pair else None
 
 
 def _as_poses(matrix: Any, shift: ArrayLike | None) -> NDArray[Any]:
-    matrices, shifts = as_matrices(matrix), np.asarray(np.zeros(3) if shift is None else shift, np.float64)
+    matrices, shifts = as_matrices(matrix), as_array(np.zeros(3) if shift is None else shift, np.float64)
     if shifts.shape[-1:] != (3,):
         raise ValueError(f"the shift has shape {shifts.shape}: expected (..., 3)")
     poses = np.zeros(np.broadcast_shapes(matrices.shape[:-2], shifts.shape[:-1]), POSE)
@@ -131,9 +131,9 @@ class Fitter(Engine):
     def _weights(self, wedge: Any, batch: Batch) -> Batch | None:
         if wedge is None or _tilts(wedge) is not None:
             return None
-        if batch.place.queue is not None and place_of(wedge).queue is None:
-            wedge = batch.place.upload(np.require(wedge, self._element(np.iscomplexobj(wedge)), "C"))
-        weights = self._real_volumes("wedge, unless it is two angles,", wedge, batch.place)
+        weights = self._real_volumes(
+            "wedge, unless it is two angles,", self._beside(batch, wedge), batch.place
+        )
         if len(weights) != 1 and weights.leading != batch.leading:
             raise ValueError(f"there are {weights.leading} sets of weights for a batch of {batch.leading}")
         return weights

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import as_array
 from ._native import Map, Survey, as_int, check, library
 
 _Level = ctypes.c_double * 2
@@ -18,7 +19,7 @@ _Triple = ctypes.c_double * 3
 
 def _as_volumes(volume: ArrayLike) -> NDArray[Any]:
     """Single precision stays so, and all else becomes double."""
-    array = np.asarray(volume)
+    array = as_array(volume)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"the volume must hold numbers, not {array.dtype}")
     if array.ndim < 3:

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._arrays import place_of
 from ._engine import Batch
-from ._native import AlignOptions, ExpandOptions, as_int, check, library
+from ._native import AlignOptions, ExpandOptions, as_int, as_real, check, library
 from ._settings import Settings
 from ._watcher import Watcher
 from .basis import as_coordinates
 from .context import Device, Handle
 from .fitting import Fitter
 from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices
+from .shells import Shells
 
 Array = Any
 """A NumPy array or anything that converts to one; or a PyOpenCL array, for which the result is one too."""
@@ -50,7 +51,7 @@ class Points:
             return self._placed[owner]
 
 
-class Plan(Fitter):
+class Plan(Fitter, Shells):
     """Everything needed to transform volumes of one size on one device. See also ``Basis``.
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
@@ -81,7 +82,7 @@ class Plan(Fitter):
         shape: str = "auto",
         fft: str = "auto",
         group: int | None = None,
-        prepare: tuple[str, ...] = ("transform",),
+        prepare: str | Iterable[str] = ("transform",),
     ) -> None:
         is_queue = hasattr(device, "flush") and hasattr(device, "int_ptr")
         if not (is_queue or device is None or isinstance(device, str | Device)):
@@ -107,16 +108,13 @@ class Plan(Fitter):
             )
         )
         self._own_queue = device if is_queue else None
-        self.prepare(*prepare)
+        self.prepare(*([prepare] if isinstance(prepare, str) else prepare))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._settings,)
 
     def __dask_tokenize__(self) -> tuple[Any, ...]:
         return "ballharm.Plan", *dataclasses.astuple(self._settings)
-
-    def _volumes(self, volume: Array) -> Batch:
-        return self._batch("the volume", volume, (self.size,) * 3)
 
     def _coefficients(self, coefficients: Array, name: str = "the array of coefficients") -> Batch:
         return self._batch(name, coefficients, (len(self),), self.basis == "complex")
@@ -172,20 +170,6 @@ class Plan(Fitter):
             raise watcher.failure
         return (result, summary) if report else result
 
-    @property
-    def shell_radii(self) -> NDArray[np.float64]:
-        """The rising radii rho of ``shells``."""
-        radii = np.empty(self._describe("transform").shells)
-        with self._locked("transform") as plan:
-            check(library.bh_shell_radii(plan, radii.ctypes.data))
-        return radii
-
-    def shells(self, volume: Array, out: Array = None) -> Array:
-        """beta_lm(rho) as (..., shell, (max_l + 1)**2), with (l, m) at l**2 + 2 abs(m) - (m < 0)."""
-        batch = self._volumes(volume)
-        item = self._describe("transform", batch.place.queue).shells, (self.max_l + 1) ** 2
-        return self._run("shells", "transform", batch, item, out)
-
     def linear_operator(self) -> Any:
         """B as a scipy.sparse.linalg.LinearOperator on flattened volumes, with B* as its adjoint."""
         from scipy.sparse.linalg import LinearOperator
@@ -232,12 +216,9 @@ class Plan(Fitter):
 
     def lowpass(self, coefficients: Array, bandlimit: float, edge: float = 0, out: Array = None) -> Array:
         """Keeps roots up to ``bandlimit``, falling along half a cosine of total width ``edge`` around it."""
+        cut = as_real("bandlimit", bandlimit), as_real("edge", edge)
         return self._map(
-            "lowpass",
-            "coefficients",
-            self._coefficients(coefficients),
-            out,
-            after=lambda *_: (bandlimit, edge),
+            "lowpass", "coefficients", self._coefficients(coefficients), out, after=lambda *_: cut
         )
 
     def filter(
@@ -249,9 +230,9 @@ class Plan(Fitter):
         """Multiplies each (k, l) by a real gain: one for each of ``runs``, or a function of their roots."""
         batch = self._coefficients(coefficients)
         table = gains(self.runs.roots) if callable(gains) else gains
-        if batch.place.queue is not None and place_of(table).queue is None:
-            table = batch.place.upload(np.require(table, self._element(np.iscomplexobj(table)), "C"))
-        held = self._batch("the array of gains", table, self.runs.roots.shape, place=batch.place)
+        held = self._batch(
+            "the array of gains", self._beside(batch, table), self.runs.roots.shape, place=batch.place
+        )
         if held.is_complex or held.leading:
             raise ValueError(f"gains must be {len(self.runs.roots)} real numbers, one for each run")
         return self._map(
@@ -333,13 +314,16 @@ class Plan(Fitter):
     def kam(self, coefficients: Array) -> list[Array]:
         """For each l, Kam's C_l[..., k - 1, k' - 1], the sum over m of ``a_klm conj(a_k'lm)``.
 
-        PyOpenCL cannot reshape a slice of a batch, so there each matrix stays flat: (..., k * k).
+        For a batch in PyOpenCL, each matrix is flat: (..., k * k).
         """
         batch = self._coefficients(coefficients)
         sides = np.bincount(self.runs.l).tolist()
         ends = np.cumsum(np.square(sides)).tolist()
         packed = self._run("kam", "coefficients", batch, (ends[-1],), None)
-        flat = [packed[..., end - side * side : end] for side, end in zip(sides, ends, strict=True)]
+        flat = [
+            batch.place.columns(packed, end - side * side, side * side)
+            for side, end in zip(sides, ends, strict=True)
+        ]
         if batch.place.queue is not None and batch.leading:
             return flat
         return [matrix.reshape(*batch.leading, side, side) for matrix, side in zip(flat, sides, strict=True)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import as_array
 from ._native import check, library
 
 # bh_expand_report, bh_alignment and bh_pose
@@ -79,7 +80,7 @@ class Pose:
 def as_matrices(rotation: Any) -> NDArray[np.float64]:
     """Matrices, (..., 3, 3), from an array or a SciPy Rotation."""
     matrices = np.require(
-        rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, np.float64, ("C", "A")
+        rotation.as_matrix() if hasattr(rotation, "as_matrix") else as_array(rotation), np.float64, ("C", "A")
     )
     if matrices.shape[-2:] != (3, 3):
         raise ValueError(
@@ -88,15 +89,27 @@ def as_matrices(rotation: Any) -> NDArray[np.float64]:
     return matrices
 
 
-def matrix_from_euler(alpha: float, beta: float, gamma: float) -> NDArray[np.float64]:
-    """Rz(alpha) Ry(beta) Rz(gamma), for angles in radians."""
-    angles, matrix = np.array([alpha, beta, gamma], np.float64), np.empty((3, 3))
-    check(library.bh_matrix_from_euler(angles.ctypes.data, matrix.ctypes.data))
-    return matrix
+def matrix_from_euler(
+    alpha: ArrayLike, beta: ArrayLike | None = None, gamma: ArrayLike | None = None
+) -> NDArray[np.float64]:
+    """Rz(alpha) Ry(beta) Rz(gamma), for angles in radians.
+
+    The three broadcast, or come as one array of shape (..., 3), such as a pose's ``euler``.
+    """
+    given = [as_array(angle, np.float64) for angle in (alpha, beta, gamma) if angle is not None]
+    angles = given[0] if beta is None and gamma is None else np.stack(np.broadcast_arrays(*given), -1)
+    if angles.shape[-1:] != (3,):
+        raise ValueError("give the three angles one by one, or as one array of shape (..., 3)")
+    angles, matrices = np.require(angles, requirements=("C", "A")), np.empty((*angles.shape, 3))
+    for index in np.ndindex(angles.shape[:-1]):
+        check(library.bh_matrix_from_euler(angles[index].ctypes.data, matrices[index].ctypes.data))
+    return matrices
 
 
 def euler_from_matrix(matrix: ArrayLike) -> NDArray[np.float64]:
-    """The inverse of ``matrix_from_euler``."""
-    one, angles = as_matrices(matrix).reshape(3, 3), np.empty(3)
-    check(library.bh_euler_from_matrix(one.ctypes.data, angles.ctypes.data))
-    return angles
+    """The inverse of ``matrix_from_euler``: (..., 3, 3) to (..., 3). A batch of one gives (3,)."""
+    matrices = as_matrices(matrix)
+    angles = np.empty(matrices.shape[:-1])
+    for index in np.ndindex(angles.shape[:-1]):
+        check(library.bh_euler_from_matrix(matrices[index].ctypes.data, angles[index].ctypes.data))
+    return angles.reshape(3) if angles.size == 3 else angles

@@ -1,6 +1,6 @@
 import glob
-import importlib
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,6 +27,11 @@ def run_python(*words, **options):
     )
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
+
+
+def snippets(page, language):
+    """Blocks marked `sh` or `python notest` need a download, a cluster or minutes, and are not run."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 def analyzed(path, *words):
@@ -72,12 +77,6 @@ def rng():
 @pytest.fixture(scope="session")
 def shared():
     folder = ROOT / os.environ.get("BALLHARM_SHARED", "../shared")
-    if not (folder / "model" / "oracle.py").exists():
+    if not (folder / "data").is_dir():
         pytest.skip("the reference data are absent; BALLHARM_SHARED names their folder")
     return folder.resolve()
-
-
-@pytest.fixture(scope="session")
-def oracle(shared):
-    sys.path.insert(0, str(shared / "model"))
-    return importlib.import_module("oracle")

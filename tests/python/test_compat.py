@@ -4,6 +4,7 @@ import csv
 import json
 
 import numpy as np
+import oracle
 import pytest
 from ballharm import Basis
 from ballharm.compat import FLEBasis3D
@@ -63,6 +64,61 @@ def test_expand_solves_in_the_shorter_basis(solver, rng):
     )
 
 
-def test_steps_point_to_shells():
-    with pytest.raises(NotImplementedError, match="shells"):
-        FLEBasis3D(8, 8, 1e-7).step2(None)
+@pytest.mark.parametrize("name", ["even", "odd_max_l"])
+def test_recorded_steps(name, shared):
+    record = np.load(shared / "data" / "fle3d-steps" / f"{name}.npz")
+    fle = FLEBasis3D(**json.loads(str(record["arguments"])))
+    assert (fle.N2, fle.n_radial) == (record["N2"], record["n_radial"])
+    assert np.array_equal(fle.idx, record["idx"])
+    ours = {
+        "step2": fle.step2(fle.step1(record["step1_input"])),
+        "step3": fle.step3(record["step2"]),
+        "step3_H": fle.step3_H(record["step3"]),
+        "step1_H": fle.step1_H(fle.step2_H(record["step3_H"])),
+    }
+    for key, found in ours.items():
+        assert found.dtype == record[key].dtype and relative(found, record[key]) < 1e-8, key
+
+
+@pytest.mark.parametrize(("size", "bandlimit"), [(8, 8), (7, 6), (6, None)])
+def test_steps_against_the_definition(size, bandlimit, rng):
+    fle, volume = FLEBasis3D(size, bandlimit, 1e-10), rng.standard_normal((size,) * 3)
+    f = np.pad(volume, (size % 2, 0)).ravel()
+    nodes = -np.cos(np.pi * (np.arange(fle.n_radial) + 0.5) / fle.n_radial)
+    radii = fle.lmds[0] + (fle.lmds[-1] - fle.lmds[0]) * (nodes + 1) / 2
+    matrix = np.zeros((fle.n_radial, fle.lmax + 1, 2 * fle.lmax + 1, f.size), complex)
+    for l, rows in enumerate(
+        np.split(oracle.shells(fle.N2, radii, fle.lmax, True), np.arange(1, fle.lmax + 1) ** 2, 1)
+    ):
+        matrix[:, l, : 2 * l + 1] = rows
+    b, a = fle.step2(fle.step1(f)), rng.standard_normal(fle.ne) + 1j
+    assert relative(b, matrix @ f) < 1e-9
+    assert relative(fle.step3(b) * fle.h, fle.create_denseB().conj().T @ volume.ravel()) < 1e-8
+    assert relative(fle.step1_H(fle.step2_H(b)), np.tensordot(b, matrix.conj(), 3)) < 1e-9
+    assert np.vdot(fle.step3_H(a), b) == pytest.approx(fle.h * np.vdot(a, fle.step3(b)), rel=1e-12)
+    with pytest.raises(ValueError, match="leading zero"):
+        fle.step1(f[1:])
+
+
+@pytest.mark.parametrize("size", [16, 48])
+def test_step3_keeps_its_accuracy_with_many_nodes(size, rng):
+    fle, volume = FLEBasis3D(size, size, 1e-9, reduce_memory=False), rng.standard_normal((size,) * 3)
+    volume[np.linalg.norm(np.indices(volume.shape) - size // 2, axis=0) == fle.R] = 0
+    assert relative(fle.step3(fle.step2(fle.step1(volume))) * fle.h, fle.evaluate_t(volume)) < 1e-9
+
+
+def test_the_reshaping_helpers(rng):
+    fle, parts = FLEBasis3D(8, 8, 1e-10), rng.standard_normal((2, 512))
+    real, imaginary = (fle.step2(fle.step1(part)) for part in parts)
+    assert relative(fle.torch_reshape_order_t(real[..., ::2]), real) < 1e-12
+    halves = fle.torch_reshape_order(real + 1j * imaginary)
+    assert relative(np.array(halves), np.array([real[..., ::2], imaginary[..., ::2]])) < 1e-12
+
+
+def test_types_that_scripts_rely_on():
+    fle = FLEBasis3D(8, 8, 1e-7, mode="real")
+    assert fle.create_denseB().dtype == np.float64
+    assert [len(row) for row in fle.idlm_list] == [2 * fle.lmax + 1] * (fle.lmax + 1)
+    assert fle.idlm_list[0][:2] == [np.flatnonzero(fle.ls == 0).tolist(), []]
+    with pytest.raises(ValueError, match="exclusive"):
+        FLEBasis3D(8, 8, 1e-7, max_l=0)

@@ -8,22 +8,18 @@ import sys
 from pathlib import Path
 
 import ballharm
+import numpy as np
 import pytest
-from conftest import COMMAND, ROOT, run, run_python
+from conftest import COMMAND, ROOT, run, run_python, snippets
 from matplotlib import image
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def snippets(page, language):
-    """Blocks marked `sh` or `python notest` need a download, a cluster or minutes, and are not run."""
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
 def pages_with(language):
-    return pytest.mark.parametrize(
-        "page", [page for page in PAGES if snippets(page, language)], ids=lambda page: page.name
-    )
+    """test_torch.py runs the page that needs PyTorch."""
+    pages = [page for page in PAGES if snippets(page, language) and page.name != "torch.md"]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
 @pages_with("python")
@@ -81,7 +77,10 @@ def test_lowpass_and_align_example():
 
 
 def test_pca_example():
-    assert float(run_python(ROOT / "examples" / "invariant_pca.py").split()[-1]) > 0.95
+    lines = run_python(ROOT / "examples" / "invariant_pca.py", "eigenvolumes.npy").splitlines()
+    assert float(lines[1].split()[-1]) > 0.95 and float(lines[-1].split()[-1]) > 0.95
+    eigenvolumes = np.load("eigenvolumes.npy").reshape(-1, 24**3)
+    assert np.allclose(eigenvolumes @ eigenvolumes.T, np.eye(len(eigenvolumes)), atol=0.01)
 
 
 def test_table_1_of_the_paper(shared):

@@ -8,6 +8,7 @@ import forms
 import gemmi
 import mrcfile
 import numpy as np
+import oracle
 import pytest
 from conftest import ROOT, analyzed, blobs, relative, run
 
@@ -259,7 +260,7 @@ def test_public_maps(name, shared):
     )
 
 
-def test_a_real_map_there_and_back(shared, oracle):
+def test_a_real_map_there_and_back(shared):
     path = shared / "data" / "maps" / "emd_5625.map"
     data, coefficients = independent_read(path)[0], analyzed(path)
     basis, (points, h) = oracle.make_basis(np.pi * 28), oracle.grid(56)

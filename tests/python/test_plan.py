@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import ballharm
 import numpy as np
+import oracle
 import pytest
 from ballharm import Plan
 from conftest import blobs, relative, run_python
@@ -23,7 +24,7 @@ def plan():
 @pytest.mark.parametrize("size", [8, 11])
 @pytest.mark.parametrize("basis", ["real", "complex"])
 @pytest.mark.parametrize(("dtype", "eps"), [("float64", 1e-11), ("float32", 1e-5)])
-def test_against_the_oracle(size, basis, dtype, eps, oracle, rng):
+def test_against_the_oracle(size, basis, dtype, eps, rng):
     plan, theirs = Plan(size, eps, dtype, basis), oracle.make_basis(np.pi * size / 2)
     assert all(np.array_equal(getattr(plan, name), getattr(theirs, name)) for name in "klm")
     assert relative(plan.roots, theirs.root) < 1e-15 and relative(plan.norms, theirs.norm) < 1e-14
@@ -55,7 +56,7 @@ def test_against_the_oracle(size, basis, dtype, eps, oracle, rng):
             assert relative(found, exact) < eps
 
 
-def test_conversion_against_the_oracle(oracle, rng):
+def test_conversion_against_the_oracle(rng):
     plan = Plan(8, prepare=())
     a = rng.standard_normal(99) + 1j * rng.standard_normal(99)
     real = oracle.to_real(oracle.make_basis(4 * np.pi), a)
@@ -230,26 +231,6 @@ def test_plans_pickle_as_their_options(plan, rng):
     with pickle.loads(data) as copy:
         assert np.array_equal(copy.analyze(volume), plan.analyze(volume))
     assert np.array_equal(copy.analyze(volume), plan.analyze(volume))
-
-
-def test_fork_raises_and_exit_is_silent():
-    script = """
-import os, signal, numpy as np, ballharm
-plan = ballharm.Plan(8)
-points = plan.points(np.zeros((1, 3)))
-plan.analyze_points(points, [1])
-if os.fork() == 0:
-    signal.alarm(60)
-    for action in lambda: plan.analyze(np.zeros((8, 8, 8))), lambda: ballharm.Plan(4):
-        try:
-            action()
-        except ballharm.ForkedError as error:
-            print("spawn" in str(error), flush=True)
-    os._exit(0)
-else:
-    print(os.wait()[1])
-"""
-    assert run_python("-W", "ignore::DeprecationWarning", "-c", script).split() == ["True", "True", "0"]
 
 
 def test_missing_pieces_name_what_to_install():

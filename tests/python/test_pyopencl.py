@@ -33,6 +33,9 @@ def test_every_method_matches_the_host(queue, own_queue, dtype, rng):
         lambda a: plan.convert(a, "complex"),
         lambda a: other.transfer(a, plan),
         lambda a: plan.kam(a[0])[1],
+        lambda a: plan.from_shells(plan.shells(plan.synthesize(a))),
+        lambda a: plan.shells_adjoint(plan.shells(plan.synthesize(a))),
+        lambda a: plan.shells_adjoint(plan.shells(plan.synthesize(a), radii=[3, 1]), radii=[2, 4]),
         lambda a: plan.analyze_points(points, a),
         lambda a: plan.synthesize_points(a, points),
     )
@@ -42,6 +45,12 @@ def test_every_method_matches_the_host(queue, own_queue, dtype, rng):
             result = method(view)
             assert result.queue == queue and np.array_equal(result.get(), method(data[1:]))
     assert plan.align(view, view[0]).correlation[0] == pytest.approx(1, abs=1e-5)
+
+
+def test_kam_of_a_batch_can_be_read(queue, rng):
+    plan, a = Plan(8, prepare=()), rng.standard_normal((2, 3, 99))
+    for found, exact in zip(plan.kam(cl.array.to_device(queue, a)), plan.kam(a), strict=True):
+        assert np.array_equal(found.get().reshape(exact.shape), exact)
 
 
 def test_fitting_and_moving_on_the_device(queue):

@@ -1,0 +1,127 @@
+"""A plan's operations as differentiable functions of PyTorch tensors. See docs/torch.md.
+
+Each takes batches and complex values as the plan's method does, and gives a tensor in the plan's precision on
+the input's device. The work is done on the plan's OpenCL device, so a CUDA tensor passes through the host.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .plan import Plan
+from .results import as_matrices
+
+__all__ = ["analyze", "filter", "lowpass", "rotate", "synthesize"]
+
+_Map = Callable[[Any], Any]
+
+# Turns that take z to x, to y and to itself.
+_FROM_Z = [np.roll(np.eye(3), axis + 1, 0) for axis in range(3)]
+
+
+def _on_host(tensor: Tensor) -> Any:
+    return tensor.detach().cpu().resolve_conj().resolve_neg().numpy()
+
+
+def _for_plan(plan: Plan, name: str, tensor: Tensor, as_complex: bool = False) -> Tensor:
+    if not isinstance(tensor, Tensor):
+        raise TypeError(f"{name} must be a tensor, not {type(tensor).__name__}")
+    return tensor.to(getattr(torch, plan._element(as_complex or tensor.is_complex()).name))
+
+
+def _coefficients(plan: Plan, tensor: Tensor) -> Tensor:
+    values = _for_plan(plan, "the coefficients", tensor, plan.basis == "complex")
+    if values.shape[-1:] != (len(plan),):
+        raise ValueError(f"the coefficients have shape {tuple(values.shape)}: expected (..., {len(plan)})")
+    return values
+
+
+class _Linear(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, tensor: Tensor, operator: _Map, adjoint: _Map) -> Tensor:
+        ctx.maps, ctx.is_complex = (adjoint, operator), tensor.is_complex()
+        return torch.from_numpy(operator(_on_host(tensor))).to(tensor.device)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        back = _Linear.apply(gradient, *ctx.maps)
+        return back if ctx.is_complex else back.real, None, None
+
+
+def analyze(plan: Plan, volume: Tensor) -> Tensor:
+    """B*: (..., N, N, N) to (..., n)."""
+    return _Linear.apply(_for_plan(plan, "the volume", volume), plan.analyze, plan.synthesize)
+
+
+def synthesize(plan: Plan, coefficients: Tensor) -> Tensor:
+    """B: (..., n) to (..., N, N, N)."""
+    return _Linear.apply(_coefficients(plan, coefficients), plan.synthesize, plan.analyze)
+
+
+def lowpass(plan: Plan, coefficients: Tensor, bandlimit: float, edge: float = 0) -> Tensor:
+    """As ``Plan.lowpass``. To learn a filter, use ``filter``."""
+    if any(getattr(number, "requires_grad", False) for number in (bandlimit, edge)):
+        raise ValueError("lowpass has no gradient in its bandlimit or edge: give filter the gains instead")
+    cut = functools.partial(plan.lowpass, bandlimit=bandlimit, edge=edge)
+    return _Linear.apply(_coefficients(plan, coefficients), cut, cut)
+
+
+def filter(plan: Plan, coefficients: Tensor, gains: Any) -> Tensor:
+    """As ``Plan.filter``, and differentiable in the gains too, which broadcast against the batch."""
+    values, runs = _coefficients(plan, coefficients), plan.runs
+    table = gains(runs.roots) if callable(gains) else gains
+    table = _for_plan(
+        plan, "the gains", table if isinstance(table, Tensor) else torch.tensor(np.array(table))
+    )
+    if table.is_complex() or table.shape[-1:] != runs.roots.shape:
+        raise ValueError(f"gains must be {len(runs.roots)} real numbers, one for each run")
+    lengths = torch.tensor(2 * runs.l + 1, dtype=torch.int64, device=values.device)
+    return values * table.to(values.device).repeat_interleave(lengths, -1)
+
+
+def _turned(plan: Plan, values: Tensor, matrices: Any) -> Tensor:
+    inverses = np.swapaxes(matrices, -1, -2)
+    return _Linear.apply(values, lambda a: plan.rotate(a, matrices), lambda a: plan.rotate(a, inverses))
+
+
+def _torque(plan: Plan, turned: Any, gradient: Any) -> Any:
+    """The loss's derivatives in a further turn about x, y and z."""
+    partners, torques = np.arange(len(plan)) - np.sign(plan.m), []
+    for frame in _FROM_Z:
+        a, pull = plan.rotate(np.stack([turned, gradient]), frame.T)
+        rate = -1j * plan.m * a if plan.basis == "complex" else -plan.m * a[..., partners]
+        torques.append((pull.conj() * rate).real.sum(-1))
+    return np.stack(torques, -1)
+
+
+class _Steered(torch.autograd.Function):
+    """Passes turned coefficients on, and gives their matrices a gradient along the rotations."""
+
+    @staticmethod
+    def forward(ctx: Any, turned: Tensor, matrices: Tensor, plan: Plan) -> Tensor:
+        ctx.plan = plan
+        ctx.save_for_backward(turned, matrices)
+        return turned.clone()
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None]:
+        if torch.is_grad_enabled():
+            raise RuntimeError("rotate has no second derivatives once its matrices need a gradient")
+        turned, matrices = ctx.saved_tensors
+        torque = torch.from_numpy(_torque(ctx.plan, _on_host(turned), _on_host(gradient))).to(matrices)
+        return gradient, torch.cross(torque[..., None].expand_as(matrices), matrices, dim=-2) / 2, None
+
+
+def rotate(plan: Plan, coefficients: Tensor, matrix: Any) -> Tensor:
+    """As ``Plan.rotate``. A tensor of matrices gets a gradient too, which is tangent to the rotations."""
+    values = _coefficients(plan, coefficients)
+    matrices = as_matrices(_on_host(matrix) if isinstance(matrix, Tensor) else matrix).copy()
+    leading = np.broadcast_shapes(values.shape[:-1], matrices.shape[:-2])
+    turned = _turned(plan, values.expand(*leading, -1), matrices)
+    if isinstance(matrix, Tensor) and matrix.requires_grad:
+        return _Steered.apply(turned, matrix.expand(*leading, 3, 3), plan)
+    return turned
