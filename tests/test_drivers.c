@@ -5,6 +5,8 @@
 #include "operations.h"
 #include "plan.h"
 
+#include <ballharm/average.h>
+
 static subject small_subject(int size, bh_field field, bh_axes axes, double radius) {
     bh_options options = options_for(size, BH_SINGLE, 1e-2, field, field);
     options.axes = axes;
@@ -81,6 +83,24 @@ START_TEST(fitting_and_moving) {
     AT_MOST(largest_difference(from_native(&s, volume, s.voxels, false) + centre - 3,
                                from_native(&s, fixed, s.voxels, false) + centre - 3, 16),
             1e-5);
+}
+END_TEST
+
+/* One voxel, which the pose takes to z = -1, gives one wave. */
+START_TEST(averaging) {
+    bh_options options = options_for(9, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.prepare = 0;
+    const subject s = make_subject(options);
+    float volume[9][9][9] = {{{0}}};
+    volume[4][5][4] = 729;
+    const bh_pose pose = {{1, 0, 0, 0, 0, -1, 0, 1, 0}, {0, 0, -2}};
+    const bh_sum_options whole = {sizeof whole, .wedge = (double[]){-90, 90}};
+    double sums[9][9][5][3] = {{{{0}}}};
+    OK(bh_sum_particles(s.plan, 1, volume, 0, NULL, &pose, &whole, (double *)sums, NULL));
+    for (int c = 0; c < 5; c++)
+        AT_MOST(cabs(sums[0][0][c][0] + I * sums[0][0][c][1] - cexp(2 * M_PI * I * c / 9)) +
+                    fabs(sums[0][0][c][2] - 1),
+                3e-3);
 }
 END_TEST
 
@@ -177,6 +197,7 @@ void add_tests(TCase *tests) {
     ADD_LOOP(transforms, 2);
     ADD(points_and_rotation);
     ADD_LOOP(fitting_and_moving, 2);
+    ADD(averaging);
     ADD(expansion_shells_and_coefficients);
     ADD(shells_there_and_back);
     ADD(batches);

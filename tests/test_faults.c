@@ -6,6 +6,8 @@
 #include "plan.h"
 #include "support.h"
 
+#include <ballharm/average.h>
+
 #include <stdio.h>
 
 enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 8 };
@@ -127,7 +129,15 @@ static bh_status prepare_reference(void) {
     return status;
 }
 
-enum { OPERATIONS = 26 };
+static bh_status sum_a_particle(void) {
+    double sums[3 * VOXELS] = {0};
+    bh_pose pose = {{0}};
+    memcpy(pose.matrix, turn, sizeof pose.matrix);
+    const bh_status status = bh_sum_particles(rig.plan, 1, rig.input, 1, rig.input, &pose, NULL, sums, NULL);
+    return status == BH_OK ? bh_average_map(SIZE, sums, NULL, rig.output) : status;
+}
+
+enum { OPERATIONS = 27 };
 
 static bh_status operate(int which) {
     bh_plan *p = rig.plan;
@@ -161,6 +171,7 @@ static bh_status operate(int which) {
     case 22: return bh_shells_adjoint(p, 1, out + ROOM / 2, out);
     case 23: return bh_from_shells(p, 1, out + ROOM / 2, out);
     case 24: return use_a_set_of_shells();
+    case 25: return sum_a_particle();
     default: return enqueue();
     }
     // clang-format on

@@ -1,6 +1,8 @@
 /* Devices, limits, silly arguments, and structs of other lengths. */
 #include "support.h"
 
+#include <ballharm/average.h>
+
 START_TEST(devices_are_chosen_by_id_type_and_name) {
     bh_device_info devices[16], chosen;
     size_t count = 0;
@@ -127,6 +129,7 @@ START_TEST(released_structs_keep_their_layout) {
         {sizeof(bh_pose), 144},
         {offsetof(bh_reference_options, weights), 40},
         {offsetof(bh_fit_options, max_angle), 32},
+        {offsetof(bh_sum_options, symmetry), 40},
     };
     for (int i = 0; i < COUNT(layout); i++)
         ck_assert_uint_eq(layout[i][0], layout[i][1]);

@@ -3,6 +3,8 @@
 #include "molecule.h"
 #include "operations.h"
 
+#include <ballharm/average.h>
+
 enum { SIZE = 14, BATCH = 3, POINTS = 37, REPEATS = 50, GUARD = 4096 };
 
 static bh_options options_with(bh_field field) {
@@ -67,7 +69,7 @@ START_TEST(the_same_alignment) {
 END_TEST
 
 /* Noise leaves many climbers at work. */
-START_TEST(the_same_fit_and_move) {
+START_TEST(the_same_fit_move_and_sums) {
     const subject s = make_subject(options_with(BH_REAL));
     cl_command_queue queue = bh_context_queue(test_context());
     const size_t bytes = s.voxels * sizeof(float), all = bytes + 2 * (size_t)GUARD;
@@ -78,18 +80,23 @@ START_TEST(the_same_fit_and_move) {
     char *blank = scratch(all, 1), *moved = NULL;
     memset(blank, 0x55, all);
     cl_mem in = device_copy(queue, volume, bytes), out = device_copy(queue, blank, all);
+    const size_t sum_bytes = 3 * s.voxels * sizeof(double);
+    double *sums[2] = {scratch(sum_bytes, 1), scratch(sum_bytes, 1)};
     bh_pose found, first;
     for (int repeat = 0; repeat < REPEATS; repeat++) {
         OK(bh_fit(reference, 1, volume, 0, NULL, NULL, &found));
         OK(bh_move_buffers(s.plan, 1, in, 0, out, GUARD / sizeof(float), 1, found.matrix, found.shift, 0,
                            NULL));
         moved = host_copy(queue, out, 0, all);
+        memset(sums[1], 0, sum_bytes);
+        OK(bh_sum_particles(s.plan, 1, volume, 1, fixed, &found, NULL, sums[1], NULL));
         if (repeat == 0) {
             first = found;
+            memcpy(sums[0], sums[1], sum_bytes);
             memcpy(blank + GUARD, moved + GUARD, bytes);
         }
         ck_assert_mem_eq(&found, &first, sizeof first);
-        ck_assert(memcmp(moved, blank, all) == 0);
+        ck_assert(memcmp(moved, blank, all) == 0 && memcmp(sums[0], sums[1], sum_bytes) == 0);
     }
     drop_reference();
 }
@@ -98,5 +105,5 @@ END_TEST
 void add_tests(TCase *tests) {
     ADD_LOOP(the_same_bits_and_nothing_else, 2);
     ADD(the_same_alignment);
-    ADD(the_same_fit_and_move);
+    ADD(the_same_fit_move_and_sums);
 }

@@ -17,7 +17,7 @@ if [[ ${1-} == --fix ]]; then
     ruff format --quiet
 fi
 files '*.[ch]' '*.cpp' '*.cl' | xargs -0 clang-format-14 --dry-run --Werror
-files '*.sh' .ci/run | xargs -0 shellcheck --external-sources
+files '*.sh' .ci/run python/ballharm/linker/ld | xargs -0 shellcheck --external-sources
 ruff format --check --quiet
 ruff check --quiet
 mypy --no-error-summary

@@ -5,6 +5,7 @@
 
 from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError, NotConvergedError
 from ._native import version as _version
+from .averaging import Average
 from .basis import Basis
 from .context import Device, devices, set_default_device
 from .files import Stored, load, save
@@ -16,6 +17,7 @@ from .results import Alignment, ExpandReport, Pose, euler_from_matrix, matrix_fr
 __version__ = _version()
 __all__ = [
     "Alignment",
+    "Average",
     "BallharmError",
     "Basis",
     "Device",

@@ -1,12 +1,13 @@
 """The C library through ctypes, which releases the GIL in every call: loading, types and errors."""
 
 import ctypes
-import importlib.util
 import os
 import sys
 from ctypes import c_char, c_char_p, c_double, c_int, c_size_t, c_uint, c_uint64, c_void_p
 from pathlib import Path
 from typing import Any
+
+from . import _cpu_driver
 
 # An editable install has the sources in one of the package's folders, and what was built in another.
 _FOLDERS = [Path(folder) / "native" for folder in sys.modules["ballharm"].__path__]
@@ -165,6 +166,18 @@ class FitOptions(ctypes.Structure):
     )
 
 
+class SumOptions(ctypes.Structure):
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("size", c_int),
+        ("premultiplied", c_int),
+        ("scale", c_double),
+        ("wedge", c_void_p),
+        ("symmetry_count", c_size_t),
+        ("symmetry", c_void_p),
+    )
+
+
 class StageProfile(ctypes.Structure):
     _fields_ = (("name", c_char * 32), ("seconds", c_double), ("fft_seconds", c_double), ("flops", c_double))
 
@@ -274,6 +287,9 @@ _FUNCTIONS = {
     "reference_create": "i:pppp",
     "reference_from_buffer": "i:ppzppup",
     "reference_destroy": "v:p",
+    "sum_particles": "i:pzpzppppp",
+    "average_map": "i:ippp",
+    "average_fsc": "i:ippp",
 }
 
 # The arguments of each operation after its handle and batch. "a" is an array: a pointer in the host-memory
@@ -305,16 +321,8 @@ _OPERATIONS = {
 BLOCKING = ("expand", "align", "fit", "move")
 
 
-def _offer_cpu_driver() -> None:
-    """The extra [cpu] brings PoCL, in PyOpenCL's folder. The library takes it if it finds no other device."""
-    package = importlib.util.find_spec("pocl_binary_distribution")
-    if package and package.origin:
-        for driver in Path(package.origin).parents[1].glob("pyopencl/.libs/libpocl*.so"):
-            os.environ.setdefault("BALLHARM_FALLBACK_DRIVER", str(driver))
-
-
 def _load() -> ctypes.CDLL:
-    _offer_cpu_driver()
+    _cpu_driver.offer()
     # PoCL otherwise prints a count of clFFT's compiler warnings on standard error.
     os.environ.setdefault("POCL_EXTRA_BUILD_FLAGS", "-w")
     try:

@@ -64,3 +64,7 @@ cl_mem bh_upload_ints(bh_workspace *work, const int *values, size_t count);
 /* Rounds doubles to the plan's precision in place, and widens them back into another array. */
 void bh_narrow_reals(const bh_workspace *work, double *values, size_t count);
 void bh_widen_reals(const bh_workspace *work, const void *reals, size_t count, double *values);
+
+static inline double bh_real_at(const bh_workspace *work, const void *reals, size_t at) {
+    return work->real_size == sizeof(float) ? ((const float *)reals)[at] : ((const double *)reals)[at];
+}

@@ -203,10 +203,7 @@ static bh_status fit(bh_reference *reference, size_t batch, bh_array volumes, si
     fit_run run = {reference, .poses = poses, .weights_for_each = weight_count > 1};
     BH_TRY(bh_check_real_values(&plan->basis->options, "fitting"));
     BH_TRY(read_options(options, batch, &run.options));
-    if (weight_count > 1 && weight_count != batch)
-        return BH_BAD_ARGUMENT(
-            "there are %zu sets of weights for a batch of %zu: give none, one, or one for each", weight_count,
-            batch);
+    BH_TRY(bh_check_weight_count(weight_count, batch));
     bh_call call = {plan,
                     0,
                     batch,

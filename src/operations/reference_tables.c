@@ -23,14 +23,10 @@ typedef struct {
     bh_moments moments;
 } maker;
 
-static double real_at(const bh_workspace *work, const void *reals, size_t at) {
-    return work->real_size == sizeof(float) ? ((const float *)reals)[at] : ((const double *)reals)[at];
-}
-
 static bh_status find_range(const bh_plan *plan, const char *name, const void *values, double range[2]) {
     range[0] = range[1] = 0;
     for (size_t i = 0, count = bh_basis_voxels(plan->basis); i < count; i++) {
-        const double value = real_at(&plan->work, values, i);
+        const double value = bh_real_at(&plan->work, values, i);
         if (!isfinite(value))
             return BH_BAD_ARGUMENT("%s has a value that is NaN or infinite", name);
         range[value > 0] = fabs(value) > fabs(range[value > 0]) ? value : range[value > 0];
@@ -51,7 +47,7 @@ static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *m
     for (int row = 0; padded && row < size * size; row++)
         for (int i = 0; i < size; i++) {
             const int x = row / size - size / 2, y = row % size - size / 2, z = i - size / 2;
-            const double value = mask ? real_at(work, mask, (size_t)row * size + i) / range[1] : 1;
+            const double value = mask ? bh_real_at(work, mask, (size_t)row * size + i) / range[1] : 1;
             padded[(size_t)row * stride + i] = x * x + y * y + z * z <= inside && value > 0 ? value : 0;
         }
     cl_mem buffer = bh_upload_reals(work, padded, bh_clean_reals(size));
@@ -67,20 +63,13 @@ static cl_mem upload_weights(bh_workspace *work, const bh_plan *plan, const void
     double *scaled = bh_temporary_array(work, count, sizeof *scaled);
     size_t measured = 0;
     for (size_t i = 0; scaled && i < count; i++) {
-        scaled[i] = real_at(work, weights, i) / fmax(-range[0], range[1]);
+        scaled[i] = bh_real_at(work, weights, i) / fmax(-range[0], range[1]);
         measured += scaled[i] != 0;
     }
     *share = (double)measured / (double)count;
     cl_mem buffer = bh_upload_reals(work, scaled, count);
     free(scaled);
     return buffer;
-}
-
-static void tabulate(bh_chain *chain, const maker *m, cl_mem clean, cl_mem table) {
-    const int side = 2 * m->halves.reach + 1;
-    bh_fourier_forward(chain, &m->halves, clean, 1);
-    BH_POSE_LAUNCH(chain, "spectrum_tabulate", BH_GRID(side, side, 1), m->halves.spectra, m->halves.depth,
-                   table);
 }
 
 static bool has_something(bh_chain *chain, double sum, double least, const char *where) {
@@ -117,9 +106,9 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     }
     BH_POSE_LAUNCH(chain, "volume_bin", BH_GRID(r->bins, r->bins, 1), v->clean, masked, v->size, v->stride,
                    r->bin, 1 / m->moments.sum, r->masses, bh_round_up(r->bins, chain->work->shape.width));
-    tabulate(chain, m, masked, r->tables[BH_OF_MAP]);
+    bh_fourier_tabulate(chain, &m->halves, masked, r->tables[BH_OF_MAP]);
     if (m->mask) {
-        tabulate(chain, m, m->mask, r->tables[BH_OF_MASK]);
+        bh_fourier_tabulate(chain, &m->halves, m->mask, r->tables[BH_OF_MASK]);
         bh_fourier_forward(chain, &m->whole, masked, 1);
         bh_fourier_keep(chain, &m->whole, masked, 1, bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0),
                         square, false);
@@ -149,17 +138,12 @@ static void create_scaffold(maker *m) {
     r->least_overlap = LEAST_OVERLAP * fmin(share, wedge ? (wedge[1] - wedge[0]) / 180 : 1);
 }
 
-static size_t table_reals(int reach) {
-    const size_t side = 2 * (size_t)reach + 1;
-    return 2 * side * side * (reach + 2);
-}
-
 bh_status bh_reference_admit(const bh_workspace *work, const bh_reference *r) {
     const int size = r->plan->basis->options.size;
     const bh_fourier halves = bh_fourier_sizes(size, r->band, true);
     const size_t clean = bh_clean_reals(size), spectra = bh_fourier_reals(&halves);
     const uint64_t bytes =
-        ((r->sides + r->has_cover) * table_reals(halves.reach) + (2 * r->sides) * clean + 2 * spectra) *
+        ((r->sides + r->has_cover) * bh_table_reals(halves.reach) + (2 * r->sides) * clean + 2 * spectra) *
         work->real_size;
     BH_TRY(bh_workspace_admit(work, "this reference", bytes, BH_MAX(clean, spectra) * work->real_size));
     return bh_check_address_space(work, bytes);
@@ -174,8 +158,8 @@ bh_status bh_reference_tabulate(bh_reference *r, const bh_reference_options *opt
     r->table_reach = m.halves.reach;
     r->calibration = 1;
     for (int i = 0; i < r->sides; i++)
-        r->tables[i] = bh_scratch_buffer(work, table_reals(r->table_reach));
-    r->cover = r->has_cover ? bh_scratch_buffer(work, table_reals(r->table_reach)) : r->tables[BH_OF_MAP];
+        r->tables[i] = bh_scratch_buffer(work, bh_table_reals(r->table_reach));
+    r->cover = r->has_cover ? bh_scratch_buffer(work, bh_table_reals(r->table_reach)) : r->tables[BH_OF_MAP];
     r->bin = BH_MAX((int)(size / (2 * r->band)), 1);
     r->bins = bh_divide_up(size, r->bin);
     r->masses = bh_scratch_buffer(work, (size_t)r->bins * r->bins * bh_round_up(r->bins, work->shape.width));

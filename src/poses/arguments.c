@@ -21,6 +21,14 @@ bh_status bh_check_wedge(const char *name, const double *wedge) {
     return BH_OK;
 }
 
+bh_status bh_check_weight_count(size_t count, size_t batch) {
+    if (count > 1 && count != batch)
+        return BH_BAD_ARGUMENT(
+            "there are %zu sets of weights for a batch of %zu: give none, one, or one for each", count,
+            batch);
+    return BH_OK;
+}
+
 bh_status bh_check_pose(size_t index, const double matrix[9], const double shift[3]) {
     bh_rotation given;
     memcpy(given.at, matrix, sizeof given.at);

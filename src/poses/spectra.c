@@ -16,6 +16,11 @@ size_t bh_fourier_reals(const bh_fourier *f) {
     return 2 * longer * longer * f->depth;
 }
 
+size_t bh_table_reals(int reach) {
+    const size_t side = 2 * (size_t)reach + 1;
+    return 2 * side * side * (reach + 2);
+}
+
 /* The real and imaginary part of one axis's factor. */
 static void wave(const bh_fourier *f, int frequency, int voxel, double parts[2]) {
     const int offset = voxel - f->size / 2;
@@ -79,6 +84,17 @@ void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int ite
     const int side = 2 * f->reach + 1;
     BH_POSE_LAUNCH(chain, "spectrum_cut", BH_GRID(side, side, items), f->spectra, BH_WEIGHTS(weights), square,
                    (int)signs);
+    bh_fourier_back(chain, f, clean, items);
+}
+
+void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, cl_mem table) {
+    const int side = 2 * f->reach + 1;
+    bh_fourier_forward(chain, f, clean, 1);
+    BH_POSE_LAUNCH(chain, "spectrum_tabulate", BH_GRID(side, side, 1), f->spectra, f->depth, table);
+}
+
+void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {
+    const int side = 2 * f->reach + 1;
     bh_multiply(chain, bh_transposed(f->slower), f->spectra, f->halfway, side * f->depth, items);
     bh_multiply(chain, bh_transposed(f->slower), f->halfway, f->spectra, f->depth, items * f->size);
     bh_multiply(chain, bh_packed_factor(f->spectra, f->size, 2 * f->depth, true), f->back, clean, f->stride,

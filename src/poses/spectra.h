@@ -19,6 +19,11 @@ size_t bh_fourier_reals(const bh_fourier *f);
 void bh_fourier_create(bh_workspace *work, bh_fourier *f, int group);
 
 void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
+void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
+
+/* From one clean volume to its table. */
+size_t bh_table_reals(int reach);
+void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, cl_mem table);
 
 /* What was measured. */
 typedef struct {

@@ -68,11 +68,8 @@ bh_moments bh_volumes_moments(bh_chain *chain, const bh_volumes *v, cl_mem a, cl
     BH_POSE_LAUNCH(chain, "volume_moments", BH_GRID(v->size, 1, 1), a, b, v->stride, room);
     bh_chain_read(chain, (bh_span){room, 0}, raw, count);
     double sums[6] = {0};
-    for (size_t i = 0, end = bh_chain_finish(chain) == BH_OK && raw ? count : 0; i < end; i++) {
-        double value = 0;
-        bh_widen_reals(chain->work, raw + i * chain->work->real_size, 1, &value);
-        sums[i / width % 6] += value;
-    }
+    for (size_t i = 0, end = bh_chain_finish(chain) == BH_OK && raw ? count : 0; i < end; i++)
+        sums[i / width % 6] += bh_real_at(chain->work, raw, i);
     free(raw);
     double spread = sums[4] / sums[0];
     for (int axis = 1; axis <= 3; axis++)

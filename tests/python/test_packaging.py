@@ -85,7 +85,12 @@ def test_the_wheel_carries_its_libraries_and_their_licences():
 def test_the_wheel_brings_a_driver_and_takes_a_queue_that_its_loader_cannot_see():
     os.mkdir("vendors")
     wheel = built("*manylinux*.whl")
-    environment = install_and_run(f"{wheel}[cpu,opencl]", OCL_ICD_VENDORS="vendors")
+    environment = install_and_run(
+        f"{wheel}[cpu,opencl]",
+        OCL_ICD_VENDORS="vendors",
+        PATH="no-compiler",
+        POCL_CACHE_DIR=os.path.abspath("cache"),
+    )
     done = subprocess.run(
         ["fresh/bin/python", "-c", QUEUE],
         env=environment | {"BALLHARM_FALLBACK_DRIVER": ""},

@@ -1,0 +1,112 @@
+"""Averaging particles in known poses, compensated for their wedges or CTFs."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arrays import Host, as_array
+from ._native import SumOptions, as_int, as_real, check, library
+from .fitting import Fitter, _address, _as_poses, _for_each, _tilts
+from .results import as_matrices
+
+
+class Average:
+    """The running sums of an average of size**3 voxels. Two of one size add up, with ``+`` or ``+=``.
+
+    Only ``add`` needs a device. The map has the order of axes of the plans that added to it.
+    """
+
+    def __init__(self, size: int) -> None:
+        if not 4 <= as_int("size", size) <= 1280:
+            raise ValueError(f"size is {size}: it must be from 4 to 1280")
+        self.size = int(size)
+        self.sums = np.zeros((size, size, size // 2 + 1, 3))
+        """As in average.h."""
+
+    def _address(self, size: int) -> int:
+        if self.sums.shape != (size, size, size // 2 + 1, 3):
+            raise ValueError(f"sums of shape {self.sums.shape} do not suit an average of size {size}")
+        self.sums = np.require(self.sums, float, ("C", "A", "W"))
+        return self.sums.ctypes.data
+
+    def __iadd__(self, other: "Average") -> "Average":
+        other._address(self.size)
+        self.sums += other.sums
+        return self
+
+    def __add__(self, other: "Average") -> "Average":
+        return Average(self.size).__iadd__(self).__iadd__(other)
+
+    def add(
+        self,
+        plan: Fitter,
+        volumes: ArrayLike,
+        matrix: Any,
+        shift: ArrayLike | None = None,
+        wedge: ArrayLike | None = None,
+        *,
+        symmetry: Any = None,
+        scale: float = 1,
+        premultiplied: bool = False,
+    ) -> Any:
+        """Adds volumes, less their backgrounds, as ``plan.move`` would place them. Returns which were added.
+
+        ``wedge`` is as in ``Plan.fit``, and ``premultiplied`` says that the volumes were multiplied by it
+        once more. ``symmetry`` is all the matrices of a point group, or a SciPy Rotation. ``scale`` is the
+        average's voxel size over the volumes'. Volumes that are constant or not finite are left out.
+        """
+        batch = plan._real_volumes("the volume", volumes, Host())
+        poses, added = _for_each(_as_poses(matrix, shift), batch), np.zeros(batch.leading, np.intc)
+        tilts, weights = _tilts(wedge), plan._weights(wedge, batch)
+        turns = as_matrices(np.eye(3) if symmetry is None else symmetry)
+        if not as_real("scale", scale) > 0:
+            raise ValueError(f"scale is {scale}: it must be positive")
+        options = SumOptions(
+            ctypes.sizeof(SumOptions),
+            self.size,
+            bool(premultiplied),
+            scale,
+            _address(tilts),
+            turns.size // 9,
+            _address(turns),
+        )
+        each = weights is not None and len(weights) > 1
+        for first, count in batch.pieces(batch.item_size, 4):
+            with plan._locked(None) as pointer:
+                check(
+                    library.bh_sum_particles(
+                        pointer,
+                        count,
+                        *batch.place.address(batch.array, first * batch.item_size),
+                        count if each else weights is not None,
+                        *batch.place.address((weights or batch).array, first * batch.item_size * each),
+                        poses[first:].ctypes.data,
+                        ctypes.byref(options),
+                        self._address(self.size),
+                        *batch.place.address(added, first),
+                    )
+                )
+        return (added != 0)[()]
+
+    def map(self, gains: ArrayLike | None = None) -> NDArray[np.float64]:
+        """The average, optionally with a factor for each shell of ``fsc``."""
+        factors = None if gains is None else np.require(as_array(gains), float, ("C", "A"))
+        if factors is not None and factors.shape != ((self.size + 1) // 2,):
+            raise ValueError(f"gains have shape {factors.shape}: expected ({(self.size + 1) // 2},)")
+        volume = np.empty((self.size,) * 3)
+        check(
+            library.bh_average_map(self.size, self._address(self.size), _address(factors), volume.ctypes.data)
+        )
+        return volume
+
+    def fsc(self, other: "Average") -> NDArray[np.float64]:
+        """The Fourier shell correlation with another, at 0, 1, 2, ... waves across the box, below Nyquist."""
+        found = np.empty((self.size + 1) // 2)
+        check(
+            library.bh_average_fsc(
+                self.size, self._address(self.size), other._address(self.size), found.ctypes.data
+            )
+        )
+        return found

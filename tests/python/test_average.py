@@ -1,0 +1,106 @@
+"""ballharm.Average, against exact Gaussians and NumPy's FFT."""
+
+import numpy as np
+import pytest
+from ballharm import Average, Plan
+from conftest import relative
+from molecules import BEADS, draw
+from scipy.spatial.transform import Rotation
+
+SIZE = 32
+WAVES = np.meshgrid(*[np.fft.fftfreq(SIZE, 1 / SIZE)] * 3, indexing="ij")
+LENGTH = np.linalg.norm(WAVES, axis=0)
+MEASURED = abs(WAVES[2]) <= np.tan(np.radians(45.001)) * abs(WAVES[0])
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return Plan(SIZE, dtype="float32", prepare=())
+
+
+def particles(count, weights=1, beads=BEADS):
+    turns, shifts = (
+        Rotation.random(count, random_state=1),
+        np.random.default_rng(2).uniform(-2, 2, (count, 3)),
+    )
+    volumes = [
+        draw(turn.inv().apply(beads - 2 * t), SIZE) for turn, t in zip(turns, shifts, strict=True)
+    ]
+    return np.fft.ifftn(np.fft.fftn(volumes, axes=(1, 2, 3)) * weights, axes=(1, 2, 3)).real, turns, shifts
+
+
+def error(average, beads=BEADS):
+    """Up to a constant, which a wedge's streaks lend to the background."""
+    found, exact = average.map(), draw(beads, SIZE)
+    return relative(found - found.mean(), exact - exact.mean())
+
+
+def test_a_wedge_is_made_up_for(plan):
+    plain, weighted = Average(SIZE), Average(SIZE)
+    plain.add(plan, *particles(60, MEASURED))
+    weighted.add(plan, *particles(60, MEASURED), wedge=(-45, 45))
+    assert error(weighted) < 0.1 and error(plain) > 0.3
+
+
+@pytest.mark.parametrize("premultiplied", [False, True])
+def test_each_particles_ctf_is_too(premultiplied, plan):
+    ctfs = -np.sin(0.5 + np.linspace(0.01, 0.03, 30)[:, None, None, None] * LENGTH**2)
+    average = Average(SIZE)
+    average.add(plan, *particles(30, ctfs ** (1 + premultiplied)), ctfs, premultiplied=premultiplied)
+    assert error(average) < 0.03
+
+
+@pytest.mark.parametrize("axes", ["xyz", "zyx"])
+def test_symmetry(axes):
+    group, average = Rotation.create_group("D3"), Average(SIZE)
+    volumes, turns, shifts = particles(2)
+    order = [0, 1, 2] if axes == "xyz" else [2, 1, 0]
+    average.add(
+        Plan(SIZE, axes=axes, prepare=()),
+        [v.transpose(order) for v in volumes],
+        turns,
+        shifts,
+        symmetry=group,
+    )
+    exact = np.mean([draw(turn.apply(BEADS), SIZE) for turn in group], axis=0)
+    assert relative(average.map().transpose(order), exact) < 1e-3
+
+
+def test_the_fsc_and_the_gains(plan, rng):
+    volumes, turns, shifts = particles(2)
+    halves = Average(SIZE), Average(SIZE)
+    for i, half in enumerate(halves):
+        assert half.add(plan, volumes[i] + rng.normal(0, 0.2, volumes[i].shape), turns[i], shifts[i])
+    a, b = (np.fft.fftn(half.map()) for half in halves)
+    shells = np.round(LENGTH).astype(int)
+    ab, aa, bb = (
+        np.bincount(shells.ravel(), (x * y.conj()).real.ravel())[:16] for x, y in ((a, b), (a, a), (b, b))
+    )
+    assert np.allclose(halves[0].fsc(halves[1]), ab / np.sqrt(aa * bb)) and ab[15] < 0.3 * aa[15]
+    gains = rng.uniform(size=16)
+    assert relative(np.fft.fftn(halves[0].map(gains)), a * np.pad(gains, (0, 16))[shells]) < 1e-6
+    assert np.array_equal((halves[0] + halves[1]).sums, halves[0].sums + halves[1].sums)
+
+
+@pytest.mark.parametrize("factor", [1e-25, 1e25])
+def test_bad_particles_are_left_out_at_any_scale(factor, plan):
+    volumes, turns, shifts = particles(6)
+    weights, average = np.ones(volumes.shape), Average(SIZE)
+    volumes[1], volumes[2, 0, 0, 0], weights[3], weights[4, 1, 2, 3] = 5, np.inf, 0, np.nan
+    assert average.add(plan, (volumes + 3) * factor, turns, shifts, weights).tolist() == [1, 0, 0, 0, 0, 1]
+    assert relative(average.map() / factor, draw(BEADS, SIZE)) < 1e-3
+
+
+def test_errors(plan):
+    for action, message in (
+        (lambda: Average(3), "from 4"),
+        (lambda: Average(8) + Average(9), "do not suit"),
+        (lambda: Average(8).fsc(Average(9)), "do not suit"),
+        (lambda: Average(8).map([1]), r"expected \(4,\)"),
+        (lambda: Average(SIZE).add(plan, *particles(1), scale=0), "positive"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            action()
+    for weight, message in (1e25, "too large"), (1e-25, "too small"):
+        with pytest.raises(OverflowError, match=message):
+            Average(SIZE).add(plan, *particles(1), np.full((SIZE,) * 3, weight))
