@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 source tools/packages.sh
 
 need_packages "${build_packages[@]}" check pkg-config locales git oclgrind mesa-opencl-icd python3-venv \
-    python3-torch
+    python3-torch relion
 export BALLHARM_SHARED=${BALLHARM_SHARED:-$PWD/../shared} BALLHARM_DEVICE=${BALLHARM_DEVICE:-Portable}
 export LOCPATH=$PWD/build/locales PYTHONDONTWRITEBYTECODE=1
 mkdir -p "$LOCPATH"

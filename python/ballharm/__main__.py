@@ -1,4 +1,4 @@
-"""Runs the ``ballharm`` command that the package carries."""
+"""Runs the commands that the package carries."""
 
 import os
 import signal
@@ -12,6 +12,14 @@ def main() -> None:
     for number in signal.SIGPIPE, signal.SIGXFSZ:
         signal.signal(number, signal.SIG_DFL)
     os.execv(FOLDER / "ballharm", ["ballharm", *sys.argv[1:]])
+
+
+def tomo() -> None:
+    try:
+        from .tomo._command import main as run
+    except ModuleNotFoundError as error:
+        sys.exit(f'ballharm-tomo needs {error.name}: install ballharm with its extra, "ballharm[tomo]"')
+    run()
 
 
 if __name__ == "__main__":

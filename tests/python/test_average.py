@@ -23,9 +23,7 @@ def particles(count, weights=1, beads=BEADS):
         Rotation.random(count, random_state=1),
         np.random.default_rng(2).uniform(-2, 2, (count, 3)),
     )
-    volumes = [
-        draw(turn.inv().apply(beads - 2 * t), SIZE) for turn, t in zip(turns, shifts, strict=True)
-    ]
+    volumes = [draw(turn.inv().apply(beads - 2 * t), SIZE) for turn, t in zip(turns, shifts, strict=True)]
     return np.fft.ifftn(np.fft.fftn(volumes, axes=(1, 2, 3)) * weights, axes=(1, 2, 3)).real, turns, shifts
 
 

@@ -1,0 +1,174 @@
+"""The command ballharm-tomo, also as RELION calls an External job."""
+
+import argparse
+import contextlib
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._native import BallharmError, version
+from .._output import whole_file
+from ._refine import average, fit
+from ._report import paths_of
+
+_WEDGE: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
+_ANGSTROM: dict[str, Any] = {"type": float, "metavar": "ANGSTROM"}
+_FAILURES = (ValueError, OSError, OverflowError, MemoryError, BallharmError)
+_PARTICLES_NODE, _MAP_NODE, _HALF_MAP_NODE = 3, 6, 10  # in RELION 3.1's pipeline
+
+
+def _add_shared_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--wedge", **_WEDGE, help="the range of tilts in degrees, in place of rlnCtfImage")
+    add(
+        "--symmetry",
+        default="C1",
+        metavar="GROUP",
+        help="of averages: Cn, Dn, T, O, I, I1 or I2, as in RELION",
+    )
+    add("--voxel-size", **_ANGSTROM, help="the particles', in place of the STAR file's")
+    add(
+        "--project",
+        default=".",
+        metavar="FOLDER",
+        help="from which the STAR file's paths count (default: here)",
+    )
+    add("--device", help="gpu, cpu, an id from `ballharm devices`, or part of a name")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files")
+    add("--quiet", action="store_true", help="show only warnings and errors")
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--second-half", metavar="MAP", help="the reference for half-set 2")
+    add("--resolution", **_ANGSTROM, help="the finest detail compared, in the first iteration")
+    add(
+        "--max-shift",
+        type=float,
+        metavar="VOXELS",
+        help="from the box's centre (default: a quarter of the box)",
+    )
+    add(
+        "--max-angle", type=float, metavar="DEGREES", help="search only this near to the angles already there"
+    )
+    add("--iterations", type=int, default=1, metavar="COUNT", help="fit, average each half and fit again")
+    add("--invert", action="store_true", help="the particles have the opposite contrast to the reference")
+    add("--mirror", action="store_true", help="try each particle's mirror image too")
+    add("--reference-wedge", **_WEDGE, help="the reference's own range of tilts")
+    add("--reference-voxel-size", **_ANGSTROM, help="in place of its header's")
+    _add_shared_options(parser)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "ballharm-tomo",
+        description="Subtomogram averaging from a RELION project. A stopped run resumes when it is repeated.",
+        epilog="It also runs as a RELION External job, with fit's options.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version()}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    fitting = commands.add_parser("fit", help="find each particle's angles and origins", allow_abbrev=False)
+    fitting.set_defaults(run=fit)
+    fitting.add_argument("particles", metavar="PARTICLES.star")
+    fitting.add_argument("reference", metavar="REFERENCE", help="an MRC map, in any box and voxel size")
+    fitting.add_argument("--output", required=True, metavar="POSES.star")
+    fitting.add_argument("--average", metavar="MAP", help="also write the last average, as `average` does")
+    fitting.add_argument("--mask", metavar="MAP", help="how much each voxel of the reference counts")
+    _add_fit_options(fitting)
+    averaging = commands.add_parser(
+        "average", help="write the map, its halves, the FSC and a picture", allow_abbrev=False
+    )
+    averaging.set_defaults(run=average)
+    averaging.add_argument("poses", metavar="POSES.star")
+    averaging.add_argument("--output", required=True, metavar="MAP")
+    _add_shared_options(averaging)
+    return parser
+
+
+def _run(options: dict[str, Any]) -> None:
+    function, quiet = options.pop("run"), options.pop("quiet")
+    logging.basicConfig(format="ballharm-tomo: %(message)s")
+    logging.getLogger("ballharm.tomo").setLevel(logging.WARNING if quiet else logging.INFO)
+    result = function(**options, progress=not quiet)
+    good = np.isin(result.flags, ["ok", "at_limit"])
+    if not quiet and function is fit:
+        print(
+            f"fitted {good.sum()} of {len(good)} particles, with a median correlation of "
+            f"{np.median(result.correlation[good]):.3f}"
+        )
+    if not quiet and result.resolution:
+        print(f"averaged {good.sum()} particles, with an FSC above 0.143 to {result.resolution:.1f} A")
+
+
+class _ExternalParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def _external_job(folder: Path, words: list[str]) -> None:
+    parser = _ExternalParser("ballharm-tomo", allow_abbrev=False)
+    parser.add_argument("--in_parts", dest="particles", required=True)
+    parser.add_argument("--in_3dref", dest="reference", required=True)
+    parser.add_argument("--in_mask", dest="mask")
+    parser.add_argument("--j", type=int)
+    _add_fit_options(parser)
+    options = vars(parser.parse_args([word for word in words if word]))
+    if threads := options.pop("j"):
+        for name in "POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT":
+            os.environ.setdefault(name, str(threads))
+
+    def poll() -> None:
+        if (folder / "RELION_JOB_ABORT_NOW").exists():
+            raise KeyboardInterrupt
+
+    poses, maps = folder / "particles.star", paths_of(folder / "average.mrc")
+    with contextlib.redirect_stderr(sys.stdout):  # RELION shows standard error in red
+        _run(options | {"run": fit, "output": poses, "average": maps[0], "poll": poll})
+    nodes = {poses: _PARTICLES_NODE, maps[0]: _MAP_NODE, maps[1]: _HALF_MAP_NODE}
+    with whole_file(folder / "RELION_OUTPUT_NODES.star") as partial:
+        rows = "".join(
+            f'"{path}" {kind}\n' if " " in str(path) else f"{path} {kind}\n" for path, kind in nodes.items()
+        )
+        partial.write_text(
+            f"data_output_nodes\nloop_\n_rlnPipeLineNodeName #1\n_rlnPipeLineNodeType #2\n{rows}"
+        )
+
+
+def _run_external(words: list[str]) -> None:
+    """However it ends, RELION is told how."""
+    parser = argparse.ArgumentParser("ballharm-tomo", add_help=False, allow_abbrev=False)
+    parser.add_argument("--o", type=Path, required=True)
+    known, rest = parser.parse_known_args(words)
+    known.o.mkdir(parents=True, exist_ok=True)
+    for ending in "SUCCESS", "FAILURE", "ABORTED":
+        (known.o / f"RELION_JOB_EXIT_{ending}").unlink(missing_ok=True)
+    ending = "FAILURE"
+    try:
+        _external_job(known.o, rest)
+        ending = "SUCCESS"
+    except KeyboardInterrupt:
+        ending = "ABORTED"
+        (known.o / "RELION_JOB_ABORT_NOW").unlink(missing_ok=True)
+        raise
+    finally:
+        (known.o / f"RELION_JOB_EXIT_{ending}").touch()
+
+
+def main() -> None:
+    words = sys.argv[1:]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if "--o" in words and words[0] not in ("fit", "average"):
+            _run_external(words)
+        else:
+            _run(vars(_parser().parse_args(words)))
+    except KeyboardInterrupt:
+        print("ballharm-tomo: stopped; the same command resumes", file=sys.stderr)
+        sys.exit(130)
+    except _FAILURES as error:
+        sys.exit(f"ballharm-tomo: {error}")
