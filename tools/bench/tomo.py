@@ -1,8 +1,8 @@
 """Times ballharm-tomo and relion_refine on the same simulated particles, files and start-up included.
 
-relion_project makes them from a phantom, with a wedge of 60 degrees either way, and they get white noise of 10
-times their variance. Prints a line of JSON for each run. With --memory, it runs ballharm-tomo alone, on the
-particles listed once, 10 times and 100 times.
+relion_project makes them from a phantom, with a wedge of 60 degrees either way, and they get white noise of
+10 times their variance. Prints a line of JSON for each run. With --memory, it runs ballharm-tomo alone, on
+the particles listed once, 10 times and 100 times.
 """
 
 import argparse
@@ -108,7 +108,8 @@ def main() -> None:
             )
         if not given.memory:
             theirs = run(
-                f"relion_refine --i in.star --ref reference.mrc --o relion --ctf --ctf_corrected_ref --iter 1 --K 1 "
+                f"relion_refine --i in.star --ref reference.mrc --o ./relion --ctf --ctf_corrected_ref "
+                "--iter 1 --K 1 "
                 f"--particle_diameter {0.9 * given.size * VOXEL} --ini_high {2 * VOXEL} --healpix_order 2 "
                 f"--oversampling 1 --offset_range 6 --offset_step 2 --dont_check_norm --random_seed 1 "
                 f"--j {len(os.sched_getaffinity(0))}"
