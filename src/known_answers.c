@@ -89,6 +89,7 @@ static bh_status check(const bh_workspace *callers, bh_axes axes) {
     options.axes = axes;
     options.shape = callers->shape.kind;
     options.fft = callers->fft;
+    options.legendre = callers->legendre;
     options.group = 1;
     bh_basis *basis = NULL;
     BH_TRY(bh_basis_create(&options, &basis));
@@ -103,7 +104,7 @@ static bh_status check(const bh_workspace *callers, bh_axes axes) {
 }
 
 void bh_check_known_answers(bh_workspace *work, bh_axes axes) {
-    const unsigned way = 1U << (2 * work->fft + axes);
+    const unsigned way = 1U << (8 * work->legendre + 2 * work->fft + axes);
     bh_program *program = NULL;
     if (work->status == BH_OK && bh_workspace_note(work, bh_workspace_program(work, &program)) &&
         !(program->proven & way) && bh_workspace_note(work, check(work, axes)))

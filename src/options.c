@@ -46,6 +46,8 @@ static bh_status check_choices(const bh_options *options) {
         return BH_BAD_ARGUMENT("shape is %d: use one of the BH_SHAPE_ values", (int)options->shape);
     if ((unsigned)options->fft > BH_FFT_BUILTIN)
         return BH_BAD_ARGUMENT("fft is %d: use one of the BH_FFT_ values", (int)options->fft);
+    if ((unsigned)options->legendre > BH_LEGENDRE_BUTTERFLY)
+        return BH_BAD_ARGUMENT("legendre is %d: use one of the BH_LEGENDRE_ values", (int)options->legendre);
     if (options->group < 0)
         return BH_BAD_ARGUMENT("group is %d: it must be 1 or more, or 0 for the default", options->group);
     BH_TRY(bh_check_field("basis", options->basis));

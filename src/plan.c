@@ -125,6 +125,7 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
         .largest_buffer = plan->work.largest,
         .shape = plan->work.shape.kind,
         .fft = plan->work.fft,
+        .legendre = plan->work.legendre,
     };
     for (int room = 0; room < BH_STAGING_ROOMS; room++)
         all.largest_buffer = BH_MAX(all.largest_buffer, plan->staging.room_bytes[room]);
@@ -139,6 +140,8 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
         all.blocks = bh_block_count(frame);
         all.fft = frame->geometry.engine;
         all.group = frame->group;
+        all.legendre_levels = plan->pipeline->legendre.butterfly.levels;
+        all.legendre_bytes = plan->pipeline->legendre.bytes;
     }
     memcpy(info, &all, BH_MIN(info->struct_size, sizeof all));
     return BH_OK;

@@ -73,12 +73,14 @@ START_TEST(a_miscompiled_kernel_is_refused) {
     static const char *const faults[][3] = {
         {"minus(even, over_i(odd))", "plus(even, over_i(odd))", "a small synthesis that is known"},
         {"odd = {down.im - up.im", "odd = {down.im + up.im", "a small analysis that is known"},
+        {"+= SLOT(step.output + row)", "-= SLOT(step.output + row)", "a small synthesis that is known"},
     };
     start_afresh();
     driver.sound = faults[_i][0];
     driver.broken = faults[_i][1];
     bh_options options = bh_default_options(20);
     options.prepare = 0;
+    options.legendre = _i == 2 ? BH_LEGENDRE_BUTTERFLY : BH_LEGENDRE_DENSE;
     const subject s = make_subject(options);
     for (int again = 0; again < 2; again++)
         REFUSED(bh_analyze(s.plan, 1, scratch(s.voxels, 8), scratch(s.count, 8)), BH_ERROR_DEVICE,
@@ -147,7 +149,7 @@ END_TEST
 void add_tests(TCase *tests) {
     setenv("POCL_DEVICES", "pthread pthread", 1);
     setenv("BALLHARM_DEVICE", "Portable", 1);
-    ADD_LOOP(a_miscompiled_kernel_is_refused, 2);
+    ADD_LOOP(a_miscompiled_kernel_is_refused, 3);
     ADD_LOOP(the_built_in_engine_takes_over, 4);
     ADD_LOOP(a_device_that_cannot_run_the_kernels_is_passed_over, 3);
     ADD(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft);

@@ -11,6 +11,7 @@ typedef struct {
     double bandlimit, radius; /* a bandlimit of -1 is the largest */
     int degrees, max_k;       /* degrees is max_l + 1; 0 is no limit */
     bh_fft_engine fft;
+    bh_legendre_method legendre;
 } example;
 
 static subject subject_of(example e) {
@@ -19,6 +20,7 @@ static subject subject_of(example e) {
     options.axes = e.axes;
     options.shape = e.shape;
     options.fft = e.fft;
+    options.legendre = e.legendre;
     options.radius = e.radius;
     options.bandlimit = e.bandlimit < 0 ? cbrt(6 * M_PI * M_PI) * radius : e.bandlimit;
     options.max_l = e.degrees - 1;
@@ -82,6 +84,29 @@ START_TEST(sampled_entries) {
 }
 END_TEST
 
+/* The last two are large enough to be factored as the largest are. */
+static const example factored[] = {
+    {8, BH_DOUBLE, 1e-1},
+    {11, BH_SINGLE, 1e-6, BH_COMPLEX, BH_COMPLEX},
+    {12, BH_DOUBLE, 1e-14, .shape = BH_SHAPE_GPU},
+    {32, BH_SINGLE, 1e-6, .bandlimit = -1},
+    {40, BH_DOUBLE, 1e-2, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX},
+    {47, BH_DOUBLE, 1e-14},
+    {48, BH_SINGLE, 1e-4, .shape = BH_SHAPE_GPU},
+    {64, BH_DOUBLE, 1e-7, .degrees = 30},
+    {80, BH_SINGLE, 1e-3, .bandlimit = -1},
+    {76, BH_DOUBLE, 1e-5, .bandlimit = -1},
+};
+
+START_TEST(butterflies) {
+    example e = factored[_i];
+    e.legendre = BH_LEGENDRE_BUTTERFLY;
+    const subject s = subject_of(e);
+    (e.size <= 12 ? check_whole_matrix : check_sampled)(&s);
+    ck_assert_int_ge(info_of(&s).legendre_levels, e.size < 32 ? 1 : e.size <= 64 ? 3 : 2);
+}
+END_TEST
+
 START_TEST(every_eps) {
     const subject s =
         subject_of((example){24 + _i % 2, _i < 14 ? BH_DOUBLE : BH_SINGLE, pow(10, -1 - _i % 14)});
@@ -108,7 +133,8 @@ static uint64_t least_memory(bh_options options) {
 
 START_TEST(a_tiny_memory_limit_changes_no_bit) {
     bh_options options = options_for(_i ? 72 : 64, BH_DOUBLE, 1e-7, BH_REAL, BH_REAL);
-    options.shape = _i ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    options.shape = _i % 3 ? BH_SHAPE_GPU : BH_SHAPE_CPU;
+    options.legendre = _i == 3 ? BH_LEGENDRE_BUTTERFLY : BH_LEGENDRE_DENSE;
     options.group = 2;
     options.fft = _i == 2 ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     const subject roomy = make_subject(options);
@@ -147,8 +173,9 @@ END_TEST
 void add_tests(TCase *tests) {
     ADD_LOOP(whole_matrix, COUNT(small));
     ADD_LOOP(sampled_entries, COUNT(large));
+    ADD_LOOP(butterflies, COUNT(factored));
     ADD_LOOP(every_eps, 20);
     ADD_LOOP(every_size, 11);
-    ADD_LOOP(a_tiny_memory_limit_changes_no_bit, 3);
+    ADD_LOOP(a_tiny_memory_limit_changes_no_bit, 4);
     ADD(no_buffer_passes_the_limit);
 }

@@ -15,18 +15,33 @@ static subject small_subject(int size, bh_field field, bh_axes axes, double radi
     return make_subject(options);
 }
 
+static void check_both_directions(const subject *s) {
+    const double complex *matrix = direct_matrix(s, s->voxels, NULL, s->count, NULL);
+    const double complex *f = noise(s->voxels, s->complex_values),
+                         *a = noise(s->count, s->complex_coefficients);
+    AT_MOST(relative_difference(analyze(s, 1, f), adjoint_times(matrix, s->voxels, s->count, f), s->count),
+            s->options.eps);
+    AT_MOST(relative_difference(synthesize(s, 1, a), times(s, matrix, s->voxels, a), s->voxels),
+            s->options.eps);
+}
+
 START_TEST(transforms) {
     const subject s =
         small_subject(_i ? 5 : 8, _i ? BH_COMPLEX : BH_REAL, _i ? BH_AXES_ZYX : BH_AXES_XYZ, _i ? 1.9 : 0);
-    const double complex *matrix = direct_matrix(&s, s.voxels, NULL, s.count, NULL);
-    const double complex *f = noise(s.voxels, s.complex_values), *a = noise(s.count, s.complex_coefficients);
-    AT_MOST(relative_difference(analyze(&s, 1, f), adjoint_times(matrix, s.voxels, s.count, f), s.count),
-            s.options.eps);
-    AT_MOST(relative_difference(synthesize(&s, 1, a), times(&s, matrix, s.voxels, a), s.voxels),
-            s.options.eps);
+    check_both_directions(&s);
     const char *engine = getenv("BALLHARM_EXPECTED_FFT");
     if (engine)
         ck_assert_str_eq(info_of(&s).fft == BH_FFT_CLFFT ? "clfft" : "builtin", engine);
+}
+END_TEST
+
+START_TEST(butterflies) {
+    bh_options options = options_for(8, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.legendre = BH_LEGENDRE_BUTTERFLY;
+    options.group = 1;
+    const subject s = make_subject(options);
+    check_both_directions(&s);
+    ck_assert_int_ge(info_of(&s).legendre_levels, 1);
 }
 END_TEST
 
@@ -198,6 +213,7 @@ void add_tests(TCase *tests) {
     ADD(points_and_rotation);
     ADD_LOOP(fitting_and_moving, 2);
     ADD(averaging);
+    ADD(butterflies);
     ADD(expansion_shells_and_coefficients);
     ADD(shells_there_and_back);
     ADD(batches);

@@ -236,12 +236,13 @@ START_TEST(starting_up) {
 }
 END_TEST
 
-/* Each group, and then the transform with clFFT. */
+/* Each group, and then the transform with clFFT, and with butterflies. */
 START_TEST(planning) {
     set_up(BH_SHAPE_CPU);
-    rig.options.fft = _i < GROUPS ? BH_FFT_BUILTIN : BH_FFT_CLFFT;
+    rig.options.fft = _i == GROUPS ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
+    rig.options.legendre = _i > GROUPS ? BH_LEGENDRE_BUTTERFLY : BH_LEGENDRE_DENSE;
     rig.context = test_context();
-    fail_each_call(plan_and_destroy, _i % GROUPS);
+    fail_each_call(plan_and_destroy, _i < GROUPS ? _i : 0);
 }
 END_TEST
 
@@ -249,6 +250,7 @@ static void set_up_plan(bh_shape shape) {
     set_up(shape);
     rig.options.prepare = 255;
     rig.options.fft = shape == BH_SHAPE_GPU ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
+    rig.options.legendre = shape == BH_SHAPE_GPU ? BH_LEGENDRE_BUTTERFLY : BH_LEGENDRE_DENSE;
     rig.plan = make_subject(rig.options).plan;
     rig.in = device_copy(bh_context_queue(test_context()), NULL, 3 * sizeof rig.input);
     rig.out = device_copy(bh_context_queue(test_context()), NULL, sizeof rig.output);
@@ -351,7 +353,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     ADD(starting_up);
-    ADD_LOOP(planning, GROUPS + 1);
+    ADD_LOOP(planning, GROUPS + 2);
     ADD_LOOP(staging, 5);
     ADD(checking_known_answers);
     ADD_LOOP(operating, OPERATIONS + COUNT(on_a_gpu));

@@ -118,6 +118,8 @@ START_TEST(released_structs_keep_their_layout) {
         {offsetof(bh_options, shape), 60},
         {offsetof(bh_options, prepare), 80},
         {offsetof(bh_options, fft), 88},
+        {offsetof(bh_options, legendre), 96},
+        {offsetof(bh_plan_info, legendre_bytes), 88},
         {offsetof(bh_plan_info, blocks), 64},
         {offsetof(bh_plan_info, fft), 72},
         {offsetof(bh_expand_options, user), 32},

@@ -19,6 +19,7 @@ static bh_options random_options(void) {
     options.bandlimit = chance(0.4) ? M_PI + uniform() * (3.897 * options.radius - M_PI) : 0;
     options.max_l = chance(0.3) ? (int)(20 * pow(uniform(), 2)) : BH_NO_LIMIT;
     options.max_k = chance(0.2) ? 1 + (int)(4 * uniform()) : BH_NO_LIMIT;
+    options.legendre = chance(0.3) ? BH_LEGENDRE_BUTTERFLY : BH_LEGENDRE_AUTO;
     return options;
 }
 

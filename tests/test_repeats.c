@@ -10,6 +10,7 @@ enum { SIZE = 14, BATCH = 3, POINTS = 37, REPEATS = 50, GUARD = 4096 };
 static bh_options options_with(bh_field field) {
     bh_options options = options_for(SIZE, BH_SINGLE, 1e-2, field, field);
     options.axes = field == BH_REAL ? BH_AXES_XYZ : BH_AXES_ZYX;
+    options.legendre = field == BH_REAL ? BH_LEGENDRE_DENSE : BH_LEGENDRE_BUTTERFLY;
     options.group = 2;
     return options;
 }

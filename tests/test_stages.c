@@ -70,6 +70,7 @@ START_TEST(stage_is_adjoint) {
     options.shape = variant == 1 ? BH_SHAPE_GPU : BH_SHAPE_CPU;
     options.axes = variant == 2 ? BH_AXES_ZYX : BH_AXES_XYZ;
     options.bandlimit = variant == 2 ? 20 : 0;
+    options.legendre = variant == 2 ? BH_LEGENDRE_BUTTERFLY : BH_LEGENDRE_DENSE;
     options.group = 1;
     options.prepare = BH_PREPARE_TRANSFORM;
     rig r = {make_subject(options)};

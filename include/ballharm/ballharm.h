@@ -129,6 +129,14 @@ typedef enum bh_fft_engine {
     BH_FFT_BUILTIN = 2
 } bh_fft_engine;
 
+/* How the Legendre stage multiplies. Both meet eps. Butterfly factors take less memory and arithmetic from
+ * about N = 256 on, and far longer to plan unless they are cached: see docs/algorithm.md. */
+typedef enum bh_legendre_method {
+    BH_LEGENDRE_AUTO = 0, /* $BALLHARM_LEGENDRE ("dense" or "butterfly"), else dense */
+    BH_LEGENDRE_DENSE = 1,
+    BH_LEGENDRE_BUTTERFLY = 2
+} bh_legendre_method;
+
 /* Groups of operations whose tables and kernels a plan sets up. A host-memory call prepares what it
  * lacks. An enqueue call never allocates or compiles, so it refuses instead. */
 enum {
@@ -161,6 +169,8 @@ typedef struct bh_options {
     uint64_t prepare;      /* default BH_PREPARE_TRANSFORM | BH_PREPARE_COEFFICIENTS */
     bh_fft_engine fft;
     int group; /* the most real volumes that share launches and scratch; 0 means by the size and device */
+    bh_legendre_method legendre;
+    int reserved;
 } bh_options;
 
 /* For bindings; C callers use bh_default_options. Writes at most `struct_size` bytes. */
@@ -242,6 +252,9 @@ typedef struct bh_plan_info {
     int reserved;
     bh_fft_engine fft;
     int group; /* real volumes that share launches; a complex one is two */
+    bh_legendre_method legendre;
+    int legendre_levels;     /* of the deepest butterfly, or 0 */
+    uint64_t legendre_bytes; /* that stage's share of device_bytes */
 } bh_plan_info;
 
 BH_API bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info);

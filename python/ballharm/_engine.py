@@ -14,6 +14,7 @@ from ._arrays import Host, as_array, place_of
 from ._native import (
     FFTS,
     GROUPS,
+    LEGENDRES,
     SHAPES,
     BatchProfile,
     DeviceInfo,
@@ -131,9 +132,13 @@ class Engine(Basis):
 
     @property
     def info(self) -> dict[str, Any]:
-        """Node counts, device memory and the FFT engine in use, as in bh_plan_info."""
+        """Node counts, device memory and the methods in use, as in bh_plan_info."""
         info = self._describe("transform")
-        return fields(info) | {"shape": SHAPES[info.shape], "fft": FFTS[info.fft]}
+        return fields(info) | {
+            "shape": SHAPES[info.shape],
+            "fft": FFTS[info.fft],
+            "legendre": LEGENDRES[info.legendre],
+        }
 
     def profile(self) -> dict[str, list[dict[str, Any]]]:
         """Each stage's seconds and arithmetic, in one "analysis" and one "synthesis"."""

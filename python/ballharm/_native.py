@@ -24,6 +24,7 @@ GROUPS = {
     "shells": 128,
 }
 SHAPES, FFTS = ("auto", "cpu", "gpu"), ("auto", "clfft", "builtin")
+LEGENDRES = ("auto", "dense", "butterfly")
 NOT_CONVERGED, CANCELLED = 9, 10
 
 
@@ -82,6 +83,8 @@ class Options(ctypes.Structure):
         ("prepare", c_uint64),
         ("fft", c_int),
         ("group", c_int),
+        ("legendre", c_int),
+        ("reserved", c_int),
     )
 
 
@@ -117,6 +120,9 @@ class PlanInfo(ctypes.Structure):
         ("reserved", c_int),
         ("fft", c_int),
         ("group", c_int),
+        ("legendre", c_int),
+        ("legendre_levels", c_int),
+        ("legendre_bytes", c_uint64),
     )
 
 

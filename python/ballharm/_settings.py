@@ -4,7 +4,7 @@ import ctypes
 from dataclasses import dataclass
 from typing import Any
 
-from ._native import FFTS, SHAPES, Options, as_int
+from ._native import FFTS, LEGENDRES, SHAPES, Options, as_int
 
 
 def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> int:
@@ -43,6 +43,7 @@ class Settings:
     shape: str = "auto"
     fft: str = "auto"
     group: int | None = None
+    legendre: str = "auto"
 
     def __post_init__(self) -> None:
         """Settings are compared and hashed, which the arrays from an .npz file cannot be."""
@@ -66,6 +67,7 @@ class Settings:
             axes=_choice("axes", self.axes, ("xyz", "zyx")),
             shape=_choice("shape", self.shape, SHAPES),
             fft=_choice("fft", self.fft, FFTS),
+            legendre=_choice("legendre", self.legendre, LEGENDRES),
             group=as_int("group", positive("group", self.group)),
             memory_limit=int(positive("memory_limit", self.memory_limit)),
             buffer_limit=int(positive("buffer_limit", self.buffer_limit)),

@@ -57,8 +57,9 @@ class Plan(Fitter, Shells):
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
     id such as "0:1", part of a name, a ``Device`` or a PyOpenCL queue. The limits are in bytes, and ``shape``
     ("cpu" or "gpu") overrides how kernels divide their work. ``fft`` is "clfft" or "builtin", which also
-    takes over where clFFT cannot work. ``group`` is the most real volumes that share launches. ``prepare``
-    names the operations to set up now rather than at their first use.
+    takes over where clFFT cannot work. ``legendre`` is "dense" or "butterfly", for the largest maps.
+    ``group`` is the most real volumes that share launches. ``prepare`` names the operations to set up now
+    rather than at their first use.
 
     Every method takes any leading batch axes, and gives a real result exactly when input and basis are
     real. ``out`` must have the result's shape and type. Threads may share a plan, and take turns on it.
@@ -81,6 +82,7 @@ class Plan(Fitter, Shells):
         buffer_limit: int | None = None,
         shape: str = "auto",
         fft: str = "auto",
+        legendre: str = "auto",
         group: int | None = None,
         prepare: str | Iterable[str] = ("transform",),
     ) -> None:
@@ -105,6 +107,7 @@ class Plan(Fitter, Shells):
                 shape,
                 fft,
                 group,
+                legendre,
             )
         )
         self._own_queue = device if is_queue else None

@@ -14,6 +14,7 @@ typedef struct {
 } header;
 
 /* FNV-1a */
+#define FIRST_STATE 0xcbf29ce484222325U
 static uint64_t hash(uint64_t state, const void *bytes, size_t size) {
     for (size_t i = 0; i < size; i++)
         state = (state ^ ((const unsigned char *)bytes)[i]) * 0x100000001b3U;
@@ -28,9 +29,9 @@ static bool has_its_own_cache(const bh_device_info *device) {
     return false;
 }
 
-bool bh_cache_locate(const bh_device_info *device, const char *source, const char *options, bh_cache *cache) {
+static bool place(uint64_t key, bool by_default, bh_cache *cache) {
     const char *folder = getenv("BALLHARM_CACHE_DIR"), *below = "";
-    if (!folder && !has_its_own_cache(device)) {
+    if (!folder && by_default) {
         folder = getenv("XDG_CACHE_HOME");
         below = "/ballharm";
         if (!folder || !*folder) {
@@ -40,13 +41,21 @@ bool bh_cache_locate(const bh_device_info *device, const char *source, const cha
     }
     if (!folder || !*folder)
         return false;
-    const char *parts[] = {device->platform, device->name, device->driver, options, source};
-    cache->key = 0xcbf29ce484222325U;
-    for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
-        cache->key = hash(cache->key, parts[i], strlen(parts[i]) + 1);
-    const int length =
-        snprintf(cache->path, sizeof cache->path, "%s%s/%016" PRIx64, folder, below, cache->key);
+    cache->key = key;
+    const int length = snprintf(cache->path, sizeof cache->path, "%s%s/%016" PRIx64, folder, below, key);
     return length > 0 && (size_t)length < sizeof cache->path;
+}
+
+bool bh_cache_locate(const bh_device_info *device, const char *source, const char *options, bh_cache *cache) {
+    const char *parts[] = {device->platform, device->name, device->driver, options, source};
+    uint64_t key = FIRST_STATE;
+    for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
+        key = hash(key, parts[i], strlen(parts[i]) + 1);
+    return place(key, !has_its_own_cache(device), cache);
+}
+
+bool bh_cache_locate_table(const void *description, size_t size, bh_cache *cache) {
+    return place(hash(FIRST_STATE, description, size), true, cache);
 }
 
 unsigned char *bh_cache_read(const bh_cache *cache, size_t *size) {

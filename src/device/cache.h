@@ -1,4 +1,4 @@
-/* Compiled programs on disk. The cache is only ever a shortcut: any trouble with it means a rebuild. */
+/* Programs and slow tables on disk. The cache is only a shortcut: any trouble with it means a rebuild. */
 #pragma once
 
 #include <ballharm/ballharm.h>
@@ -12,6 +12,9 @@ typedef struct {
 
 /* False if this device's programs are not to be cached. */
 bool bh_cache_locate(const bh_device_info *device, const char *source, const char *options, bh_cache *cache);
+
+/* For a table that these bytes decide, on any device. */
+bool bh_cache_locate_table(const void *description, size_t size, bh_cache *cache);
 
 /* The caller frees the result. NULL if the entry is missing or damaged. */
 unsigned char *bh_cache_read(const bh_cache *cache, size_t *size);

@@ -37,6 +37,12 @@ static bh_status choose_fft(bh_workspace *work, int engine) {
     return BH_OK;
 }
 
+static bh_status choose_legendre(bh_workspace *work, int method) {
+    BH_TRY(read_choice("BALLHARM_LEGENDRE", (const char *[]){"auto", "dense", "butterfly"}, &method));
+    work->legendre = method != BH_LEGENDRE_AUTO ? (bh_legendre_method)method : BH_LEGENDRE_DENSE;
+    return BH_OK;
+}
+
 static bh_status choose_shape(bh_workspace *work, int asked) {
     BH_TRY(read_choice("BALLHARM_SHAPE", (const char *[]){"auto", "cpu", "gpu"}, &asked));
     bh_shape kind = (bh_shape)asked;
@@ -84,6 +90,7 @@ bh_status bh_workspace_open(const bh_device *device, const bh_options *options, 
                        device->info.name);
     BH_TRY(bh_device_adopt(device->queue, &work->device));
     BH_TRY(choose_fft(work, options->fft));
+    BH_TRY(choose_legendre(work, options->legendre));
     return choose_shape(work, options->shape);
 }
 

@@ -19,7 +19,8 @@ typedef struct bh_holding bh_holding;
 typedef struct {
     bh_device device;
     bh_kernel_shape shape;
-    bh_fft_engine fft; /* the one to try, never BH_FFT_AUTO */
+    bh_fft_engine fft;           /* the one to try, never BH_FFT_AUTO */
+    bh_legendre_method legendre; /* likewise */
     size_t real_size;
     size_t largest_group, local_memory; /* what a kernel can have */
     bool shares_host_memory;            /* kernels can work on the caller's arrays where they are */

@@ -1,6 +1,7 @@
 #include "stages/frame.h"
 
 #include "device/group.h"
+#include "math/butterfly.h"
 #include "stages/stencil.h"
 
 #include <stdlib.h>
@@ -58,15 +59,15 @@ static uint64_t table_bytes(const bh_workspace *work, const bh_geometry *g, uint
         32 * (uint64_t)BH_MIN(g->ring_points, 16 * longest_line(g)),
         sizeof(bh_line) * ((uint64_t)(g->tile_count + 3) * (g->fine_rows + g->length) + g->side) + 4096,
     };
-    uint64_t strips = 0, bytes = 0;
+    uint64_t bytes = bh_dense_table_bytes(work, g);
+    if (work->legendre == BH_LEGENDRE_BUTTERFLY && g->latitude_count < BH_BUTTERFLY_LATITUDES)
+        bytes = 3 * bytes + 32 * pair_bytes(work) * g->latitude_count;
     *largest = bh_tile_table_strips(g, 0) * pair_bytes(work) / 2;
-    for (int tile = 0; tile < g->tile_count; tile++)
-        strips += bh_tile_table_strips(g, tile);
     for (size_t i = 0; i < BH_LENGTH(tables); i++) {
         bytes += tables[i];
         *largest = BH_MAX(*largest, tables[i]);
     }
-    return bytes + strips * pair_bytes(work) / 2;
+    return bytes;
 }
 
 static int choose_group(const bh_workspace *work, const bh_geometry *g, uint64_t fft_bytes,

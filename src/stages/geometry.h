@@ -33,7 +33,8 @@ typedef struct {
 
 typedef struct {
     bh_problem problem;
-    int width; /* of a strip */
+    double tolerance; /* of each wave, from which the parts take their shares */
+    int width;        /* of a strip */
     bh_fft_engine engine;
 
     /* The Cartesian axes, all alike. */
@@ -102,4 +103,11 @@ static inline int bh_tile_extent(const bh_geometry *geometry, int tile) {
 
 static inline size_t bh_tile_table_strips(const bh_geometry *geometry, int tile) {
     return (size_t)(geometry->octets - bh_first_octet(geometry, tile)) * 8 * bh_tile_extent(geometry, tile);
+}
+
+static inline uint64_t bh_dense_table_bytes(const bh_workspace *work, const bh_geometry *geometry) {
+    uint64_t strips = 0;
+    for (int tile = 0; tile < geometry->tile_count; tile++)
+        strips += bh_tile_table_strips(geometry, tile);
+    return strips * geometry->width * work->real_size;
 }

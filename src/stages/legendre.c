@@ -1,51 +1,24 @@
 #include "stages/legendre.h"
 
-#include "base/numbers.h"
+#include "base/error.h"
+#include "stages/legendre_table.h"
 
-#include <math.h>
 #include <stdlib.h>
 
 /* The pairs of shells whose values a pass through the table keeps in cache. */
 enum { PAIRS_AT_ONCE = 8 };
 
-/* An entry is the quadrature weight times the real harmonic, with the sign that is left of i^(m - l) once
- * the parts even and odd in z are taken separately. `factors` and `values` are room for every m of a tile. */
-static void fill_tile(const bh_geometry *g, int tile, long double *factors, double *values, double *table) {
-    const int max_l = g->problem.runs->max_l, first_m = tile * g->width, extent = bh_tile_extent(g, tile);
-    const int orders = BH_MIN(g->width, max_l + 1 - first_m);
-    const size_t degrees = (size_t)max_l + 1;
-    for (int i = 0; i < orders; i++)
-        bh_legendre_factors(first_m + i, max_l, factors + 2 * degrees * i);
-    for (int s = 0; s < extent; s++) {
-        const bh_latitude at = g->latitudes[s];
-        for (int i = 0; i < orders; i++)
-            bh_legendre_values(first_m + i, max_l, factors + 2 * degrees * i, at.cos, at.sin,
-                               values + degrees * i);
-        for (int l = first_m; l <= max_l; l++) {
-            const size_t row = (size_t)(l / 8 - bh_first_octet(g, tile)) * 2 + l % 2;
-            double *strip = table + ((row * extent + s) * 4 + l % 8 / 2) * g->width;
-            for (int i = 0, m = first_m; i < orders && m <= l; i++, m++)
-                strip[i] =
-                    bh_sign_of((l - m) / 2) * (m > 0 ? M_SQRT2 : 1) * at.weight * values[degrees * i + l - m];
-        }
-    }
-}
-
 static cl_mem create_table(bh_workspace *work, const bh_geometry *g, bh_block block, cl_int2 *tiles) {
-    const size_t room = (size_t)g->width * (g->problem.runs->max_l + 1);
     size_t strips = 0;
     for (int tile = block.first_tile; tile < block.first_tile + block.tiles; tile++) {
         tiles[tile] = (cl_int2){{(int)strips, bh_tile_extent(g, tile)}};
         strips += bh_tile_table_strips(g, tile);
     }
-    long double *factors = bh_temporary_array(work, 2 * room, sizeof *factors);
-    double *values = bh_temporary_array(work, room, sizeof *values);
     double *table = bh_temporary_array(work, strips * g->width, sizeof *table);
     for (int tile = block.first_tile; table && tile < block.first_tile + block.tiles; tile++)
-        fill_tile(g, tile, factors, values, table + (size_t)tiles[tile].s[0] * g->width);
+        if (!bh_fill_legendre_tile(g, tile, table + (size_t)tiles[tile].s[0] * g->width))
+            bh_workspace_note(work, BH_OUT_OF_MEMORY());
     cl_mem buffer = bh_upload_reals(work, table, strips * g->width);
-    free(factors);
-    free(values);
     free(table);
     return buffer;
 }
@@ -68,8 +41,15 @@ void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *
     cl_int2 *tiles = bh_temporary_array(work, g->tile_count, sizeof *tiles);
     if (!tiles)
         return;
-    for (int i = 0; i < bh_block_count(frame); i++)
-        legendre->tables[i] = create_table(work, g, bh_block_at(frame, i, 1), tiles);
+    const uint64_t before = work->bytes;
+    if (work->legendre == BH_LEGENDRE_BUTTERFLY) {
+        bh_butterfly_create(work, frame, legendre->tables, tiles, &legendre->butterfly);
+        legendre->flops = legendre->butterfly.flops;
+    } else {
+        for (int i = 0; i < bh_block_count(frame); i++)
+            legendre->tables[i] = create_table(work, g, bh_block_at(frame, i, 1), tiles);
+    }
+    legendre->bytes = work->bytes - before;
     legendre->tiles = bh_upload_ints(work, tiles->s, 2 * (size_t)g->tile_count);
     legendre->extents = bh_upload_ints(work, g->extents, (size_t)g->tile_count * g->radii.count / 2);
     free(tiles);
@@ -87,12 +67,29 @@ static void multiply(bh_chain *chain, const char *kernel, const bh_legendre *leg
         frame->first_pairs, block.first_tile, block.tiles, pairs, g->latitude_count, g->octets);
 }
 
+static void take_steps(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block) {
+    const bh_frame *frame = legendre->frame;
+    bh_butterfly_sizes sizes = legendre->butterfly.sizes;
+    sizes.first_tile = block.first_tile;
+    sizes.tile_count = block.tiles;
+    sizes.sheets = block.functions * block.tiles;
+    BH_LAUNCH(chain, kernel, BH_GRID(legendre->butterfly.jobs, 1, 1), frame->values, frame->beta,
+              legendre->tables[block.index], legendre->tiles, legendre->extents, frame->first_pairs,
+              legendre->butterfly.rooms, BH_STRUCT(sizes));
+}
+
 void bh_legendre_forward(bh_chain *chain, const bh_legendre *legendre, bh_block block) {
     const bh_geometry *g = &legendre->frame->geometry;
-    multiply(chain, "legendre_forward", legendre, block, g->octets - bh_first_octet(g, block.first_tile));
+    if (legendre->butterfly.jobs)
+        take_steps(chain, "butterfly_forward", legendre, block);
+    else
+        multiply(chain, "legendre_forward", legendre, block, g->octets - bh_first_octet(g, block.first_tile));
 }
 
 void bh_legendre_adjoint(bh_chain *chain, const bh_legendre *legendre, bh_block block) {
-    multiply(chain, "legendre_adjoint", legendre, block,
-             bh_tile_extent(&legendre->frame->geometry, block.first_tile) / 4);
+    const bh_geometry *g = &legendre->frame->geometry;
+    if (legendre->butterfly.jobs)
+        take_steps(chain, "butterfly_adjoint", legendre, block);
+    else
+        multiply(chain, "legendre_adjoint", legendre, block, bh_tile_extent(g, block.first_tile) / 4);
 }

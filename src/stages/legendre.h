@@ -1,13 +1,15 @@
-/* Legendre: for each m, a matrix product from latitudes to l. See kernels/legendre.cl. */
+/* Legendre: for each m, a matrix product from latitudes to l, dense or factored. See kernels/legendre.cl. */
 #pragma once
 
-#include "stages/frame.h"
+#include "stages/butterfly.h"
 
 typedef struct {
     const bh_frame *frame;
     cl_mem *tables; /* [block] */
     cl_mem tiles, extents;
+    bh_butterfly butterfly; /* with no jobs if the tables are dense */
     double flops;
+    uint64_t bytes; /* of the tables and any scratch */
 } bh_legendre;
 
 void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *legendre);

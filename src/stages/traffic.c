@@ -41,13 +41,12 @@ static double table_bytes(const bh_workspace *work, const bh_pipeline *p, int fu
     const bh_geometry *g = &p->frame.geometry;
     const bh_runs *runs = g->problem.runs;
     double reals = 0;
-    for (int tile = 0; tile < g->tile_count; tile++)
-        reals += (double)bh_tile_table_strips(g, tile) * g->width;
     for (int i = 0; i < bh_block_count(&p->frame); i++) {
         const int first_m = bh_block_at(&p->frame, i, functions).first_tile * g->width;
         reals += (runs->count - runs->first[first_m] + 2.0 * g->fine_rows) * g->radii.count;
     }
-    return reals * (double)work->real_size + bh_slab_count(&p->frame, functions) * p->planes.stencil.bytes +
+    return reals * (double)work->real_size + (double)p->legendre.bytes +
+           bh_slab_count(&p->frame, functions) * p->planes.stencil.bytes +
            bh_block_count(&p->frame) * p->meridians.stencil.bytes;
 }
 

@@ -28,6 +28,10 @@ static void print_engine_table(const bench_report *report) {
         }
 }
 
+static const char *legendre_name(const bh_plan_info *info) {
+    return info->legendre == BH_LEGENDRE_BUTTERFLY ? "butterfly" : "dense";
+}
+
 void print_bench_table(const bench_report *report) {
     const findings *b = report->found;
     const bh_plan_info *info = &b->info;
@@ -37,8 +41,9 @@ void print_bench_table(const bench_report *report) {
     printf("problem   N = %d, %s, eps %g, %zu coefficients, batch %zu\n", report->e->options.size,
            report->e->options.precision == BH_SINGLE ? "single" : "double", info->eps,
            bh_basis_count(report->e->basis), report->batch);
-    printf("nodes     FFT length %d, window %d, %d rings of %d points in all, %d latitudes\n",
-           info->fft_length, info->window_width, info->rings, info->ring_points, info->latitudes);
+    printf("nodes     FFT length %d, window %d, %d rings of %d points in all, %d latitudes, %s Legendre\n",
+           info->fft_length, info->window_width, info->rings, info->ring_points, info->latitudes,
+           legendre_name(info));
     printf("memory    %.1f MiB on the device, largest buffer %.1f MiB; %d slabs, %d blocks, groups of "
            "%d\nplanning  %.3f s\n",
            (double)info->device_bytes / (1 << 20), (double)info->largest_buffer / (1 << 20), info->slabs,
@@ -112,6 +117,7 @@ void print_bench_json(const bench_report *report) {
         {"driver", report->e->device.driver},
         {"shape", info->shape == BH_SHAPE_GPU ? "gpu" : "cpu"},
         {"fft", fft_name(info)},
+        {"legendre", legendre_name(info)},
         {"precision", report->e->options.precision == BH_SINGLE ? "single" : "double"},
     };
     puts("{");

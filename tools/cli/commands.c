@@ -76,6 +76,10 @@ const option_spec option_specs[OPTION_COUNT] = {
         {"fft", CHOICE, "auto|clfft|builtin",
          "What computes the FFTs (default clFFT on a GPU). The built-in one takes over where clFFT "
          "cannot work."},
+    [OPTION_LEGENDRE] = {"legendre", CHOICE, "auto|dense|butterfly",
+                         "How the Legendre stage multiplies (default dense). For the largest maps, butterfly "
+                         "takes less memory, "
+                         "and is slow to plan the first time."},
     [OPTION_MEMORY_LIMIT] = {"memory-limit", NUMBER, "MIB", "Use no more of the device's memory than this.",
                              0.001, 1e9},
     [OPTION_BUFFER_LIMIT] = {"buffer-limit", NUMBER, "MIB", "Make no one buffer larger than this.", 0.001,
@@ -84,7 +88,7 @@ const option_spec option_specs[OPTION_COUNT] = {
                       "Print no progress, notices or closing line. Warnings and errors remain."},
 };
 
-#define ON_DEVICE (WITH(DEVICE) | WITH(SHAPE) | WITH(FFT) | WITH(QUIET))
+#define ON_DEVICE (WITH(DEVICE) | WITH(SHAPE) | WITH(FFT) | WITH(LEGENDRE) | WITH(QUIET))
 #define PLANNING                                                                                             \
     (ON_DEVICE | WITH(BANDLIMIT) | WITH(MAX_L) | WITH(MAX_K) | WITH(RADIUS) | WITH(BASIS) | WITH(EPS) |      \
      WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT))

@@ -36,6 +36,7 @@ void apply_device_options(const settings *chosen, bh_options *options) {
         options->eps = 1e-5; /* a file made in double, to be worked on in single */
     options->shape = (bh_shape)number_or(chosen, OPTION_SHAPE, BH_SHAPE_AUTO);
     options->fft = (bh_fft_engine)number_or(chosen, OPTION_FFT, BH_FFT_AUTO);
+    options->legendre = (bh_legendre_method)number_or(chosen, OPTION_LEGENDRE, BH_LEGENDRE_AUTO);
     options->memory_limit = (uint64_t)(mib * number_or(chosen, OPTION_MEMORY_LIMIT, 0));
     options->buffer_limit = (uint64_t)(mib * number_or(chosen, OPTION_BUFFER_LIMIT, 0));
 }
