@@ -15,6 +15,7 @@
 #define EACH_TASK(index)                                                                                     \
     _Pragma("nounroll") for (int index = JOB_X; JOB_X < jobs && index < task_count(sizes); index += jobs)
 #define EACH_PAIR(from) _Pragma("nounroll") for (int pair = max(from, task.first); pair < task.end; pair++)
+#define EACH_FOUR(i, condition) _Pragma("nounroll") for (int i = 0; condition; i += 4)
 #define SLOT(index) (task.room + ((size_t)(pair - task.first) * sizes.room + (index)) * 4 * ITEMS)
 
 typedef struct {
@@ -72,11 +73,12 @@ INLINE int octet_of(bh_butterfly_step step, int row) {
     return step.octet + (step.output < 0 ? row / 4 : 0);
 }
 
+/* The four pairs of a task share out the prefetching of the entries that come next. */
 KERNEL void butterfly_forward(int jobs, __global const lane *values, __global lane *beta,
                               BUTTERFLY_ARGUMENTS) {
-    EACH_TASK(index) {
+    EACH_TASK (index) {
         const butterfly_task task = find_task(index, factors, tiles, extents, first_pairs, rooms, sizes);
-        EACH_PAIR(first_pairs[step_of(task, 0).octet]) {
+        EACH_PAIR (first_pairs[step_of(task, 0).octet]) {
             __global const lane *from = &STRIP(values, first_value(task, pair, sizes));
             const int extent = task.extents[pair];
             ROLLED (s, task.latitudes)
@@ -87,38 +89,38 @@ KERNEL void butterfly_forward(int jobs, __global const lane *values, __global la
             const bh_butterfly_step step = step_of(task, n);
             __global const int *inputs = (__global const int *)task.head + step.slots;
             const int pitch = output_pitch(step, sizes);
-            _Pragma("nounroll") for (int row = 0; row < step.rows; row += 4)
-                EACH_PAIR(first_pairs[octet_of(step, row)]) {
-                __global const lane *room = SLOT(0);
-                __global lane *to = outputs_of(task, step, row, pair, beta, sizes);
-                EACH_SHARE (c0) {
-                    __global const lane *entries =
-                        task.table + ((size_t)step.entries + row * step.columns) * ITEMS;
-                    __global const lane *ahead = entries + (4 * step.columns + (pair & 3)) * ITEMS;
-                    lane sum[4][HELD] = {{0}};
-                    if (step.output >= 0)
+            EACH_FOUR (row, row < step.rows)
+                EACH_PAIR (first_pairs[octet_of(step, row)]) {
+                    __global const lane *room = SLOT(0);
+                    __global lane *to = outputs_of(task, step, row, pair, beta, sizes);
+                    EACH_SHARE (c0) {
+                        __global const lane *entries =
+                            task.table + ((size_t)step.entries + row * step.columns) * ITEMS;
+                        __global const lane *ahead = entries + (4 * step.columns + (pair & 3)) * ITEMS;
+                        lane sum[4][HELD] = {{0}};
+                        if (step.output >= 0)
+                            UNROLLED (i, 4)
+                                UNROLLED (c, HELD)
+                                    sum[i][c] = room[(4 * inputs[step.columns + row + i] + c0 + c) * ITEMS];
+                        ROLLED (j, step.columns) {
+                            __global const lane *value = room + (4 * inputs[j] + c0) * ITEMS;
+                            PREFETCH(ahead + 4 * j * ITEMS);
+                            UNROLLED (i, 4)
+                                UNROLLED (c, HELD)
+                                    sum[i][c] += entries[(4 * j + i) * ITEMS] * value[c * ITEMS];
+                        }
                         UNROLLED (i, 4)
                             UNROLLED (c, HELD)
-                                sum[i][c] = room[(4 * inputs[step.columns + row + i] + c0 + c) * ITEMS];
-                    ROLLED (j, step.columns) {
-                        __global const lane *value = room + (4 * inputs[j] + c0) * ITEMS;
-                        PREFETCH(ahead + 4 * j * ITEMS);
-                        UNROLLED (i, 4)
-                            UNROLLED (c, HELD)
-                                sum[i][c] += entries[(4 * j + i) * ITEMS] * value[c * ITEMS];
+                                to[i * pitch + (c0 + c) * ITEMS] = sum[i][c];
                     }
-                    UNROLLED (i, 4)
-                        UNROLLED (c, HELD)
-                            to[i * pitch + (c0 + c) * ITEMS] = sum[i][c];
                 }
-            }
         }
     }
 }
 
 /* The steps in reverse, each adding to its inputs. A slot is cleared as soon as it has been used. */
 KERNEL void butterfly_adjoint(int jobs, __global lane *values, __global lane *beta, BUTTERFLY_ARGUMENTS) {
-    EACH_TASK(index) {
+    EACH_TASK (index) {
         const butterfly_task task = find_task(index, factors, tiles, extents, first_pairs, rooms, sizes);
         if (index < jobs)
             ROLLED (i, sizes.together * sizes.room * 4)
@@ -128,39 +130,42 @@ KERNEL void butterfly_adjoint(int jobs, __global lane *values, __global lane *be
             const bh_butterfly_step step = step_of(task, n);
             __global const int *inputs = (__global const int *)task.head + step.slots;
             const int pitch = output_pitch(step, sizes);
-            _Pragma("nounroll") for (int column = 0; column < step.columns; column += 4)
-                EACH_PAIR(first_pairs[step.octet]) {
-                __global lane *room = SLOT(0);
-                EACH_SHARE (c0) {
-                    __global const lane *entries = task.table + ((size_t)step.entries + 4 * column) * ITEMS;
-                    __global const lane *from = outputs_of(task, step, 0, pair, beta, sizes) + c0 * ITEMS;
-                    lane sum[4][HELD];
-                    UNROLLED (j, 4)
-                        UNROLLED (c, HELD)
-                            sum[j][c] = room[(4 * inputs[column + j] + c0 + c) * ITEMS];
-                    _Pragma("nounroll") for (int row = 0;
-                                             row < step.rows && pair >= first_pairs[octet_of(step, row)];
-                                             row += 4, entries += 4 * step.columns * ITEMS) UNROLLED (i, 4) {
-                        PREFETCH(entries + (4 * (pair & 3) + i - step.rows * step.columns) * ITEMS);
+            EACH_FOUR (column, column < step.columns)
+                EACH_PAIR (first_pairs[step.octet]) {
+                    __global lane *room = SLOT(0);
+                    EACH_SHARE (c0) {
+                        __global const lane *entries =
+                            task.table + ((size_t)step.entries + 4 * column) * ITEMS;
+                        __global const lane *from = outputs_of(task, step, 0, pair, beta, sizes) + c0 * ITEMS;
+                        lane sum[4][HELD];
                         UNROLLED (j, 4)
                             UNROLLED (c, HELD)
-                                sum[j][c] +=
-                                    entries[(4 * j + i) * ITEMS] * from[(row + i) * pitch + c * ITEMS];
+                                sum[j][c] = room[(4 * inputs[column + j] + c0 + c) * ITEMS];
+                        EACH_FOUR (row, row < step.rows && pair >= first_pairs[octet_of(step, row)]) {
+                            UNROLLED (i, 4) {
+                                const int next_step = 4 * (pair & 3) + i - step.rows * step.columns;
+                                PREFETCH(entries + next_step * ITEMS);
+                                UNROLLED (j, 4)
+                                    UNROLLED (c, HELD)
+                                        sum[j][c] += entries[(4 * j + i) * ITEMS] *
+                                                     from[(row + i) * pitch + c * ITEMS];
+                            }
+                            entries += 4 * step.columns * ITEMS;
+                        }
+                        UNROLLED (j, 4)
+                            UNROLLED (c, HELD)
+                                room[(4 * inputs[column + j] + c0 + c) * ITEMS] = sum[j][c];
                     }
-                    UNROLLED (j, 4)
-                        UNROLLED (c, HELD)
-                            room[(4 * inputs[column + j] + c0 + c) * ITEMS] = sum[j][c];
                 }
-            }
             if (step.output >= 0)
-                EACH_PAIR(first_pairs[step.octet])
-            ROLLED (row, step.rows)
-                UNROLLED (c, 4) {
-                    SLOT(inputs[step.columns + row])[c * ITEMS] += SLOT(step.output + row)[c * ITEMS];
-                    SLOT(step.output + row)[c * ITEMS] = 0;
-                }
+                EACH_PAIR (first_pairs[step.octet])
+                    ROLLED (row, step.rows)
+                        UNROLLED (c, 4) {
+                            SLOT(inputs[step.columns + row])[c * ITEMS] += SLOT(step.output + row)[c * ITEMS];
+                            SLOT(step.output + row)[c * ITEMS] = 0;
+                        }
         }
-        EACH_PAIR(0) {
+        EACH_PAIR (0) {
             __global lane *to = &STRIP(values, first_value(task, pair, sizes));
             const int extent = task.extents[pair];
             ROLLED (s, pair < first_pairs[step_of(task, 0).octet] ? extent : task.latitudes)

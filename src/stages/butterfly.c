@@ -122,7 +122,7 @@ static cl_mem upload_block(bh_workspace *work, const factory *f, bh_block block,
 static void create_rooms(bh_workspace *work, const bh_frame *frame, bh_butterfly *b) {
     const bool is_cpu = work->shape.kind == BH_SHAPE_CPU;
     b->sizes.together = is_cpu ? 4 : 1;
-    b->sizes.room |= 1;
+    b->sizes.room |= 1; /* which keeps the pairs out of each other's cache sets */
     const size_t reals = (size_t)b->sizes.together * b->sizes.room * 4 * work->shape.width;
     const uint64_t spare = BH_MIN(bh_dense_table_bytes(work, &frame->geometry) / 8, work->buffer_limit);
     const int tasks = 2 * frame->group * frame->block_tiles * bh_divide_up(b->sizes.pairs, b->sizes.together);

@@ -85,11 +85,11 @@ def test_resuming_after_any_chunk_and_not_from_other_inputs(monkeypatch, caplog)
 
 def test_only_a_few_chunks_are_ever_under_way(monkeypatch):
     projects.write_project(pandas.concat([projects.by_hand(2, 8, 10)] * 200), projects.optics(8, 10))
-    refine, started, ahead = ballharm.tomo._refine, [], []
-    work = refine.work
-    monkeypatch.setattr(refine, "work", lambda *given: started.append(1) or work(*given))
+    rounds, started, ahead = ballharm.tomo._rounds, [], []
+    work = rounds.work
+    monkeypatch.setattr(rounds, "work", lambda *given: started.append(1) or work(*given))
     monkeypatch.setattr(
-        refine.Checkpoint, "save_if_due", lambda _, state: ahead.append(len(started) - state["done"])
+        rounds.Checkpoint, "save_if_due", lambda _, state: ahead.append(len(started) - state["done"])
     )
     ballharm.tomo.average("truth.star", "map.mrc")
     assert len(ahead) == 26 and max(ahead) <= 2

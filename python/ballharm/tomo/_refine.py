@@ -1,10 +1,7 @@
-"""Fitting and averaging a project's particles, in one pass over them or several."""
+"""The two jobs, from their options and inputs to their files."""
 
-import dataclasses
-import itertools
 import math
 import os
-import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import as_int, version
+from .._native import as_int
 from .._output import check_writable
-from ..averaging import Average
 from . import _references, _report
 from ._particles import AT_LIMIT, FLAGS, Grid, Particles
-from ._running import Checkpoint, Runner, log, progress_bar
+from ._rounds import halves_of, named, run_rounds
+from ._running import Checkpoint, Runner, log
 from ._symmetry import point_group
-from ._worker import Chunk, Job, Search, doubts, work
+from ._worker import Job, Search
 
 Name = str | os.PathLike[str]
 Tilts = tuple[float, float]
@@ -82,82 +79,6 @@ def _common_grid(particles: Particles) -> Grid:
     return Grid(round(max(grid.size * grid.voxel for grid in grids) / voxel), voxel, False)
 
 
-def _pieces(particles: Particles) -> list[NDArray[np.intp]]:
-    """Rows that share a grid and a half. They do not depend on the workers, and so nor does any sum."""
-
-    def kind(row: int) -> tuple[Grid, int]:
-        return particles.grids[row], particles.halves[row]
-
-    pieces = []
-    for (grid, _), members in itertools.groupby(sorted(range(len(particles)), key=kind), kind):
-        rows, step = np.fromiter(members, np.intp), min(max(2**24 // grid.size**3, 2), 16)
-        pieces += np.split(rows, range(step, len(rows), step))
-    return pieces
-
-
-def _chunk(particles: Particles, rows: NDArray[np.intp], poses: NDArray[Any]) -> Chunk:
-    ctfs = particles.ctfs and [particles.ctfs[row] for row in rows]
-    images = [particles.images[row] for row in rows]
-    return Chunk(particles.grids[rows[0]], int(particles.halves[rows[0]]), images, ctfs, poses[rows])
-
-
-def _halves(sums: NDArray[np.float64]) -> list[Average]:
-    halves = [Average(sums.shape[1]), Average(sums.shape[1])]
-    halves[0].sums, halves[1].sums = sums
-    return halves
-
-
-def _later_job(job: Job, number: int, sums: NDArray[np.float64]) -> Job:
-    """The averages have the particles' contrast, and no wedge of their own."""
-    assert job.search and job.grid
-    if not all(half[..., 2].any() for half in sums):
-        raise ValueError("iterations need particles that can be fitted in both half-sets")
-    references, resolution = _references.from_halves(_halves(sums), job.grid.voxel)
-    log.info("iteration %d fits each half to its own average, to %.1f A", number + 1, resolution)
-    search = dataclasses.replace(
-        job.search, references=references, resolution=resolution, reference_wedge=None, invert=False
-    )
-    return dataclasses.replace(job, name=f"{job.name} {number}", search=search)
-
-
-def _run(
-    particles: Particles, job: Job, rounds: int, runner: Runner, checkpoint: Checkpoint, progress: bool
-) -> dict[str, Any]:
-    """The state is the chunks done in all rounds, the poses, and both halves' sums now and a round ago."""
-    pieces, shape = _pieces(particles), (2, *Average(job.grid.size).sums.shape) if job.grid else 0
-    state: dict[str, Any] = checkpoint.load() or {
-        "done": 0,
-        "poses": particles.poses.copy(),
-        "sums": np.zeros(shape),
-        "before": 0,
-    }
-    first_round, first = divmod(int(state["done"]), len(pieces))
-    done = first_round * len(particles) + sum(map(len, pieces[:first]))
-    if done:
-        log.info("resuming after %d of %d particles, from %s", done, rounds * len(particles), checkpoint.path)
-    elif job.search:
-        for doubt in itertools.chain(
-            *runner.map(doubts, job, [_chunk(particles, pieces[0][:3], state["poses"])])
-        ):
-            log.warning(doubt)
-    with progress_bar(progress, rounds * len(particles), done) as bar:
-        for number in range(first_round, rounds):
-            if number and not first:
-                state["before"], state["sums"] = state["sums"], np.zeros(shape)
-            with bar.external_write_mode():
-                current = _later_job(job, number, state["before"]) if number else job
-            chunks = (_chunk(particles, rows, state["poses"]) for rows in pieces[first:])
-            for rows, (poses, sums) in zip(pieces[first:], runner.map(work, current, chunks), strict=True):
-                state["poses"][rows] = poses
-                if sums:
-                    state["sums"][particles.halves[rows[0]]] += sums.sums
-                state["done"] = state["done"] + 1
-                checkpoint.save_if_due(state)
-                bar.update(len(rows))
-            first = 0
-    return state
-
-
 def _finish(state: dict[str, Any], grid: Grid | None, output: Path | None) -> Result:
     poses, fsc, resolution = state["poses"], None, None
     good = poses["flag"] <= AT_LIMIT
@@ -172,7 +93,7 @@ def _finish(state: dict[str, Any], grid: Grid | None, output: Path | None) -> Re
     if not good.any():
         raise ValueError("none of the particles can be used")
     if grid:
-        halves = _halves(state["sums"])
+        halves = halves_of(state["sums"])
         fsc = halves[0].fsc(halves[1])
         resolution = grid.size * grid.voxel / _report.last_good_shell(fsc)
         if output:
@@ -185,13 +106,6 @@ def _finish(state: dict[str, Any], grid: Grid | None, output: Path | None) -> Re
         fsc,
         resolution,
     )
-
-
-def _named(particles: Particles, job: Job, rounds: int) -> Job:
-    """By all that decides the result."""
-    digest = particles.digest.copy()
-    digest.update(pickle.dumps((version(), job, rounds, particles.voxels)))
-    return dataclasses.replace(job, name=digest.hexdigest())
 
 
 def fit(
@@ -256,10 +170,10 @@ def fit(
         )
     soft = _references.read_mask(Path(mask), references[0]) if mask else None
     search = Search(references, soft, resolution, max_shift, max_angle, reference_wedge, mirror, invert)
-    job = _named(listed, Job("", device, wedge, search, grid if averaged else None, group), iterations)
+    job = named(listed, Job("", device, wedge, search, grid if averaged else None, group), iterations)
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:
-        state = _run(listed, job, iterations, runner, checkpoint, progress)
+        state = run_rounds(listed, job, iterations, runner, checkpoint, progress)
     result = _finish(state, job.grid, maps)
     if mirrored := int((np.linalg.det(result.matrix) < 0).sum()):
         log.warning(
@@ -293,9 +207,9 @@ def average(
     if not listed.has_angles:
         raise ValueError(f"{poses} has no angles: run ballharm-tomo fit first")
     _check_outputs(outputs, [poses, *listed.images, *(listed.ctfs or [])])
-    job = _named(listed, Job("", device, wedge, None, _common_grid(listed), group), 1)
+    job = named(listed, Job("", device, wedge, None, _common_grid(listed), group), 1)
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:
-        result = _finish(_run(listed, job, 1, runner, checkpoint, progress), job.grid, Path(output))
+        result = _finish(run_rounds(listed, job, 1, runner, checkpoint, progress), job.grid, Path(output))
     checkpoint.path.unlink(missing_ok=True)
     return result

@@ -51,6 +51,16 @@ class Runner(contextlib.ExitStack):
     def _ahead(self) -> int:
         return 3 if self._is_local else 2 * int(sum(self._executor.nthreads().values())) + 2
 
+    def _result(self, future: Any) -> Any:
+        if not self._is_local:
+            from distributed import KilledWorker
+
+            if future.cancelled() or isinstance(future.exception(), KilledWorker):
+                raise ConnectionError(
+                    "the cluster dropped a chunk, or its workers kept dying on it: see their logs"
+                )
+        return future.result()
+
     def map(self, function: Callable[[Job, Chunk], Any], job: Job, chunks: Iterable[Chunk]) -> Iterator[Any]:
         """Only a few chunks are ever under way, so memory is bounded."""
         shared, waiting = self._share(job), iter(chunks)
@@ -65,7 +75,7 @@ class Runner(contextlib.ExitStack):
                 while not running[0].done():
                     time.sleep(0.02)
                     self._poll()
-                yield running.popleft().result()
+                yield self._result(running.popleft())
         finally:
             for future in running:
                 future.cancel()

@@ -1,0 +1,99 @@
+"""Passes over all the particles, chunk by chunk, each of which can start from the one before."""
+
+import dataclasses
+import itertools
+import pickle
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._native import version
+from ..averaging import Average
+from . import _references
+from ._particles import Grid, Particles
+from ._running import Checkpoint, Runner, log, progress_bar
+from ._worker import Chunk, Job, doubts, work
+
+
+def _pieces(particles: Particles) -> list[NDArray[np.intp]]:
+    """Rows that share a grid and a half. They do not depend on the workers, and so nor does any sum."""
+
+    def kind(row: int) -> tuple[Grid, int]:
+        return particles.grids[row], particles.halves[row]
+
+    pieces = []
+    for (grid, _), members in itertools.groupby(sorted(range(len(particles)), key=kind), kind):
+        rows, step = np.fromiter(members, np.intp), min(max(2**24 // grid.size**3, 2), 16)
+        pieces += np.split(rows, range(step, len(rows), step))
+    return pieces
+
+
+def _chunk(particles: Particles, rows: NDArray[np.intp], poses: NDArray[Any]) -> Chunk:
+    ctfs = particles.ctfs and [particles.ctfs[row] for row in rows]
+    images = [particles.images[row] for row in rows]
+    return Chunk(particles.grids[rows[0]], int(particles.halves[rows[0]]), images, ctfs, poses[rows])
+
+
+def halves_of(sums: NDArray[np.float64]) -> list[Average]:
+    halves = [Average(sums.shape[1]), Average(sums.shape[1])]
+    halves[0].sums, halves[1].sums = sums
+    return halves
+
+
+def _later_job(job: Job, number: int, sums: NDArray[np.float64]) -> Job:
+    """The averages have the particles' contrast, and no wedge of their own."""
+    assert job.search and job.grid
+    if not all(half[..., 2].any() for half in sums):
+        raise ValueError("iterations need particles that can be fitted in both half-sets")
+    references, resolution = _references.from_halves(halves_of(sums), job.grid.voxel)
+    log.info("iteration %d fits each half to its own average, to %.1f A", number + 1, resolution)
+    search = dataclasses.replace(
+        job.search, references=references, resolution=resolution, reference_wedge=None, invert=False
+    )
+    return dataclasses.replace(job, name=f"{job.name} {number}", search=search)
+
+
+def run_rounds(
+    particles: Particles, job: Job, rounds: int, runner: Runner, checkpoint: Checkpoint, progress: bool
+) -> dict[str, Any]:
+    """The state is the chunks done in all rounds, the poses, and both halves' sums now and a round ago."""
+    pieces, shape = _pieces(particles), (2, *Average(job.grid.size).sums.shape) if job.grid else 0
+    state: dict[str, Any] = checkpoint.load() or {
+        "done": 0,
+        "poses": particles.poses.copy(),
+        "sums": np.zeros(shape),
+        "before": 0,
+    }
+    first_round, first = divmod(int(state["done"]), len(pieces))
+    done = first_round * len(particles) + sum(map(len, pieces[:first]))
+    if done:
+        log.info("resuming after %d of %d particles, from %s", done, rounds * len(particles), checkpoint.path)
+    elif job.search:
+        for doubt in itertools.chain(
+            *runner.map(doubts, job, [_chunk(particles, pieces[0][:3], state["poses"])])
+        ):
+            log.warning(doubt)
+    with progress_bar(progress, rounds * len(particles), done) as bar:
+        for number in range(first_round, rounds):
+            if number and not first:
+                state["before"], state["sums"] = state["sums"], np.zeros(shape)
+            with bar.external_write_mode():
+                current = _later_job(job, number, state["before"]) if number else job
+            chunks = (_chunk(particles, rows, state["poses"]) for rows in pieces[first:])
+            for rows, (poses, sums) in zip(pieces[first:], runner.map(work, current, chunks), strict=True):
+                state["poses"][rows] = poses
+                if sums:
+                    state["sums"][particles.halves[rows[0]]] += sums.sums
+                state["done"] = state["done"] + 1
+                checkpoint.save_if_due(state)
+                bar.update(len(rows))
+            first = 0
+    return state
+
+
+def named(particles: Particles, job: Job, rounds: int) -> Job:
+    """By all that decides the result."""
+    digest = particles.digest.copy()
+    digest.update(pickle.dumps((version(), job, rounds, particles.voxels)))
+    return dataclasses.replace(job, name=digest.hexdigest())
