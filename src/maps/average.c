@@ -58,7 +58,7 @@ static bh_status read_sums(int size, const double *sums, average *a) {
 
 static double complex quotient(const average *a, size_t index, int shell) {
     const double *sum = a->sums[index], weight = fmax(sum[2], a->least[shell]);
-    return weight > 0 ? CMPLX(sum[0] / weight, sum[1] / weight) : 0;
+    return weight > 0 ? sum[0] / weight + I * (sum[1] / weight) : 0;
 }
 
 bh_status bh_average_fsc(int size, const double *first, const double *second, double *correlations) {

@@ -25,6 +25,7 @@ typedef struct {
     size_t real_size;
     bh_factors **factors; /* [tile] */
     atomic_int next;
+    atomic_bool failed;
 } factory;
 
 static bh_butterfly_problem problem_of(const factory *f, int tile) {
@@ -64,9 +65,9 @@ static bh_factors *factor_tile(const factory *f, int tile) {
 
 static void *take_tiles(void *data) {
     factory *f = data;
-    for (int tile = f->next++; tile < f->geometry->tile_count; tile = f->next++)
+    for (int tile = f->next++; tile < f->geometry->tile_count && !f->failed; tile = f->next++)
         if (!(f->factors[tile] = factor_tile(f, tile)))
-            f->next = f->geometry->tile_count;
+            f->failed = true;
     return NULL;
 }
 
@@ -98,6 +99,14 @@ static double count_flops(const bh_geometry *g, const bh_factors *factors) {
             strips += 16.0 * pairs * (2 * step->columns + (step->output >= 0));
         }
     return strips * g->width;
+}
+
+static void take_stock(const factory *f, bh_butterfly *b) {
+    for (int tile = 0; tile < f->geometry->tile_count; tile++) {
+        b->sizes.room = BH_MAX(b->sizes.room, f->factors[tile]->room);
+        b->levels = BH_MAX(b->levels, f->factors[tile]->levels);
+        b->flops += count_flops(f->geometry, f->factors[tile]);
+    }
 }
 
 static cl_mem upload_block(bh_workspace *work, const factory *f, bh_block block, cl_int2 *tiles) {
@@ -140,15 +149,13 @@ void bh_butterfly_create(bh_workspace *work, const bh_frame *frame, cl_mem *tabl
     if (!f.factors)
         return;
     factor_all(&f);
-    for (int tile = 0;
-         tile < g->tile_count && bh_workspace_note(work, f.factors[tile] ? BH_OK : BH_OUT_OF_MEMORY());
-         tile++) {
-        b->sizes.room = BH_MAX(b->sizes.room, f.factors[tile]->room);
-        b->levels = BH_MAX(b->levels, f.factors[tile]->levels);
-        b->flops += count_flops(g, f.factors[tile]);
+    if (f.failed) {
+        bh_workspace_note(work, BH_OUT_OF_MEMORY());
+    } else {
+        take_stock(&f, b);
+        for (int i = 0; i < bh_block_count(frame); i++)
+            tables[i] = upload_block(work, &f, bh_block_at(frame, i, 1), tiles);
     }
-    for (int i = 0; i < bh_block_count(frame) && work->status == BH_OK; i++)
-        tables[i] = upload_block(work, &f, bh_block_at(frame, i, 1), tiles);
     for (int tile = 0; tile < g->tile_count; tile++)
         free(f.factors[tile]);
     free(f.factors);
