@@ -39,8 +39,8 @@ def test_the_cache_is_only_a_shortcut(rng, monkeypatch):
         return Plan(144, eps, "float32", legendre="butterfly").analyze(volume)
 
     Plan(8, dtype="float32", legendre="butterfly")
-    programs, fresh = set(Path("cache").iterdir()), analyzed()
-    entries = sorted(set(Path("cache").iterdir()) - programs)
+    programs, fresh = set(Path("cache").glob("*")), analyzed()
+    entries = sorted(set(Path("cache").glob("*")) - programs)
     whole, stamp = [entry.read_bytes() for entry in entries], entries[3].stat().st_ino
     entries[0].write_bytes(whole[0][:-9])
     entries[1].write_bytes(whole[1][:99] + bytes([whole[1][99] ^ 1]) + whole[1][100:])
