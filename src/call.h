@@ -33,7 +33,7 @@ typedef struct {
     size_t first;
     int count;
 } bh_items;
-/* `at` has the place of each operand for the first of the items. */
+/* `at` has the place of each operand for the first of the items, and no buffer for one that is absent. */
 typedef void bh_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at);
 
 struct bh_call {

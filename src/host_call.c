@@ -76,10 +76,11 @@ static void upload(conveyor *c, int role, size_t piece) {
 
 /* Returns the event of its end, or NULL. */
 static cl_event compute(conveyor *c, size_t piece) {
-    bh_span at[BH_OPERANDS];
+    bh_span at[BH_OPERANDS] = {{0}};
     cl_event done = NULL;
     for (int role = 0; role < BH_OPERANDS; role++)
-        at[role] = (bh_span){c->call->plan->staging.rooms[room_of(c, role, piece)], 0};
+        if (bh_item_reals(c->call, role) > 0)
+            at[role].buffer = c->call->plan->staging.rooms[room_of(c, role, piece)];
     bh_call_run(&c->chain, c->call, piece * c->piece, items_in(c, piece), at);
     c->chain.status = bh_chain_submit(&c->chain, &done);
     return done;

@@ -89,6 +89,19 @@ def test_bad_particles_are_left_out_at_any_scale(factor, plan):
     assert relative(average.map() / factor, draw(BEADS, SIZE)) < 1e-3
 
 
+@pytest.mark.parametrize("staging", ["on", "off"])
+def test_weights_last_for_one_call(staging, monkeypatch):
+    monkeypatch.setenv("BALLHARM_STAGING", staging)
+    plan, reference = Plan(SIZE, dtype="float32", prepare=()), draw(BEADS, SIZE)
+    volumes, turns, shifts = particles(2)
+    ready, average = plan.reference(reference, max_shift=4), Average(SIZE)
+    Average(SIZE).add(plan, volumes, turns, shifts, np.cos(LENGTH))
+    average.add(plan, volumes, turns, shifts)
+    assert relative(average.map(), reference) < 1e-3
+    assert plan.fit(volumes, ready, wedge=np.cos(LENGTH)).correlation.max() < 0.9
+    assert plan.fit(volumes, ready).correlation.min() > 0.999
+
+
 def test_errors(plan):
     for action, message in (
         (lambda: Average(3), "from 4"),

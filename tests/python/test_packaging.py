@@ -60,9 +60,8 @@ def test_an_installed_package_runs_the_job_and_the_command(source):
         subprocess.run(
             ["tar", "-xf", sdist, "--one-top-level=fresh-sources", "--strip-components=1"], check=True
         )
-    install_and_run(
-        *{"sdist": [sdist], "git": [f"git+{ROOT.as_uri()}"], "editable": ["-e", "./fresh-sources"]}[source]
-    )
+    target = {"sdist": [sdist], "git": [f"git+{ROOT.as_uri()}"], "editable": ["-e", "./fresh-sources"]}
+    install_and_run(*target[source], SKBUILD_CMAKE_BUILD_TYPE="Debug")  # the wheel is the optimised build
     installed = {path.name.split("-")[0] for path in Path("fresh").glob("lib/*/site-packages/*.dist-info")}
     assert installed == {"ballharm", "numpy"}
 
