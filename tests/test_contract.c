@@ -88,7 +88,7 @@ END_TEST
 static const example factored[] = {
     {8, BH_DOUBLE, 1e-1},
     {11, BH_SINGLE, 1e-6, BH_COMPLEX, BH_COMPLEX},
-    {12, BH_DOUBLE, 1e-14, .shape = BH_SHAPE_GPU},
+    {13, BH_DOUBLE, 1e-14, .shape = BH_SHAPE_GPU},
     {32, BH_SINGLE, 1e-6, .bandlimit = -1},
     {40, BH_DOUBLE, 1e-2, BH_COMPLEX, BH_COMPLEX, BH_AXES_ZYX},
     {47, BH_DOUBLE, 1e-14},

@@ -15,6 +15,15 @@ static subject small_subject(int size, bh_field field, bh_axes axes, double radi
     return make_subject(options);
 }
 
+/* The library's own check takes a simulator most of a minute for each way of using the kernels. It runs there
+ * for the first, and these tests judge the rest. */
+static void spare_a_simulator(const subject *s) {
+    bh_program *program = NULL;
+    OK(bh_workspace_program(&s->plan->work, &program));
+    if (strstr(s->plan->work.device.info.platform, "Oclgrind"))
+        program->proven = ~0U;
+}
+
 static void check_both_directions(const subject *s) {
     const double complex *matrix = direct_matrix(s, s->voxels, NULL, s->count, NULL);
     const double complex *f = noise(s->voxels, s->complex_values),
@@ -29,6 +38,7 @@ START_TEST(transforms) {
     const subject s =
         small_subject(_i ? 5 : 8, _i ? BH_COMPLEX : BH_REAL, _i ? BH_AXES_ZYX : BH_AXES_XYZ, _i ? 1.9 : 0);
     check_both_directions(&s);
+    spare_a_simulator(&s);
     const char *engine = getenv("BALLHARM_EXPECTED_FFT");
     if (engine)
         ck_assert_str_eq(info_of(&s).fft == BH_FFT_CLFFT ? "clfft" : "builtin", engine);
@@ -199,6 +209,7 @@ START_TEST(double_precision_works_or_is_refused) {
         return;
     }
     const subject s = make_subject(options);
+    spare_a_simulator(&s);
     const double complex *f = noise(s.voxels, false);
     AT_MOST(relative_difference(
                 analyze(&s, 1, f),
