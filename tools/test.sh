@@ -121,10 +121,10 @@ if (($#)); then
     run_parts "$@"
 else
     # In two lanes, since most parts keep only one core busy.
-    run_parts simulator drivers >build/drivers.log 2>&1 &
+    run_parts simulator drivers c >build/drivers.log 2>&1 &
     other_lane=$!
     trap 'wait; cat build/drivers.log' EXIT
-    run_parts install python c sanitizers
+    run_parts install python sanitizers
     wait $other_lane
     trap - EXIT
     cat build/drivers.log
