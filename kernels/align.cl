@@ -6,10 +6,11 @@
  *
  *   sizes    [slot][run], and norms [slot]: the largest real, and the sum of squares in units of that
  *   pairs    [slot][run][part][cos, sin][m up to `width`], of norm 1
- *   cross    [item][l][m][n + l] complex: sum_k conj(reference_klm) moving_kln, doubled for m > 0 to stand
- * for -m, with two zeros before and after each item's wigner   [as cross] strips over beta tilted
- * [item][hand][m][n + BH_SEARCH_L][re, im] strips over beta surface  [item][hand][alpha][gamma][beta], from
- * that by two matrix products
+ *   cross    [item][l][m][re, im][n + l]: sum_k conj(reference_klm) moving_kln, with BH_CROSS_MARGIN zeros
+ *            before and after each item. It is doubled for m > 0, to stand for -m.
+ *   wigner   [l][m][n + l] strips over beta
+ *   tilted   [item][hand][m][n + BH_SEARCH_L][re, im] strips over beta
+ *   surface  [item][hand][alpha][gamma][beta], from that by two matrix products
  */
 #define SLOT_ARGUMENTS                                                                                       \
     __global const real *moving, ulong moving_offset, ulong item_step, __global const real *reference,       \
@@ -18,8 +19,13 @@
     (JOB_Z + 1 < get_global_size(2) ? moving + moving_offset + JOB_Z * item_step                             \
                                     : reference + reference_offset)
 
+INLINE int wigner_index(int l, int m, int n) {
+    return l * (l + 1) * (4 * l - 1) / 6 + m * (2 * l + 1) + n + l;
+}
+
+/* Of the real part. The imaginary part is 2 l + 1 further on. */
 INLINE int cross_index(int l, int m, int n) {
-    return 2 + l * (l + 1) * (4 * l - 1) / 6 + m * (2 * l + 1) + n + l;
+    return BH_CROSS_MARGIN + 2 * wigner_index(l, m, -l) + n + l;
 }
 
 /* In these units a sum of squares can neither overflow nor underflow. Jobs: (strips of runs, slot). */
@@ -79,7 +85,7 @@ KERNEL void align_load(int jobs, SLOT_ARGUMENTS, __global const real2 *norms, __
 
 /* Jobs: (strip of n, l, item). */
 KERNEL void align_cross(int jobs, __global const real *pairs, int width, int parts, int run_count,
-                        __global const int *first_runs, __global real2 *cross, ulong cross_step) {
+                        __global const int *first_runs, __global real *cross, ulong cross_step) {
     const int l = JOB_Y, functions = (first_runs[l + 1] - first_runs[l]) * parts;
     if (JOB_X >= jobs || JOB_X * WIDTH > l)
         return;
@@ -100,21 +106,21 @@ KERNEL void align_cross(int jobs, __global const real *pairs, int width, int par
         const places down[2] = {{scale * (sum[0][0] - sum[1][1])}, {scale * (sum[1][0] + sum[0][1])}};
         const places up[2] = {{signs * scale * (sum[0][0] + sum[1][1])},
                               {signs * scale * (sum[1][0] - sum[0][1])}};
-        __global real2 *row = cross + cross_index(l, m, 0);
-        _Pragma("nounroll") EACH_UP_TO (i, min(WIDTH, l + 1 - JOB_X * WIDTH)) {
-            row[-JOB_X * WIDTH - i] = (real2)(down[0].at[i / ITEMS], down[1].at[i / ITEMS]);
-            row[JOB_X * WIDTH + i] = (real2)(up[0].at[i / ITEMS], up[1].at[i / ITEMS]);
+        __global real *row = cross + cross_index(l, m, 0);
+        _Pragma("nounroll") EACH_UP_TO (i, min(WIDTH, l + 1 - JOB_X * WIDTH)) UNROLLED (part, 2) {
+            row[part * (2 * l + 1) - JOB_X * WIDTH - i] = down[part].at[i / ITEMS];
+            row[part * (2 * l + 1) + JOB_X * WIDTH + i] = up[part].at[i / ITEMS];
         }
     }
     if (l + 1 == get_global_size(1) && JOB_X == 0)
-        EACH_UP_TO (i, 2)
-            cross[cross_index(l, l, l) + 1 + i] = 0;
+        EACH_UP_TO (i, BH_CROSS_MARGIN)
+            cross[cross_index(l + 1, 0, -l - 1) + i] = 0;
 }
 
 /* ---- The search ---- */
 
 /* The sum over l, with (-1)^l for the other hand. Jobs: (strip of beta, m, item and hand). */
-KERNEL void align_tilt(int jobs, __global const real2 *cross, ulong cross_step, __global const lane *wigner,
+KERNEL void align_tilt(int jobs, __global const real *cross, ulong cross_step, __global const lane *wigner,
                        __global lane *tilted, int search_l, int max_l, int hands) {
     const int m = JOB_Y, orders = 2 * search_l + 1;
     if (JOB_X >= jobs)
@@ -124,10 +130,10 @@ KERNEL void align_tilt(int jobs, __global const real2 *cross, ulong cross_step, 
         const int n = place - search_l;
         lane re = 0, im = 0;
         _Pragma("nounroll") for (int l = max(m, (int)abs(n)); l <= max_l; l++) {
-            const real2 entry = (real)(JOB_Z % hands && l % 2 ? -1 : 1) * cross[cross_index(l, m, n)];
-            const lane d = STRIP(wigner, (cross_index(l, m, n) - 2) * jobs + JOB_X);
-            re += d * entry.x;
-            im += d * entry.y;
+            const lane d =
+                (real)(JOB_Z % hands && l % 2 ? -1 : 1) * STRIP(wigner, wigner_index(l, m, n) * jobs + JOB_X);
+            re += d * cross[cross_index(l, m, n)];
+            im += d * cross[cross_index(l, m, n) + 2 * l + 1];
         }
         const int row = ((JOB_Z * (search_l + 1) + m) * orders + place) * 2;
         STRIP(tilted, row * jobs + JOB_X) = re;
@@ -167,146 +173,5 @@ KERNEL void align_peaks(int jobs, __global const real *surface, __global pose *p
         poses[JOB_Y * BH_CELLS + cell] = (pose)(-tilt.y * gap.y, tilt.y * gap.x, tilt.x * sum.y,
                                                 tilt.x * sum.x, 0, 0, 0, JOB_Y % hands ? -1 : 1);
         values[JOB_Y * BH_CELLS + cell] = best;
-    }
-}
-
-/* ---- The Taylor series in w at Q exp(w), which unlike one in Euler's angles has no poles ----
- *
- * exp(w) acts as exp(-i w . J), and the ladder operators of J move n by one. So each d_mn is summed over l
- * with five neighbouring entries of `cross`. A strip holds one climber in each place.
- *
- *   factors [l][n + l](the four ladders to n from n -+ 1 and n -+ 2; three factors of the recursion in l; the
- *           binary logarithm of sqrt(binomial(2l, n + l)); l (l + 1))
- */
-
-/* Kept to modulus 1. */
-INLINE pair unit_product(pair a, pair b) {
-    const pair c = pair_product(a, b);
-    const lane scale = 1.5f - 0.5f * (c.re * c.re + c.im * c.im);
-    return (pair){c.re * scale, c.im * scale};
-}
-
-INLINE pair direction(lane re, lane im, lane square) {
-    const lane scale = 1 / sqrt(square);
-    return (pair){square > 1e-30f ? re * scale : (lane)1, square > 1e-30f ? im * scale : (lane)0};
-}
-
-/* d_mn starts at l = max(m, |n|), from 2^exponent, which may lie far below the range. So it is held times
- * 2^(40 owed). cos(beta) is pole - dip, whose rounding would grow as l^2. The sums are those of cross[n], of
- * the four ladders, and of l (l + 1) cross[n]. */
-INLINE void sum_over_l(pair sums[6], __global const real2 *cross, __global const real *factors, int m, int n,
-                       int max_l, lane pole, lane dip, lane hand, lane exponent) {
-    const int first = max(m, (int)abs(n));
-    lane owed = nearest(exponent < -40 ? -exponent / 40 - 0.5f : (lane)0), before = 0;
-    lane d = exp2(exponent + 40 * owed) * (first % 2 ? hand : (lane)1) * (m > n && (m - n) % 2 ? -1 : 1);
-    __global const real *entries = (__global const real *)(cross + cross_index(first, m, n));
-    __global const real *own = factors + BH_FACTORS * (first * (first + 1) + n);
-    UNROLLED (i, 6)
-        sums[i] = (pair){0, 0};
-    _Pragma("nounroll") for (int l = first; l <= max_l;) {
-        const lane unit = owed > 1 ? (lane)0 : owed > 0 ? (lane)0x1p-40f : (lane)1;
-        _Pragma("nounroll") for (const int end = min(l + 8, max_l + 1); l < end; l++) {
-            __global const real *other = own + BH_FACTORS * (m - n);
-            const lane value = d * unit;
-            UNROLLED (i, 6) {
-                const lane weight = i == 0 ? value : value * own[i < 5 ? i - 1 : 8];
-                __global const real *entry = entries + (i % 5 == 0 ? 0 : (i + 1) / 2 * (i % 2 ? -2 : 2));
-                sums[i] = (pair){sums[i].re + weight * entry[0], sums[i].im + weight * entry[1]};
-            }
-            const lane rise = (pole - (lane)own[6] * other[6]) * d - dip * d;
-            const lane next = (hand * rise - before * own[5] * other[5]) * ((lane)own[4] * other[4]);
-            before = d;
-            d = next;
-            entries += 2 * ((l + 1) * (2 * l + 1) + 2 * m + 1);
-            own += BH_FACTORS * (2 * l + 2);
-        }
-        const lane paid = owed > 0 && fabs(d) > 1 ? (lane)1 : (lane)0;
-        d *= paid > 0 ? (lane)0x1p-40f : (lane)1;
-        before *= paid > 0 ? (lane)0x1p-40f : (lane)1;
-        owed -= paid;
-    }
-}
-
-/* The value, the gradient, and minus the Hessian as xx, xy, xz, yy, yz, zz. */
-INLINE void add_series(lane series[BH_ALIGN_SUMS], const pair sums[6], pair phase, real n) {
-    pair t[6];
-    UNROLLED (i, 6)
-        t[i] = pair_product(sums[i], phase);
-    const lane level = (t[5].re - n * n * t[0].re) / 2, twice = (t[3].re + t[4].re) / 4;
-    const pair up = scaled(t[1], (2 * n - 1) / 4), down = scaled(t[2], (2 * n + 1) / 4);
-    series[0] += t[0].re;
-    series[1] += (t[1].im + t[2].im) / 2;
-    series[2] += (t[2].re - t[1].re) / 2;
-    series[3] += n * t[0].im;
-    series[4] += level + twice;
-    series[5] += (t[3].im - t[4].im) / 4;
-    series[6] += up.re + down.re;
-    series[7] += level - twice;
-    series[8] += up.im - down.im;
-    series[9] += n * n * t[0].re;
-}
-
-/* Jobs: (strip of climbers, m, item). */
-KERNEL void align_series(int jobs, __global const climber *climbers, int capacity,
-                         __global const real2 *cross, ulong cross_step, __global const real *factors,
-                         __global real *partials) {
-    const int m = JOB_Y, max_l = get_global_size(1) - 1, first = JOB_Z * capacity + JOB_X * WIDTH;
-    if (JOB_X >= jobs)
-        return;
-    places q[5];
-    bool wanted = false;
-    _Pragma("nounroll") EACH_LANE (i) {
-        const bool live = JOB_X * WIDTH + i < capacity && is_climbing(climbers + first + i);
-        const pose own = live ? climbers[first + i].trial : (pose)(0, 0, 0, 1, 0, 0, 0, 1);
-        wanted |= live;
-        q[0].at[i / ITEMS] = own.s0;
-        q[1].at[i / ITEMS] = own.s1;
-        q[2].at[i / ITEMS] = own.s2;
-        q[3].at[i / ITEMS] = own.s3;
-        q[4].at[i / ITEMS] = HAND(own);
-    }
-    if (!wanted)
-        return;
-    /* The squared cosine and sine of beta / 2, and exp(i (alpha +- gamma) / 2). */
-    const lane x = q[0].whole, y = q[1].whole, z = q[2].whole, w = q[3].whole;
-    const lane c = w * w + z * z, s = x * x + y * y, smaller = fmax(fmin(c, s), (lane)1e-30f);
-    const lane of_small = log2(smaller) / 2, of_large = log1p(-smaller) * CONSTANT(0.72134752044448170368);
-    const lane of_cos = c < s ? of_small : of_large, of_sin = c < s ? of_large : of_small;
-    const lane pole = c < s ? (lane)-1 : (lane)1;
-    const pair sum = direction(w, z, c), gap = direction(y, -x, s);
-    const pair alpha = conjugate(pair_product(sum, gap)), gamma = pair_product(conjugate(sum), gap);
-    pair phase = {1, 0};
-    ROLLED (i, m + max_l)
-        phase = unit_product(phase, i < m ? alpha : conjugate(gamma));
-    lane series[BH_ALIGN_SUMS] = {0};
-    _Pragma("nounroll") for (int n = -max_l; n <= max_l; n++) {
-        const int l = max(m, (int)abs(n)), sines = abs(m - n);
-        pair sums[6];
-        sum_over_l(sums, cross + JOB_Z * cross_step, factors, m, n, max_l, pole, 2 * pole * smaller,
-                   q[4].whole,
-                   factors[BH_FACTORS * (l * l + sines) + 7] + (2 * l - sines) * of_cos + sines * of_sin);
-        add_series(series, sums, phase, n);
-        phase = unit_product(phase, gamma);
-    }
-    UNROLLED (j, BH_ALIGN_SUMS) {
-        const places split = {series[j]};
-        _Pragma("nounroll") EACH_UP_TO (i, min(WIDTH, capacity - JOB_X * WIDTH))
-            partials[((first + i) * BH_ALIGN_SUMS + j) * (max_l + 1) + m] = split.at[i / ITEMS];
-    }
-}
-
-/* Jobs: (strips of climbers, item). */
-KERNEL void align_consider(int jobs, __global pose *poses, __global real *values, __global climber *climbers,
-                           int capacity, __global const real *sums, real radius) {
-    EACH_ENTRY (entry, capacity) {
-        const int number = JOB_Y * capacity + entry;
-        __global climber *own = climbers + number;
-        __global const real *series = sums + number * BH_ALIGN_SUMS;
-        ROLLED (i, is_climbing(own) ? 6 : 0) {
-            own->slope[i] = i < 3 ? series[1 + i] : 0;
-            ROLLED (j, 6)
-                own->work[6 * i + j] = max(i, j) < 3 ? series[4 + i + j + (min(i, j) > 0)] : 0;
-        }
-        consider(own, poses + number, values + number, series[0], true, radius);
     }
 }

@@ -13,8 +13,20 @@ enum { BH_ALIGN_SUMS = 10, BH_FIT_SUMS = 39, BH_INSIDE_SUMS = 7 };
  * cell of 4 x 4 x 4 steps offers one peak. */
 enum { BH_SEARCH_L = 23, BH_TURNS = 64, BH_TILTS = 32, BH_CELLS = BH_TURNS * BH_TURNS * BH_TILTS / 64 };
 
-/* The reals for each (l, n) in the table of an alignment's series. */
-enum { BH_FACTORS = 9 };
+/* The climbers that share a strip in an alignment's series, and the reals that it may read past a row of
+ * `cross`. The preprocessor needs the first. */
+#define BH_TEAM 4
+enum { BH_CROSS_MARGIN = 8 };
+
+/* The table of that series, for each (l, n). */
+enum {
+    BH_LADDERS, /* the four ladders to n from n - 1, n + 1, n - 2 and n + 2, and l (l + 1) */
+    BH_RECURSION = BH_LADDERS + 5, /* a, b and c of the recursion in l */
+    BH_ORDER = BH_RECURSION + 3,   /* n itself */
+    BH_START_SIZE, /* with m in place of l: the binary logarithm of the first d_mn's constant, */
+    BH_START_SIGN, /* and its sign */
+    BH_FACTORS
+};
 
 /* The rotations of a cube. */
 enum { BH_CUBE_TURNS = 24 };

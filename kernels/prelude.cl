@@ -202,6 +202,14 @@ INLINE real job_sum(real value, __local real *tile) {
 
 #endif
 
+INLINE lane lower(lane a, lane b) {
+    return a < b ? a : b;
+}
+
+INLINE lane higher(lane a, lane b) {
+    return a > b ? a : b;
+}
+
 /* A strip in private memory, for work place by place: EACH_LANE(i) ... spread.at[i / ITEMS]. */
 typedef union {
     lane whole;

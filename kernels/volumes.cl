@@ -6,14 +6,6 @@
  *   clean   [item][slab][row][`stride`]: the departures from the level in units of the span, and then zeros
  */
 
-INLINE lane lower(lane a, lane b) {
-    return a < b ? a : b;
-}
-
-INLINE lane higher(lane a, lane b) {
-    return a > b ? a : b;
-}
-
 /* Jobs: (slab, item). */
 KERNEL void volume_range(int jobs, __global const real *volumes, ulong offset, __global lane *ranges,
                          __global const int *rim_places, int rim_count, __global real *rim) {

@@ -137,6 +137,44 @@ START_TEST(alignment_finds_the_rotation) {
 }
 END_TEST
 
+/* The correlation of the turned function over l up to a limit. */
+static double correlation_up_to(const subject *s, const double complex *a, const double complex *reference,
+                                bh_rotation q, int max_l) {
+    int *degrees = scratch(s->count, sizeof *degrees);
+    OK(bh_basis_labels(s->basis, NULL, degrees, NULL, NULL, NULL));
+    double complex *turned = rotate(s, 1, a, 1, &q), *kept = scratch(s->count, sizeof *kept);
+    for (size_t i = 0; i < s->count; i++) {
+        turned[i] *= degrees[i] <= max_l;
+        kept[i] = degrees[i] <= max_l ? reference[i] : 0;
+    }
+    return creal(dot(turned, kept, s->count)) / norm2(turned, s->count) / norm2(kept, s->count);
+}
+
+/* Strips of n and teams of peaks end part-way, and read beyond. An earlier call has left NaN there. */
+START_TEST(alignment_reaches_a_peak_under_any_limits) {
+    const subject s = make_subject(variant_options(_i, 12));
+    const double complex *a = noise(s.count, s.complex_coefficients),
+                         *reference = noise(s.count, s.complex_coefficients);
+    for (int max_l = 1; max_l <= 9; max_l++) {
+        void *fixed = native_coefficients(&s, reference, 1);
+        bh_alignment found;
+        OK(bh_align(s.plan, 1, native_coefficients(&s, NULL, 1), fixed, NULL, &found));
+        OK(bh_align(s.plan, 1, native_coefficients(&s, a, 1), fixed,
+                    &(bh_align_options){sizeof(bh_align_options), max_l, 10 - max_l, max_l % 2}, &found));
+        bh_rotation q;
+        memcpy(q.at, found.matrix, sizeof q.at);
+        const double height = correlation_up_to(&s, a, reference, q, max_l);
+        AT_MOST(fabs(found.correlation - height), 1e-5);
+        for (int i = 0; i < 6; i++) {
+            double nudge[4] = {0, 0, 0, 1};
+            nudge[i / 2] = i % 2 ? 0.01 : -0.01;
+            const bh_rotation near = bh_rotation_product(q, bh_rotation_from_quaternion(nudge));
+            AT_MOST(correlation_up_to(&s, a, reference, near, max_l), height);
+        }
+    }
+}
+END_TEST
+
 /* The Wigner matrices start far below single precision's range here. Noise at the lowest l leads the search.
  */
 START_TEST(alignment_holds_at_the_highest_l) {
@@ -176,6 +214,7 @@ void add_tests(TCase *tests) {
     ADD_LOOP(rotation_matches_direct_evaluation, VARIANTS);
     ADD(rotation_is_stable_at_the_highest_l);
     ADD_LOOP(alignment_finds_the_rotation, VARIANTS);
+    ADD_LOOP(alignment_reaches_a_peak_under_any_limits, VARIANTS);
     ADD(alignment_holds_at_the_highest_l);
     ADD_LOOP(alignment_of_spheres_is_perfect, 2);
 }

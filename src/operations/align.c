@@ -1,5 +1,5 @@
 /* Rotational alignment: a search of all rotations, and Newton's method from its peaks as l rises. See
- * kernels/align.cl. */
+ * kernels/align.cl and kernels/series.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
 #include "device/group.h"
@@ -11,12 +11,14 @@
 #include <string.h>
 
 enum { DEFAULT_L = 100, DEFAULT_PEAKS = 128, MOST_PEAKS = 256 };
+enum { THINNING = 4 }; /* of the peaks, after the first round and again before the last */
 enum { SURFACE_REALS = BH_TURNS * BH_TURNS * BH_TILTS };
 
 /* What a group needs for l up to some limit. */
 typedef struct {
     int max_l, group;
-    cl_mem factors, sizes, norms, pairs, cross;
+    bh_series_factors factors;
+    cl_mem sizes, norms, pairs, cross;
     cl_mem surface, halfway; /* the first holds `tilted` too */
     bh_climb climb;
 } scratch;
@@ -32,16 +34,18 @@ static int runs_up_to(const bh_plan *plan, int max_l) {
 }
 
 static size_t cross_step(const scratch *s) {
-    return bh_cross_entries(s->max_l + 1) + 4;
+    return 2 * (bh_cross_entries(s->max_l + 1) + BH_CROSS_MARGIN);
 }
 
 /* There is room for complex values and for both hands. */
 static scratch create_scratch(bh_plan *plan, int max_l, int asked) {
     bh_workspace *work = &plan->work;
     scratch s = {max_l};
+    const size_t most_jobs =
+        BH_MAX(MOST_PEAKS * (plan->aligner->search_l + 1), MOST_PEAKS / THINNING * (max_l + 1));
     const bh_climb_sizes sizes = {2 * BH_CELLS, MOST_PEAKS, BH_ALIGN_SUMS,
-                                  (size_t)MOST_PEAKS * BH_ALIGN_SUMS * (max_l + 1)};
-    const size_t runs = (size_t)runs_up_to(plan, max_l), cross = 2 * cross_step(&s),
+                                  most_jobs * BH_ALIGN_SUMS * bh_series_span(work)};
+    const size_t runs = (size_t)runs_up_to(plan, max_l), cross = cross_step(&s),
                  pairs = 4 * runs * bh_round_up(max_l + 1, work->shape.width),
                  halfway = 4 * ((size_t)plan->aligner->search_l + 1) * BH_TURNS * BH_TILTS;
     const uint64_t each = (pairs + 2 * runs + cross + 2 * (size_t)SURFACE_REALS + halfway +
@@ -107,19 +111,21 @@ static void evaluate(bh_chain *chain, const void *data) {
     const alignment_run *run = data;
     const bh_climb *c = run->ascent.climb;
     const int items = run->ascent.items, capacity = run->ascent.entries;
-    const bh_grid grid = bh_entry_grid(chain, capacity, items);
-    BH_POSE_LAUNCH(chain, "align_series", BH_GRID(grid.x, run->l + 1, items), c->climbers, capacity,
-                   run->room.cross, cross_step(&run->room), run->room.factors, c->partials);
-    bh_ascent_add(chain, &run->ascent, BH_ALIGN_SUMS, run->l + 1, c->sums);
-    BH_POSE_LAUNCH(chain, "align_consider", grid, c->poses, c->values, c->climbers, capacity, c->sums,
-                   3.0 / (run->l + 4));
+    BH_POSE_LAUNCH(chain, "align_series", BH_GRID(bh_divide_up(capacity, BH_TEAM), run->l + 1, items),
+                   c->climbers, capacity, run->room.cross, cross_step(&run->room), run->room.factors.table,
+                   run->room.factors.degrees, c->partials);
+    bh_ascent_add(chain, &run->ascent, BH_ALIGN_SUMS, (run->l + 1) * bh_series_span(chain->work), c->sums);
+    BH_POSE_LAUNCH(chain, "align_consider", bh_entry_grid(chain, capacity, items), c->poses, c->values,
+                   c->climbers, capacity, c->sums, 3.0 / (run->l + 4));
 }
 
 /* The grid can miss half of a sharp peak's height, so the first round is lenient. Later ones cost more for
  * each peak, and take fewer. */
 static bh_round round_at(const alignment_run *run, bool is_first) {
     const bool is_last = run->l == run->options.max_l;
-    const int peaks = run->options.peaks, wanted = is_first ? peaks : is_last ? peaks / 16 : peaks / 4;
+    const int peaks = run->options.peaks, wanted = is_first  ? peaks
+                                                   : is_last ? peaks / THINNING / THINNING
+                                                             : peaks / THINNING;
     return (bh_round){
         .capacity = BH_MIN(BH_MAX(wanted, 8), peaks),
         .least = is_first ? 16 : 4,

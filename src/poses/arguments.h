@@ -5,8 +5,8 @@
 #include "math/rotation.h"
 
 bh_status bh_check_real_values(const bh_options *options, const char *what);
-/* It may be NULL. */
 bh_status bh_check_weight_count(size_t count, size_t batch);
+/* It may be NULL. */
 bh_status bh_check_wedge(const char *name, const double *wedge);
 bh_status bh_check_pose(size_t index, const double matrix[9], const double shift[3]);
 

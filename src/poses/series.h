@@ -1,4 +1,4 @@
-/* The tables of kernels/align.cl. */
+/* The tables of kernels/align.cl and kernels/series.cl. */
 #pragma once
 
 #include "poses/launch.h"
@@ -14,4 +14,15 @@ typedef struct {
 } bh_search_tables;
 
 bh_search_tables bh_search_tables_create(bh_workspace *work, int search_l);
-cl_mem bh_series_factors_create(bh_workspace *work, int max_l);
+
+/* The values of n that a strip holds for each climber. */
+static inline int bh_series_span(const bh_workspace *work) {
+    return work->shape.width / BH_TEAM;
+}
+
+typedef struct {
+    cl_mem table;
+    int degrees; /* in whole spans */
+} bh_series_factors;
+
+bh_series_factors bh_series_factors_create(bh_workspace *work, int max_l);
