@@ -11,7 +11,8 @@
  * Two wedges may share few frequencies, which then agree by chance. So where the overlap, the mean of v over
  * what the moving map has measured, is below `least_overlap`, the score falls in proportion.
  *
- * Stages before the last taper the sums by 1 - softness k^2, and a mask's by the square of that.
+ * Stages before the last taper the sums by 1 - softness k^2, and a mask's by the square of that. In the
+ * last, a mask's go on to bh_mask_band.
  */
 
 INLINE lane taper(lane square, real softness, int is_mask) {

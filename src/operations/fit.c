@@ -53,7 +53,7 @@ static int write_starts(bh_chain *chain, const fit_run *run, bh_items items) {
 
 static void gather(bh_chain *chain, const bh_reference *r, int side, bh_weights weights,
                    bh_search_sizes sizes) {
-    const int points = bh_last_stage_of(&r->schedule)->points, width = chain->work->shape.width;
+    const int points = r->schedule.points, width = chain->work->shape.width;
     BH_POSE_LAUNCH(chain, "spectrum_gather", bh_flat_grid(points / width, sizes.items), r->fourier.spectra,
                    BH_WEIGHTS(weights), r->points, points, r->cube_turns, 1, r->data[side]);
     BH_POSE_LAUNCH(chain, "spectrum_gather", bh_flat_grid(sizes.points / width, sizes.items * sizes.variants),
@@ -108,15 +108,15 @@ static void evaluate(bh_chain *chain, const void *data) {
     const bh_stage *stage = run->stage;
     const bh_climb *c = &r->climb;
     const int items = run->ascent.items, capacity = run->ascent.entries;
+    const int is_last = stage == bh_last_stage_of(s), width = chain->work->shape.width;
     for (int side = 0; side < r->sides; side++) {
         BH_POSE_LAUNCH(chain, "fit_sums", BH_GRID(stage->shares, capacity, items), c->climbers,
                        r->tables[side], r->cover, (int)(r->has_cover && side == BH_OF_MAP), r->table_reach,
-                       r->points, bh_last_stage_of(s)->points, stage->points, r->data[side],
-                       s->lever / s->size, stage->softness, side, c->partials);
+                       r->points, s->points, is_last && side == BH_OF_MASK ? s->points : stage->points,
+                       r->data[side], s->lever / s->size, stage->softness, side, c->partials);
         bh_ascent_add(chain, &run->ascent, BH_FIT_SUMS, stage->shares * chain->work->shape.width,
                       side == BH_OF_MAP ? c->sums : r->mask_sums);
     }
-    const int is_last = stage == bh_last_stage_of(s), width = chain->work->shape.width;
     const int is_cut = is_last && r->is_compact;
     if (is_cut) {
         BH_POSE_LAUNCH(chain, "fit_inside", BH_GRID(r->bins, capacity, items), c->climbers, r->masses,

@@ -36,6 +36,7 @@ static bh_status read_options(const bh_reference_options *given, bh_reference_op
                                1 / waves);
     r->band = sqrt(bh_band_square(own->size, fmin(band, own->size)) + 1e-3);
     r->sides = options->mask || bh_has_small_ball(own) ? 2 : 1;
+    r->widest_band = r->sides > 1 ? bh_mask_band(own->size, r->band) : r->band;
     r->has_cover = options->wedge || options->weights;
     return bh_reference_admit(&r->plan->work, r);
 }
@@ -125,7 +126,7 @@ static bh_status set_up(bh_reference *r, bh_array volume, const bh_reference_opt
     BH_TRY(read_options(given, &options, r));
     BH_TRY(bh_plan_open_beside(r->plan, &r->work));
     BH_TRY(bh_reference_tabulate(r, &options, volume, wait_count, wait_list));
-    r->fourier = bh_fourier_sizes(own->size, r->band, false);
+    r->fourier = bh_fourier_sizes(own->size, r->widest_band, false);
     r->schedule =
         bh_schedule_for(own->size, r->band, options.max_shift, r->radius, r->sides > 1, r->work.shape.width);
     return create_search(r);

@@ -10,9 +10,10 @@ enum { BH_OF_MAP, BH_OF_MASK, BH_SIDES };
 
 struct bh_reference {
     bh_plan *plan;
-    bh_workspace work; /* which owns the buffers. Kernels are the plan's. */
-    double band;       /* in cycles across the box */
-    double radius;     /* of the particle, in voxels */
+    bh_workspace work;  /* which owns the buffers. Kernels are the plan's. */
+    double band;        /* in cycles across the box */
+    double widest_band; /* of that and a mask's */
+    double radius;      /* of the particle, in voxels */
     bh_schedule schedule;
     int group;
     int sides; /* 2 with a mask */

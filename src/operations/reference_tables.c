@@ -140,7 +140,7 @@ static void create_scaffold(maker *m) {
 
 bh_status bh_reference_admit(const bh_workspace *work, const bh_reference *r) {
     const int size = r->plan->basis->options.size;
-    const bh_fourier halves = bh_fourier_sizes(size, r->band, true);
+    const bh_fourier halves = bh_fourier_sizes(size, r->widest_band, true);
     const size_t clean = bh_clean_reals(size), spectra = bh_fourier_reals(&halves);
     const uint64_t bytes =
         ((r->sides + r->has_cover) * bh_table_reals(halves.reach) + (2 * r->sides) * clean + 2 * spectra) *
@@ -153,8 +153,8 @@ bh_status bh_reference_tabulate(bh_reference *r, const bh_reference_options *opt
                                 cl_uint wait_count, const cl_event *wait_list) {
     bh_workspace *work = &r->work;
     const int size = r->plan->basis->options.size;
-    maker m = {r, *options, .whole = bh_fourier_sizes(size, r->band, false),
-               .halves = bh_fourier_sizes(size, r->band, true)};
+    maker m = {r, *options, .whole = bh_fourier_sizes(size, r->widest_band, false),
+               .halves = bh_fourier_sizes(size, r->widest_band, true)};
     r->table_reach = m.halves.reach;
     r->calibration = 1;
     for (int i = 0; i < r->sides; i++)

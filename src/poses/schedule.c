@@ -13,11 +13,17 @@
 #define MOST_SEARCH_BAND 12.0
 #define SHIFTS_IN_A_WAVE 2.0
 #define BAND_GROWTH 1.8
+#define FINEST_MASK_BAND 32.0
 #define POINTS_IN_A_ROUND 200e3 /* of all its climbers */
 enum { WIDEST_STRIP = 16, POINTS_IN_A_JOB = 2048 };
 
 int bh_band_square(int size, double band) {
     return BH_MIN((int)(band * band * (1 + 1e-9)), (size * size - 1) / 4);
+}
+
+/* A map's squares reach twice as far as it does. At high frequencies a soft mask takes little of that. */
+double bh_mask_band(int size, double band) {
+    return sqrt(bh_band_square(size, fmin(2 * band, fmax(band, FINEST_MASK_BAND))) + 1e-3);
 }
 
 static int reach_within(int square) {
@@ -92,7 +98,10 @@ bh_schedule bh_schedule_for(int size, double band, double max_shift, double radi
     const int rises = BH_MAX((int)ceil(log(band / first) / log(BAND_GROWTH)), 1);
     for (int i = 0; i <= rises; i++)
         add_stage(&s, i < rises ? first * pow(band / first, (double)i / rises) : band, i == rises);
-    s.search.data_step = 3 * bh_last_stage_of(&s)->points;
+    const bh_stage *last = bh_last_stage_of(&s);
+    s.square = masked ? bh_band_square(size, bh_mask_band(size, band)) : last->square;
+    s.points = last->points + list_points(last->square, s.square, true, NULL, 0);
+    s.search.data_step = 3 * s.points;
     return s;
 }
 
@@ -103,11 +112,14 @@ static cl_mem upload(bh_workspace *work, double *values, size_t count) {
 }
 
 cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s) {
-    const size_t count = (size_t)bh_last_stage_of(s)->points;
+    const size_t count = (size_t)s->points;
     double *points = bh_temporary_array(work, 4 * count, sizeof *points);
     for (int i = 0; points && i < s->stage_count; i++)
         list_points(i ? s->stages[i - 1].square : -1, s->stages[i].square, true,
                     points + (i ? s->stages[i - 1].points : 0), count);
+    if (points)
+        list_points(bh_last_stage_of(s)->square, s->square, true, points + bh_last_stage_of(s)->points,
+                    count);
     return upload(work, points, 4 * count);
 }
 

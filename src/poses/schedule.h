@@ -22,6 +22,7 @@ typedef struct {
     int zone_cells, zone_turns;
     double gap; /* no rotation is further than this from one of the search */
     bh_search_sizes search;
+    int square, points; /* of the whole list of frequencies, which with a mask may pass the last stage's */
     int stage_count;
     bh_stage stages[BH_MOST_STAGES];
 } bh_schedule;
@@ -29,6 +30,8 @@ typedef struct {
 /* The largest squared length of a whole frequency within the band, short of Nyquist. */
 int bh_band_square(int size, double band);
 
+/* How far the sums under a mask reach in the last stage. */
+double bh_mask_band(int size, double band);
 /* `radius` is the particle's, in voxels. */
 bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked, int width);
 

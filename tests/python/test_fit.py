@@ -89,6 +89,26 @@ def test_the_correlation_is_that_of_the_voxels(plan, rng, case):
         assert np.sum(moving**2) < 0.98 * np.sum(reference**2) and degrees < 0.1 and voxels < 0.05
 
 
+@pytest.mark.parametrize("waves", [3.2, 5.2, 7.9, 11.2])
+@pytest.mark.parametrize("mask", [soft_ball(6, (3, 0, 0)), drawn(SHAPES["lump"])], ids=["ball", "molecule"])
+def test_a_mask_may_be_finer_than_the_band(plan, rng, waves, mask):
+    turns, shifts = poses(1, seed=4)
+    reference, clean = drawn(SHAPES["lump"]), unposed(SHAPES["lump"], turns, shifts)[0]
+    noisy = clean + 30 * reference.std() * rng.standard_normal(clean.shape)
+    band = np.linalg.norm(np.meshgrid(*[fft.fftfreq(SIZE, 1 / SIZE)] * 3), axis=0) <= waves
+
+    def score(volume, matrix, shift):
+        model, under = (moved_back(v, matrix, shift) for v in (weighted(reference, band), mask))
+        moving = weighted(volume - ballharm.background(volume + 99) + 99, band)
+        return np.sum(under * model * moving) / np.sqrt(np.sum(under * model**2) * np.sum(under * moving**2))
+
+    for volume in clean, noisy:
+        found = plan.fit(volume, reference, 8, mask, bandlimit=waves * np.pi)
+        exact = score(volume, found.matrix, found.shift)
+        assert found.correlation == pytest.approx(exact, abs=4e-3)
+        assert exact > score(volume, turns.as_matrix()[0], shifts[0]) - 2e-3
+
+
 def test_no_optimiser_does_better_on_a_raw_subtomogram(shared):
     moving, reference = (
         emfile.read(shared / "data" / "particles" / f"cryocat_{name}48.em")[1].T.astype(float)
