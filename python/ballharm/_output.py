@@ -41,9 +41,8 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, partial)
         if descriptor is not None:
             try:
-                os.link(
-                    partial, named, src_dir_fd=descriptor
-                )  # only with a descriptor does Python follow the link
+                # Only with a descriptor does Python follow the link.
+                os.link(partial, named, src_dir_fd=descriptor)
             except OSError:
                 shutil.copy(partial, named)
         named.replace(target)

@@ -143,7 +143,7 @@ bool mrc_read_header(array *stored, placement *place, int order[3], bool *as_ima
     if (!stream_read_some(stored->input, head.bytes, sizeof head.bytes, &count))
         return false;
     if (!choose_byte_order(&head))
-        return FAIL("%s is not an MRC or CCP4 map, a .npy array or an .npz archive", name);
+        return FAIL("%s is not an MRC or CCP4 map, an EM file, a .npy array or an .npz archive", name);
     if (count < sizeof head.bytes)
         return FAIL("%s is truncated, or is not a map: it holds %zu bytes, less than an MRC header", name,
                     count);
