@@ -34,7 +34,7 @@ cmake --build nested --target install >/dev/null
 nested/in_c && nested/linked_statically || exit 1
 by_pkg_config "$work/libraries"
 
-if printf '#include <ballharm/%s.h>\n' maps average | tee maps.c | cc -x c -M -I prefix/include - | grep CL/; then
+if printf '#include <ballharm/%s.h>\n' fit maps average | tee maps.c | cc -x c -M -I prefix/include - | grep CL/; then
     echo "the host-memory headers must not need OpenCL's" >&2
     exit 1
 fi

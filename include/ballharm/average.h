@@ -8,7 +8,7 @@
 #ifndef BALLHARM_AVERAGE_H
 #define BALLHARM_AVERAGE_H
 
-#include <ballharm/ballharm.h>
+#include <ballharm/fit.h>
 
 #ifdef __cplusplus
 extern "C" {

@@ -1,8 +1,8 @@
 /* ballharm on the caller's own OpenCL queue and buffers.
  *
- * Each call does what its namesake in <ballharm/ballharm.h> does. An array is a buffer and an offset,
- * counted in that array's elements (a complex number is one element). Buffers are checked for size,
- * overlap, access flags and context before anything is enqueued.
+ * Each call does what its namesake in <ballharm/ballharm.h> or <ballharm/fit.h> does. An array is a buffer
+ * and an offset, counted in that array's elements (a complex number is one element). Buffers are checked for
+ * size, overlap, access flags and context before anything is enqueued.
  *
  * A bh_enqueue_ call neither allocates, compiles nor waits, and moves nothing to the host. Its group of
  * operations must be prepared (bh_options.prepare or bh_plan_prepare). The work starts after the events of
@@ -13,6 +13,7 @@
 #define BALLHARM_OPENCL_H
 
 #include <ballharm/ballharm.h>
+#include <ballharm/fit.h>
 
 #ifndef CL_TARGET_OPENCL_VERSION
 #define CL_TARGET_OPENCL_VERSION 120

@@ -3,6 +3,8 @@
 
 #include "cli/job.h"
 
+#include <ballharm/fit.h>
+
 /* No cause is sought for a correlation above this. */
 #define GOOD_ENOUGH 0.995
 

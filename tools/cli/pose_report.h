@@ -4,7 +4,7 @@
 #include "cli/arguments.h"
 #include "files/placement.h"
 
-#include <ballharm/ballharm.h>
+#include <ballharm/fit.h>
 
 /* `unit` turns the shift into what is printed. With 0 there is no shift. */
 void print_pose(const settings *chosen, const placement *place, uint64_t item, const bh_pose *pose,

@@ -4,6 +4,7 @@
 #include "cli/console.h"
 #include "files/failure.h"
 
+#include <ballharm/fit.h>
 #include <math.h>
 #include <stdlib.h>
 

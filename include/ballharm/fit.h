@@ -1,0 +1,94 @@
+/* Fitting one volume into another by a turn and a shift, and moving a volume by that pose.
+ *
+ * A pose takes a volume onto a reference: volume(Q^-1 (x - shift)) is near reference(x), with x counted from
+ * the centre of the box. Fitting and moving work on whole real volumes, corners included, each less the level
+ * of its background. docs/fitting.md defines the score.
+ *
+ * A wedge is the lowest and the highest tilt, from -90 to 90 degrees about y, with the beam along z at no
+ * tilt. Weights are a real for each frequency, laid out like a volume and in the order of an FFT. They are 0
+ * where nothing was measured. Given both, they multiply.
+ */
+#ifndef BALLHARM_FIT_H
+#define BALLHARM_FIT_H
+
+#include <ballharm/ballharm.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { BH_AT_MAX_SHIFT = 1, BH_AT_MAX_ANGLE = 2 };
+
+/* A constant volume gets a correlation of 0, and one that is not finite gets NaN, both with no turn or shift.
+ * Weights that are all 0, or not finite, do likewise. */
+typedef struct bh_pose {
+    double matrix[9]; /* Q, by rows */
+    double shift[3];  /* x, y, z in voxels */
+    double euler[3];  /* bh_euler_from_matrix of Q */
+    double correlation;
+    double rival; /* the correlation of the next best distinct peak, or -1 if none came close */
+    int mirrored;
+    int at_limit; /* BH_AT_ flags: a better pose may lie beyond those limits */
+} bh_pose;
+
+#define BH_DEFAULT_SHIFT (-1.0) /* N / 4 */
+
+/* The arrays are on the host, and are not kept. */
+typedef struct bh_reference_options {
+    size_t struct_size;
+    double max_shift;    /* the longest shift, from 0 to N / 2 voxels */
+    double bandlimit;    /* as a root; 0 means the plan's, up to 64 waves across the box */
+    const void *mask;    /* NULL, or a volume that says how much each voxel of the reference counts */
+    const double *wedge; /* these are the reference's own, or NULL */
+    const void *weights;
+} bh_reference_options;
+
+static inline bh_reference_options bh_default_reference_options(void) {
+    bh_reference_options options = {sizeof(bh_reference_options), BH_DEFAULT_SHIFT, 0, NULL, NULL, NULL};
+    return options;
+}
+
+/* A reference, prepared once and held on a plan's device. Using it counts as using that plan, which needs no
+ * BH_PREPARE_ group for it and a size of at least 4. A plan's radius, if it is not the largest, is a mask. */
+typedef struct bh_reference bh_reference;
+
+/* It refuses a volume that is constant or not finite, and a mask or weights that leave nothing of it. */
+BH_API bh_status bh_reference_create(bh_plan *plan, const void *volume, const bh_reference_options *options,
+                                     bh_reference **reference);
+/* Gives the refusal that bh_reference_create would for the options or its tables' memory. It reads no array.
+ */
+BH_API bh_status bh_reference_check(bh_plan *plan, const bh_reference_options *options);
+BH_API void bh_reference_destroy(bh_reference *reference);
+
+typedef struct bh_fit_options {
+    size_t struct_size;
+    int mirror;          /* nonzero: try the other hand too */
+    int invert;          /* nonzero: the volumes have the opposite contrast */
+    const double *wedge; /* of the volumes, or NULL */
+    /* NULL, or a pose for each volume, which may be the results. Only turns of its hand within `max_angle` of
+     * it are searched, and all shifts. */
+    const bh_pose *starts;
+    double max_angle; /* from 0 to pi radians; default 15 degrees */
+} bh_fit_options;
+
+static inline bh_fit_options bh_default_fit_options(void) {
+    bh_fit_options options = {sizeof(bh_fit_options), 0, 0, NULL, NULL, 0.2617993877991494};
+    return options;
+}
+
+/* Searches all turns and shifts for each volume's best pose. `weight_count` is 0, 1 or the batch. Here and
+ * above, `options` may be NULL. */
+BH_API bh_status bh_fit(bh_reference *reference, size_t batch, const void *volumes, size_t weight_count,
+                        const void *weights, const bh_fit_options *options, bh_pose *poses);
+
+/* x -> volume(Q^-1 (x - shift)), with one pose for the whole batch or one for each volume. `shifts` is
+ * [pose_count][x, y, z], or NULL. A volume goes on at its level beyond its box, and a NaN spoils all of it.
+ * Interpolation is by a windowed sinc, within 1e-3 along each axis up to 0.7 of Nyquist. Works in place. */
+BH_API bh_status bh_move(bh_plan *plan, size_t batch, const void *volumes, void *result, size_t pose_count,
+                         const double *matrices, const double *shifts);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
