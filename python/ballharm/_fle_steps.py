@@ -3,7 +3,7 @@
 import math
 import sys
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -39,6 +39,19 @@ def _like(given: Any, array: NDArray[Any]) -> Any:
     return torch.from_numpy(array) if torch and isinstance(given, torch.Tensor) else array
 
 
+def _outside(size: int, radius: int) -> NDArray[np.bool_]:
+    squares = (np.arange(size) - size // 2) ** 2
+    return np.asarray(squares[:, None, None] + squares[:, None] + squares > radius**2)
+
+
+class _Ball(NamedTuple):
+    plan: Plan
+    radii: NDArray[np.float64]
+    """Of fle_3d's shells, in this ball's unit."""
+    voxels: tuple[slice, ...]
+    """Where the N2**3 voxels lie in the plan's box."""
+
+
 class Steps:
     N: int
     N2: int
@@ -58,8 +71,7 @@ class Steps:
     @cached_property
     def idx(self) -> NDArray[np.bool_]:
         """The voxels outside the ball. Those on its surface are not."""
-        squares = (np.arange(self.N) - self.N // 2) ** 2
-        return np.asarray(squares[:, None, None] + squares[:, None] + squares > self.R**2)
+        return _outside(self.N, self.R)
 
     @cached_property
     def n_radial(self) -> int:
@@ -91,10 +103,15 @@ class Steps:
         return self.n_radial, self.lmax + 1, 2 * self.lmax + 1
 
     def _shells(self, b: ArrayLike) -> NDArray[Any]:
-        values = as_array(b)
-        if values.shape != self._shape:
-            raise ValueError(f"the shells have shape {values.shape}: expected {self._shape}")
-        return values
+        """Any more along l and md are ignored."""
+        values, (radii, degrees, orders) = as_array(b), self._shape
+        needed = values[:, :degrees, :orders] if values.ndim == 3 else values
+        if needed.shape != self._shape:
+            raise ValueError(
+                f"the shells have shape {values.shape}: expected ({radii}, {degrees} or more, "
+                f"{orders} or more)"
+            )
+        return needed
 
     @property
     def _filled(self) -> NDArray[np.bool_]:
@@ -102,16 +119,22 @@ class Steps:
         return np.asarray(np.arange(2 * self.lmax + 1) <= 2 * np.arange(self.lmax + 1)[:, None])
 
     @cached_property
-    def _wider_ball(self) -> tuple[Plan, NDArray[np.float64], tuple[slice, ...]]:
-        """fle_3d counts the voxels on the ball's surface, so its shells are those of a ball a hair wider.
+    def _ball(self) -> _Ball:
+        """fle_3d counts the voxels on the ball's surface, so its shells are those of a ball a hair wider."""
+        return self._ball_to(1)
 
-        Gives that ball's plan, the radii in its unit, and where the N2**3 voxels lie in its box.
-        """
+    @cached_property
+    def _cube(self) -> _Ball:
+        return self._ball_to(3)
+
+    def _ball_to(self, square: int) -> _Ball:
+        """The one that holds every voxel up to this squared distance, in units of R."""
         half = self.R * self._step
-        radius = math.sqrt(half**2 + 0.5)
+        radius = math.sqrt(square * half**2 + 0.5)
+        middle = math.floor(radius)
         top = self.lmds[-1] * radius / half
         plan = Plan(
-            2 * half + 1,
+            2 * middle + 1,
             min(max(self.eps, 1e-14), 0.1),
             basis="complex",
             bandlimit=top,
@@ -120,16 +143,16 @@ class Steps:
             prepare=(),
         )
         radii = self.lmds[0] + (self.lmds[-1] - self.lmds[0]) * (chebpts1(self.n_radial) + 1) / 2
-        return plan, radii * radius / half, (slice(0, 2 * half, self._step),) * 3
+        return _Ball(plan, radii * radius / half, (slice(middle - half, middle + half, self._step),) * 3)
 
     def step1(self, f: ArrayLike) -> NDArray[Any]:
         """Takes N2**3 values. The result is only for ``step2``, which does the work of both."""
         return self._volume(f).flatten()
 
     def step2(self, z: ArrayLike) -> NDArray[np.complex128]:
-        """beta_lm(rho_q) in the complex basis, as [q, l, md]."""
-        plan, radii, voxels = self._wider_ball
+        """beta_lm(rho_q) in the complex basis, as [q, l, md]. The sums run over the whole cube."""
         values, b = self._volume(z), np.zeros(self._shape, complex)
+        plan, radii, voxels = self._cube if values[_outside(self.N2, self.R)].any() else self._ball
         volume = np.zeros((plan.size,) * 3, np.result_type(values, float))
         volume[voxels] = values
         b[:, self._filled] = plan.shells(volume, radii=radii)
@@ -137,11 +160,11 @@ class Steps:
 
     def step2_H(self, b: ArrayLike) -> NDArray[np.complex128]:
         """The result is only for ``step1_H``."""
-        plan, radii, voxels = self._wider_ball
+        plan, radii, voxels = self._ball
         return np.ravel(plan.shells_adjoint(self._shells(b)[:, self._filled], radii=radii)[voxels])
 
     def step1_H(self, z: ArrayLike) -> NDArray[np.complex128]:
-        """After ``step2_H``, the adjoint of the first two steps, as N2**3 values."""
+        """After ``step2_H``, the adjoint of the first two steps, as N2**3 values, 0 outside the ball."""
         return self._volume(z).astype(complex).ravel()
 
     @cached_property

@@ -19,6 +19,9 @@ __all__ = ["analyze", "filter", "lowpass", "rotate", "synthesize"]
 
 _Map = Callable[[Any], Any]
 
+# A product in bfloat16 stretches a vector by up to about 0.01, so this allows for a chain of them.
+_ROUGHEST = 0.1
+
 # Turns that take z to x, to y and to itself.
 _FROM_Z = [np.roll(np.eye(3), axis + 1, 0) for axis in range(3)]
 
@@ -88,6 +91,24 @@ def _turned(plan: Plan, values: Tensor, matrices: Any) -> Tensor:
     return _Linear.apply(values, lambda a: plan.rotate(a, matrices), lambda a: plan.rotate(a, inverses))
 
 
+def _rotations(matrix: Tensor) -> Any:
+    """Under autocast a matrix has two or three digits, whatever its type. The nearest rotation is meant."""
+    matrices = as_matrices(_on_host(matrix.cpu().double()))
+    is_rough = matrix.dtype in (torch.float16, torch.bfloat16) or _is_autocast()
+    if not (is_rough and np.isfinite(matrices).all()):
+        return matrices
+    left, stretches, right = np.linalg.svd(matrices)
+    if (abs(stretches - 1) > _ROUGHEST).any():
+        raise ValueError(f"the matrix is not a rotation, even within {_ROUGHEST}")
+    return left @ right
+
+
+def _is_autocast() -> bool:
+    if torch.__version__ >= "2.4":
+        return any(torch.is_autocast_enabled(kind) for kind in ("cpu", "cuda"))
+    return bool(torch.is_autocast_enabled() or torch.is_autocast_cpu_enabled())
+
+
 def _torque(plan: Plan, turned: Any, gradient: Any) -> Any:
     """The loss's derivatives in a further turn about x, y and z."""
     partners, torques = np.arange(len(plan)) - np.sign(plan.m), []
@@ -102,26 +123,27 @@ class _Steered(torch.autograd.Function):
     """Passes turned coefficients on, and gives their matrices a gradient along the rotations."""
 
     @staticmethod
-    def forward(ctx: Any, turned: Tensor, matrices: Tensor, plan: Plan) -> Tensor:
-        ctx.plan = plan
-        ctx.save_for_backward(turned, matrices)
+    def forward(ctx: Any, turned: Tensor, given: Tensor, matrices: Any, plan: Plan) -> Tensor:
+        ctx.plan, ctx.matrices = plan, matrices
+        ctx.save_for_backward(turned, given)
         return turned.clone()
 
     @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None]:
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None, None]:
         if torch.is_grad_enabled():
             raise RuntimeError("rotate has no second derivatives once its matrices need a gradient")
-        turned, matrices = ctx.saved_tensors
-        torque = torch.from_numpy(_torque(ctx.plan, _on_host(turned), _on_host(gradient))).to(matrices)
-        return gradient, torch.cross(torque[..., None].expand_as(matrices), matrices, dim=-2) / 2, None
+        turned, given = ctx.saved_tensors
+        torque = _torque(ctx.plan, _on_host(turned), _on_host(gradient))
+        along = np.cross(torque[..., None], ctx.matrices, axis=-2) / 2
+        return gradient, torch.from_numpy(along).to(given), None, None
 
 
 def rotate(plan: Plan, coefficients: Tensor, matrix: Any) -> Tensor:
     """As ``Plan.rotate``. A tensor of matrices gets a gradient too, which is tangent to the rotations."""
     values = _coefficients(plan, coefficients)
-    matrices = as_matrices(_on_host(matrix) if isinstance(matrix, Tensor) else matrix).copy()
+    matrices = (_rotations(matrix) if isinstance(matrix, Tensor) else as_matrices(matrix)).copy()
     leading = np.broadcast_shapes(values.shape[:-1], matrices.shape[:-2])
     turned = _turned(plan, values.expand(*leading, -1), matrices)
     if isinstance(matrix, Tensor) and matrix.requires_grad:
-        return _Steered.apply(turned, matrix.expand(*leading, 3, 3), plan)
+        return _Steered.apply(turned, matrix.expand(*leading, 3, 3), matrices, plan)
     return turned

@@ -94,11 +94,11 @@ def to_real(basis: Basis, coefficients: np.ndarray) -> np.ndarray:
     return out
 
 
-def shells(size: int, radii: np.ndarray, max_l: int, closed: bool = False) -> np.ndarray:
-    """j_l(rho r_j) conj(Y_l^m(x_j)) as [shell, (l, m), voxel]. `closed` counts the ball's surface too."""
+def shells(size: int, radii: np.ndarray, max_l: int, whole_cube: bool = False) -> np.ndarray:
+    """j_l(rho r_j) conj(Y_l^m(x_j)) as [shell, (l, m), voxel]. Outside the ball only if `whole_cube`."""
     x, y, z = grid(size)[0].reshape(-1, 3).T
     r, theta, phi = np.sqrt(x * x + y * y + z * z), np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     l, m = np.array([(l, (-1) ** i * ((i + 1) // 2)) for l in range(max_l + 1) for i in range(2 * l + 1)]).T
     angular = special.sph_harm_y(l[:, None], m[:, None], theta, phi).conj()
-    inside = r < 1 + (1e-12 if closed else -1e-12)
+    inside = whole_cube | (r < 1 - 1e-12)
     return special.spherical_jn(l[:, None], np.multiply.outer(radii, r)[:, None]) * angular * inside

@@ -91,10 +91,12 @@ def test_steps_against_the_definition(size, bandlimit, rng):
         np.split(oracle.shells(fle.N2, radii, fle.lmax, True), np.arange(1, fle.lmax + 1) ** 2, 1)
     ):
         matrix[:, l, : 2 * l + 1] = rows
-    b, a = fle.step2(fle.step1(f)), rng.standard_normal(fle.ne) + 1j
-    assert relative(b, matrix @ f) < 1e-9
+    inside = np.linalg.norm(oracle.grid(fle.N2)[0].reshape(-1, 3), axis=1) < 1 + 1e-12
+    assert relative(fle.step2(fle.step1(f)), matrix @ f) < 1e-9
+    b, a = fle.step2(fle.step1(f * inside)), rng.standard_normal(fle.ne) + 1j
+    assert relative(b, matrix @ (f * inside)) < 1e-9
     assert relative(fle.step3(b) * fle.h, fle.create_denseB().conj().T @ volume.ravel()) < 1e-8
-    assert relative(fle.step1_H(fle.step2_H(b)), np.tensordot(b, matrix.conj(), 3)) < 1e-9
+    assert relative(fle.step1_H(fle.step2_H(b)), inside * np.tensordot(b, matrix.conj(), 3)) < 1e-9
     assert np.vdot(fle.step3_H(a), b) == pytest.approx(fle.h * np.vdot(a, fle.step3(b)), rel=1e-12)
     with pytest.raises(ValueError, match="leading zero"):
         fle.step1(f[1:])
@@ -103,8 +105,19 @@ def test_steps_against_the_definition(size, bandlimit, rng):
 @pytest.mark.parametrize("size", [16, 48])
 def test_step3_keeps_its_accuracy_with_many_nodes(size, rng):
     fle, volume = FLEBasis3D(size, size, 1e-9, reduce_memory=False), rng.standard_normal((size,) * 3)
-    volume[np.linalg.norm(np.indices(volume.shape) - size // 2, axis=0) == fle.R] = 0
+    volume[np.linalg.norm(np.indices(volume.shape) - size // 2, axis=0) >= fle.R] = 0
     assert relative(fle.step3(fle.step2(fle.step1(volume))) * fle.h, fle.evaluate_t(volume)) < 1e-9
+
+
+def test_shells_may_be_larger_than_is_needed(rng):
+    fle = FLEBasis3D(8, 8, 1e-8)
+    shells = fle.step2(fle.step1(rng.standard_normal(512)))
+    padded = np.pad(shells, ((0, 0), (0, 3), (0, 6)), constant_values=np.nan)
+    assert np.array_equal(fle.step3(padded), fle.step3(shells))
+    assert np.array_equal(fle.step2_H(padded), fle.step2_H(shells))
+    for wrong in shells[1:], padded[:, :2], shells[0]:
+        with pytest.raises(ValueError, match="or more"):
+            fle.step3(wrong)
 
 
 def test_the_reshaping_helpers(rng):

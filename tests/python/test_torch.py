@@ -76,6 +76,34 @@ def test_values_and_gradients_against_the_matrix(precision, dtype):
         assert relative(getattr(bt, name)(plan, a, *given).numpy(), getattr(plan, name)(same, *given)) < 1e-6
 
 
+@pytest.mark.parametrize("hand", [1, -1])
+@pytest.mark.parametrize("widened", [False, True])
+def test_autocast(hand, widened):
+    plan, results = Plan(8, dtype="float32"), []
+    for is_on in False, True:
+        volume, gains = random(8, 8, 8, dtype="float32"), random(len(plan.runs.roots), dtype="float32")
+        factor = torch.tensor(TURNS[0], dtype=torch.float32, requires_grad=True)
+        with torch.autocast("cpu", torch.bfloat16, is_on):
+            matrix = hand * factor @ factor
+            assert (matrix.dtype == torch.bfloat16) == is_on
+            a = bt.filter(plan, bt.analyze(plan, volume @ torch.eye(8)), gains.to(matrix.dtype))
+            a = bt.lowpass(plan, bt.rotate(plan, a, matrix.float() if widened else matrix), 9)
+            result = bt.synthesize(plan, a.to(matrix.dtype))
+            (result * torch.arange(8) ** 2).sum().backward()
+        results.append([part.detach().numpy() for part in (result, volume.grad, gains.grad, factor.grad)])
+    assert all(relative(rough, exact) < 0.05 for exact, rough in zip(*results, strict=True))
+
+
+def test_a_rough_matrix_stands_for_the_nearest_rotation():
+    plan, a = Plan(8), random(99).detach()
+    rough = torch.tensor(TURNS[0]).bfloat16()
+    left, _, right = np.linalg.svd(rough.double().numpy())
+    assert relative(bt.rotate(plan, a, rough).numpy(), plan.rotate(a.numpy(), left @ right)) < 1e-12
+    for wrong in 2 * rough, rough * np.nan, rough.float():
+        with pytest.raises(ValueError, match="not a rotation"):
+            bt.rotate(plan, a, wrong)
+
+
 def test_tensors_where_arrays_are_expected():
     plan, volume = Plan(8), random(8, 8, 8).detach().permute(2, 0, 1)
     assert np.array_equal(plan.analyze(volume), plan.analyze(volume.numpy()))
