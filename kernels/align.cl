@@ -15,9 +15,7 @@
 #define SLOT_ARGUMENTS                                                                                       \
     __global const real *moving, ulong moving_offset, ulong item_step, __global const real *reference,       \
         ulong reference_offset, int format, __global const int4 *runs, int run_count
-#define SLOT                                                                                                 \
-    (JOB_Z + 1 < get_global_size(2) ? moving + moving_offset + JOB_Z * item_step                             \
-                                    : reference + reference_offset)
+#define SLOT (JOB_Z + 1 < jobs.z ? moving + moving_offset + JOB_Z * item_step : reference + reference_offset)
 
 INLINE int wigner_index(int l, int m, int n) {
     return l * (l + 1) * (4 * l - 1) / 6 + m * (2 * l + 1) + n + l;
@@ -29,7 +27,7 @@ INLINE int cross_index(int l, int m, int n) {
 }
 
 /* In these units a sum of squares can neither overflow nor underflow. Jobs: (strips of runs, slot). */
-KERNEL void align_sizes(int jobs, SLOT_ARGUMENTS, __global real2 *sizes) {
+KERNEL void align_sizes(bh_jobs jobs, SLOT_ARGUMENTS, __global real2 *sizes) {
     const long job = FLAT_JOB;
     _Pragma("nounroll") EACH_UP_TO (place, (int)clamp(run_count - job * WIDTH, 0L, (long)WIDTH)) {
         const int4 run = runs[job * WIDTH + place];
@@ -47,7 +45,7 @@ KERNEL void align_sizes(int jobs, SLOT_ARGUMENTS, __global real2 *sizes) {
 }
 
 /* Kahan's sum, since a few runs may hold nearly everything. Jobs: (strips of slots). */
-KERNEL void align_norms(int jobs, __global const real2 *sizes, int run_count, __global real2 *norms,
+KERNEL void align_norms(bh_jobs jobs, __global const real2 *sizes, int run_count, __global real2 *norms,
                         int slots) {
     EACH_ENTRY (slot, slots) {
         __global const real2 *own = sizes + slot * run_count;
@@ -66,7 +64,7 @@ KERNEL void align_norms(int jobs, __global const real2 *sizes, int run_count, __
 }
 
 /* Jobs: (runs, slot). */
-KERNEL void align_load(int jobs, SLOT_ARGUMENTS, __global const real2 *norms, __global real *pairs,
+KERNEL void align_load(bh_jobs jobs, SLOT_ARGUMENTS, __global const real2 *norms, __global real *pairs,
                        int width) {
     if (FLAT_JOB >= run_count)
         return;
@@ -84,15 +82,15 @@ KERNEL void align_load(int jobs, SLOT_ARGUMENTS, __global const real2 *norms, __
 }
 
 /* Jobs: (strip of n, l, item). */
-KERNEL void align_cross(int jobs, __global const real *pairs, int width, int parts, int run_count,
+KERNEL void align_cross(bh_jobs jobs, __global const real *pairs, int width, int parts, int run_count,
                         __global const int *first_runs, __global real *cross, ulong cross_step) {
     const int l = JOB_Y, functions = (first_runs[l + 1] - first_runs[l]) * parts;
-    if (JOB_X >= jobs || JOB_X * WIDTH > l)
+    if (JOB_X >= jobs.x || JOB_X * WIDTH > l)
         return;
     const size_t slot = (size_t)run_count * parts * 2 * width;
     pairs += (size_t)first_runs[l] * parts * 2 * width;
     __global const real *moving = pairs + JOB_Z * slot + JOB_X * WIDTH;
-    __global const real *reference = pairs + get_global_size(2) * slot;
+    __global const real *reference = pairs + jobs.z * slot;
     cross += JOB_Z * cross_step;
     const lane orders = JOB_X * WIDTH + lane_numbers(ITEM);
     const lane halves = orders > 0 ? (lane)ROOT_HALF : (lane)1, signs = alternate((real2)(1, -1));
@@ -112,7 +110,7 @@ KERNEL void align_cross(int jobs, __global const real *pairs, int width, int par
             row[part * (2 * l + 1) + JOB_X * WIDTH + i] = up[part].at[i / ITEMS];
         }
     }
-    if (l + 1 == get_global_size(1) && JOB_X == 0)
+    if (l + 1 == jobs.y && JOB_X == 0)
         EACH_UP_TO (i, BH_CROSS_MARGIN)
             cross[cross_index(l + 1, 0, -l - 1) + i] = 0;
 }
@@ -120,24 +118,25 @@ KERNEL void align_cross(int jobs, __global const real *pairs, int width, int par
 /* ---- The search ---- */
 
 /* The sum over l, with (-1)^l for the other hand. Jobs: (strip of beta, m, item and hand). */
-KERNEL void align_tilt(int jobs, __global const real *cross, ulong cross_step, __global const lane *wigner,
-                       __global lane *tilted, int search_l, int max_l, int hands) {
+KERNEL void align_tilt(bh_jobs jobs, __global const real *cross, ulong cross_step,
+                       __global const lane *wigner, __global lane *tilted, int search_l, int max_l,
+                       int hands) {
     const int m = JOB_Y, orders = 2 * search_l + 1;
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
     cross += JOB_Z / hands * cross_step;
     ROLLED (place, orders) {
         const int n = place - search_l;
         lane re = 0, im = 0;
         _Pragma("nounroll") for (int l = max(m, (int)abs(n)); l <= max_l; l++) {
-            const lane d =
-                (real)(JOB_Z % hands && l % 2 ? -1 : 1) * STRIP(wigner, wigner_index(l, m, n) * jobs + JOB_X);
+            const lane d = (real)(JOB_Z % hands && l % 2 ? -1 : 1) *
+                           STRIP(wigner, wigner_index(l, m, n) * jobs.x + JOB_X);
             re += d * cross[cross_index(l, m, n)];
             im += d * cross[cross_index(l, m, n) + 2 * l + 1];
         }
         const int row = ((JOB_Z * (search_l + 1) + m) * orders + place) * 2;
-        STRIP(tilted, row * jobs + JOB_X) = re;
-        STRIP(tilted, (row + 1) * jobs + JOB_X) = im;
+        STRIP(tilted, row * jobs.x + JOB_X) = re;
+        STRIP(tilted, (row + 1) * jobs.x + JOB_X) = im;
     }
 }
 
@@ -147,8 +146,8 @@ INLINE real height_at(__global const real *surface, int3 at) {
 }
 
 /* The highest local maximum of each cell. Jobs: (strips of cells, item and hand). */
-KERNEL void align_peaks(int jobs, __global const real *surface, __global pose *poses, __global real *values,
-                        int hands) {
+KERNEL void align_peaks(bh_jobs jobs, __global const real *surface, __global pose *poses,
+                        __global real *values, int hands) {
     surface += JOB_Y * BH_TURNS * BH_TURNS * BH_TILTS;
     EACH_ENTRY (cell, BH_CELLS) {
         const int across = BH_TURNS / 4, down = BH_TILTS / 4;

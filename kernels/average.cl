@@ -10,11 +10,11 @@
  */
 
 /* Weighs the spectrum, and fills the squares. Jobs: (b, a). */
-KERNEL void average_weigh(int jobs, __global real *spectra, WEIGHT_ARGUMENTS, int premultiplied,
+KERNEL void average_weigh(bh_jobs jobs, __global real *spectra, WEIGHT_ARGUMENTS, int premultiplied,
                           __global real *squares) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
-    const int side = jobs + 2, middle = side * side * side / 2;
+    const int side = jobs.x + 2, middle = side * side * side / 2;
     _Pragma("nounroll") EACH_UP_TO (c, layout.reach + 1) {
         const int3 k = (int3)(JOB_Y - layout.reach, JOB_X - layout.reach, c);
         const real weight = WEIGHT_AT(k, 0);
@@ -29,15 +29,15 @@ KERNEL void average_weigh(int jobs, __global real *spectra, WEIGHT_ARGUMENTS, in
 }
 
 /* Keeps what the pose takes into the average's ball. Jobs: (row, slab). */
-KERNEL void average_mask(int jobs, __global real *clean, int stride, __global const real4 *poses,
+KERNEL void average_mask(bh_jobs jobs, __global real *clean, int stride, __global const real4 *poses,
                          ulong item) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
     const real4 ball = poses[4 * item + 3];
-    _Pragma("nounroll") EACH_UP_TO (z, jobs) {
+    _Pragma("nounroll") EACH_UP_TO (z, jobs.x) {
         const real3 offset = (real3)(JOB_Y, JOB_X, z) - ball.xyz;
         const real t = clamp((ball.w - sqrt(dot(offset, offset))) / 2, (real)0, (real)1);
-        clean[((size_t)JOB_Y * jobs + JOB_X) * stride + z] *= t * t * (3 - 2 * t);
+        clean[((size_t)JOB_Y * jobs.x + JOB_X) * stride + z] *= t * t * (3 - 2 * t);
     }
 }
 
@@ -54,11 +54,11 @@ INLINE real trilinear(__global const real *cube, int side, real3 place) {
 
 /* A NaN anywhere has reached all of the table. It is all 0 if the volume was constant or nothing was
  * measured, and otherwise not at places that no symmetry singles out. Jobs: (b, a). */
-KERNEL void average_add(int jobs, __global const real2 *table, int table_reach, __global const real *squares,
-                        int reach, __global const real2 *levels, __global const real4 *poses, ulong item,
-                        __global const real4 *symmetry, int order, real volume_ratio, __global real *sums,
-                        __global real *added) {
-    if (JOB_X >= jobs)
+KERNEL void average_add(bh_jobs jobs, __global const real2 *table, int table_reach,
+                        __global const real *squares, int reach, __global const real2 *levels,
+                        __global const real4 *poses, ulong item, __global const real4 *symmetry, int order,
+                        real volume_ratio, __global real *sums, __global real *added) {
+    if (JOB_X >= jobs.x)
         return;
     real probe = 0;
     ROLLED (c, 2 * table_reach + 4)
@@ -68,8 +68,8 @@ KERNEL void average_add(int jobs, __global const real2 *table, int table_reach, 
     if (JOB_X + JOB_Y + ITEM == 0)
         added[item] = counts;
     poses += 4 * item;
-    const int top = (jobs - 1) / 2, a = JOB_Y > top ? JOB_Y - jobs : JOB_Y,
-              b = JOB_X > top ? JOB_X - jobs : JOB_X;
+    const int top = (jobs.x - 1) / 2, a = JOB_Y > top ? JOB_Y - jobs.x : JOB_Y,
+              b = JOB_X > top ? JOB_X - jobs.x : JOB_X;
     const real3 shift = (real3)(poses[0].w, poses[1].w, poses[2].w);
     _Pragma("nounroll") for (int c = ITEM; counts && a * a + b * b + c * c <= top * (top + 1); c += ITEMS) {
         real3 sum = 0;
@@ -93,7 +93,7 @@ KERNEL void average_add(int jobs, __global const real2 *table, int table_reach, 
             sum += (real3)(value.x * cosine + value.y * sine, value.y * cosine - value.x * sine,
                            trilinear(squares, 2 * reach + 3, k + (real)(reach + 1)));
         }
-        __global real *to = sums + 3 * (((size_t)JOB_Y * jobs + JOB_X) * (jobs / 2 + 1) + c);
+        __global real *to = sums + 3 * (((size_t)JOB_Y * jobs.x + JOB_X) * (jobs.x / 2 + 1) + c);
         to[0] += 2 * volume_ratio * sum.x * levels->y;
         to[1] += 2 * volume_ratio * sum.y * levels->y;
         to[2] += sum.z;

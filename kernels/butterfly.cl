@@ -12,8 +12,6 @@
     __global const lane *factors, __global const int2 *tiles, __global const int *extents,                   \
         __global const int *first_pairs, __global lane *rooms, bh_butterfly_sizes sizes
 
-#define EACH_TASK(index)                                                                                     \
-    _Pragma("nounroll") for (int index = JOB_X; JOB_X < jobs && index < task_count(sizes); index += jobs)
 #define EACH_PAIR(from) _Pragma("nounroll") for (int pair = max(from, task.first); pair < task.end; pair++)
 #define EACH_FOUR(i, condition) _Pragma("nounroll") for (int i = 0; condition; i += 4)
 #define SLOT(index) (task.room + ((size_t)(pair - task.first) * sizes.room + (index)) * 4 * ITEMS)
@@ -27,13 +25,9 @@ typedef struct {
     __global lane *room;
 } butterfly_task;
 
-INLINE int task_count(bh_butterfly_sizes sizes) {
-    return 2 * sizes.sheets * ((sizes.pairs + sizes.together - 1) / sizes.together);
-}
-
 /* The outer shells go first, since they take longest. */
-INLINE butterfly_task find_task(int index, BUTTERFLY_ARGUMENTS) {
-    const int each = task_count(sizes) / sizes.sheets / 2, sheet = index / each / 2;
+INLINE butterfly_task find_task(bh_jobs jobs, int index, BUTTERFLY_ARGUMENTS) {
+    const int each = (sizes.pairs + sizes.together - 1) / sizes.together, sheet = index / each / 2;
     const int tile = sizes.first_tile + sheet % sizes.tile_count,
               end = sizes.pairs - index % each * sizes.together;
     factors += (size_t)tiles[tile].x * ITEMS;
@@ -74,10 +68,11 @@ INLINE int octet_of(bh_butterfly_step step, int row) {
 }
 
 /* The four pairs of a task share out the prefetching of the entries that come next. */
-KERNEL void butterfly_forward(int jobs, __global const lane *values, __global lane *beta,
+KERNEL void butterfly_forward(bh_jobs jobs, __global const lane *values, __global lane *beta,
                               BUTTERFLY_ARGUMENTS) {
     EACH_TASK (index) {
-        const butterfly_task task = find_task(index, factors, tiles, extents, first_pairs, rooms, sizes);
+        const butterfly_task task =
+            find_task(jobs, index, factors, tiles, extents, first_pairs, rooms, sizes);
         EACH_PAIR (first_pairs[step_of(task, 0).octet]) {
             __global const lane *from = &STRIP(values, first_value(task, pair, sizes));
             const int extent = task.extents[pair];
@@ -119,10 +114,11 @@ KERNEL void butterfly_forward(int jobs, __global const lane *values, __global la
 }
 
 /* The steps in reverse, each adding to its inputs. A slot is cleared as soon as it has been used. */
-KERNEL void butterfly_adjoint(int jobs, __global lane *values, __global lane *beta, BUTTERFLY_ARGUMENTS) {
+KERNEL void butterfly_adjoint(bh_jobs jobs, __global lane *values, __global lane *beta, BUTTERFLY_ARGUMENTS) {
     EACH_TASK (index) {
-        const butterfly_task task = find_task(index, factors, tiles, extents, first_pairs, rooms, sizes);
-        if (index < jobs)
+        const butterfly_task task =
+            find_task(jobs, index, factors, tiles, extents, first_pairs, rooms, sizes);
+        if (index == jobs.first_task + JOB_X)
             ROLLED (i, sizes.together * sizes.room * 4)
                 task.room[i * ITEMS] = 0;
         for (int n = task.head->first_step[task.parity + 1] - 1; n >= task.head->first_step[task.parity];

@@ -24,7 +24,7 @@ typedef struct {
 } bh_butterfly_step;
 
 typedef struct {
-    int first_tile, tile_count, sheets;
+    int first_tile, tile_count;
     int pairs, latitudes, octets;
     int together, room; /* the pairs of shells in a task, and the slots for each */
 } bh_butterfly_sizes;

@@ -15,7 +15,7 @@ INLINE void scale_run(__global const real *input, __global real *output, int for
 }
 
 /* a_klm gains[rank of (k, l)] */
-KERNEL void coefficients_filter(int jobs, RUN_ARGUMENTS, __global const real *gains, ulong gains_offset) {
+KERNEL void coefficients_filter(bh_jobs jobs, RUN_ARGUMENTS, __global const real *gains, ulong gains_offset) {
     const int index = FLAT_JOB;
     if (index < run_count)
         scale_run(INPUT(JOB_Z), OUTPUT(JOB_Z), format, runs[index],
@@ -24,8 +24,8 @@ KERNEL void coefficients_filter(int jobs, RUN_ARGUMENTS, __global const real *ga
 
 /* Ranks below `passed` are kept and those from `stopped` on are removed. Between them the gain is
  * (1 - sin(pi (root - bandlimit) / edge)) / 2. */
-KERNEL void coefficients_lowpass(int jobs, RUN_ARGUMENTS, __global const real *roots, int passed, int stopped,
-                                 real bandlimit, real edge) {
+KERNEL void coefficients_lowpass(bh_jobs jobs, RUN_ARGUMENTS, __global const real *roots, int passed,
+                                 int stopped, real bandlimit, real edge) {
     const int index = FLAT_JOB;
     if (index >= run_count)
         return;
@@ -37,7 +37,7 @@ KERNEL void coefficients_lowpass(int jobs, RUN_ARGUMENTS, __global const real *r
 }
 
 /* (-1)^(l + m) a_klm */
-KERNEL void coefficients_mirror(int jobs, RUN_ARGUMENTS) {
+KERNEL void coefficients_mirror(bh_jobs jobs, RUN_ARGUMENTS) {
     const int index = FLAT_JOB, reals = element_reals(format);
     if (index >= run_count)
         return;
@@ -50,7 +50,7 @@ KERNEL void coefficients_mirror(int jobs, RUN_ARGUMENTS) {
 }
 
 /* scale a_klm from another basis, or 0 where that lacks (k, l). `parts` real functions are carried over. */
-KERNEL void coefficients_transfer(int jobs, RUN_ARGUMENTS, int source_format,
+KERNEL void coefficients_transfer(bh_jobs jobs, RUN_ARGUMENTS, int source_format,
                                   __global const int4 *source_runs, __global const int *source_first,
                                   int source_max_l, int parts, real scale) {
     const int index = FLAT_JOB;
@@ -86,7 +86,7 @@ INLINE real2 inner_product(__global const real *array, int format, int4 a, int4 
 }
 
 /* power[rank] = sum_m |a_klm|^2 */
-KERNEL void coefficients_power(int jobs, RUN_ARGUMENTS) {
+KERNEL void coefficients_power(bh_jobs jobs, RUN_ARGUMENTS) {
     DECLARE_TILE;
     const bool wanted = FLAT_JOB < run_count;
     const int4 run = runs[min(FLAT_JOB, run_count - 1)];
@@ -96,12 +96,12 @@ KERNEL void coefficients_power(int jobs, RUN_ARGUMENTS) {
 }
 
 /* C_l[k][k'] = sum_m a_klm conj(a_k'lm). Jobs: (k', k, l and item). */
-KERNEL void coefficients_kam(int jobs, RUN_ARGUMENTS, __global const int *first_runs,
+KERNEL void coefficients_kam(bh_jobs jobs, RUN_ARGUMENTS, __global const int *first_runs,
                              __global const int *offsets, int degrees) {
     DECLARE_TILE;
     const int l = JOB_Z % degrees, item = JOB_Z / degrees;
     const int first = first_runs[l], count = first_runs[l + 1] - first, reals = element_reals(format);
-    const bool wanted = JOB_X < min(jobs, count) && JOB_Y < count;
+    const bool wanted = JOB_X < min(jobs.x, count) && JOB_Y < count;
     const int row = min(JOB_Y, count - 1), column = min(JOB_X, count - 1);
     const real2 entry =
         inner_product(INPUT(item), format, runs[first + row], runs[first + column], wanted, tile);

@@ -168,32 +168,32 @@ INLINE bh_extent extent_of(__global const bh_line *own, bool in_frequency) {
 }
 
 /* `next` is the source of the line after this one. A launch with no jobs does nothing. */
-COMPILED_ONCE void transform_line(int jobs, line own, __global const bh_line *plan, bool has_passes,
+COMPILED_ONCE void transform_line(bool is_wanted, line own, __global const bh_line *plan, bool has_passes,
                                   __global const real2 *twiddles, const line_end *source,
                                   const line_end *target, const line_end *next) {
-    load_line(own, *source, jobs ? source->shape.layout : -1);
+    load_line(own, *source, is_wanted ? source->shape.layout : -1);
     LINE_BARRIER;
-    const int passes = jobs && has_passes ? plan->passes : 0;
+    const int passes = is_wanted && has_passes ? plan->passes : 0;
     DECLARE_ERRANDS(ahead, own, passes, *target, *next);
     for (int i = 0, blocks = 1; i < passes; blocks *= plan->radices[i++]) {
         any_pass(own, plan->radices[i], blocks, twiddles + plan->tables, &ahead);
         LINE_BARRIER;
     }
-    store_line(own, *target, jobs ? target->shape.layout : -1);
+    store_line(own, *target, is_wanted ? target->shape.layout : -1);
 }
 
 /* Work-groups: (share of the lanes, line, sheet). */
-KERNEL void fft_lines(int jobs, __global real *from, __global real *to, __global const bh_line *lines,
+KERNEL void fft_lines(bh_jobs jobs, __global real *from, __global real *to, __global const bh_line *lines,
                       __global const real2 *twiddles, __global const int *slots, __global const real *taper,
                       __global const int *table, bh_fft_task task, LINE_SPACE lane *room) {
-    const int number = JOB_Z * (int)get_global_size(1) + JOB_Y;
+    const int number = JOB_Z * jobs.y + JOB_Y, share = jobs.first_x + (int)get_group_id(0);
 #ifdef LONG_LINES
-    room += ((size_t)number * jobs + get_group_id(0)) * task.room / (WIDTH / ITEMS);
+    room += ((size_t)number * jobs.x + share) * task.room / (WIDTH / ITEMS);
 #endif
     lines += task.first_line + JOB_Y;
     const int length = lines->length, held = WORKER & ((1 << SHIFT(task)) - 1);
     const line own = {room + held, slots + BH_SLOT_TABLES * lines->tables + task.slots * length, length,
-                      task.shift, ITEMS == 1 ? 0 : ((int)get_group_id(0) << task.shift) + held};
+                      task.shift, ITEMS == 1 ? 0 : (share << task.shift) + held};
     const line_end source = {
         from + task.from.origin,       taper, table, task.from, extent_of(lines, task.adjoint),
         task.from.first_sheet + JOB_Z, number};
@@ -201,6 +201,6 @@ KERNEL void fft_lines(int jobs, __global real *from, __global real *to, __global
         to + task.to.origin,         taper, table, task.to, extent_of(lines, !task.adjoint),
         task.to.first_sheet + JOB_Z, number};
     line_end next = source;
-    next.extent = extent_of(lines + (JOB_Y + 1 < get_global_size(1)), task.adjoint);
-    transform_line(jobs, own, lines, task.slots & BH_SLOTS_SHUFFLED, twiddles, &source, &target, &next);
+    next.extent = extent_of(lines + (JOB_Y + 1 < jobs.y), task.adjoint);
+    transform_line(jobs.x > 0, own, lines, task.slots & BH_SLOTS_SHUFFLED, twiddles, &source, &target, &next);
 }

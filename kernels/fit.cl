@@ -50,12 +50,12 @@ INLINE void slopes_of_turn(pair to[3], const pair from[3], const real3 rows[3], 
 
 /* `pitch` is the unit of shift over the size. The jobs share out the first `used` points. Jobs: (share,
  * climber, item). */
-KERNEL void fit_sums(int jobs, __global const climber *climbers, __global const real2 *table,
+KERNEL void fit_sums(bh_jobs jobs, __global const climber *climbers, __global const real2 *table,
                      __global const real2 *cover, int has_cover, int reach, __global const real *points,
                      int count, int used, __global const real *data, real pitch, real softness, int is_mask,
                      __global lane *partials) {
-    const int number = JOB_Z * get_global_size(1) + JOB_Y;
-    if (JOB_X >= jobs || !is_climbing(climbers + number))
+    const int number = JOB_Z * jobs.y + JOB_Y;
+    if (JOB_X >= jobs.x || !is_climbing(climbers + number))
         return;
     const pose own = climbers[number].trial;
     const real3 shift = pitch * OFFSET(own);
@@ -65,8 +65,8 @@ KERNEL void fit_sums(int jobs, __global const climber *climbers, __global const 
     data += (size_t)JOB_Z * 3 * count;
     lane sum[SUM_PRODUCTS] = {0};
     rough products[BH_FIT_SUMS - SUM_PRODUCTS] = {0};
-    const int strips = used / WIDTH, end = (long)(JOB_X + 1) * strips / jobs * WIDTH;
-    _Pragma("nounroll") for (int at = (long)JOB_X * strips / jobs * WIDTH; at < end; at += WIDTH) {
+    const int strips = used / WIDTH, end = (long)(JOB_X + 1) * strips / jobs.x * WIDTH;
+    _Pragma("nounroll") for (int at = (long)JOB_X * strips / jobs.x * WIDTH; at < end; at += WIDTH) {
         const lane weight = load_lane(data + 2 * count + at, ITEM);
         if (!ANY_LANE(weight != 0))
             continue;
@@ -128,28 +128,28 @@ KERNEL void fit_sums(int jobs, __global const climber *climbers, __global const 
         }
     }
     UNROLLED (i, BH_FIT_SUMS)
-        STRIP(partials, ((size_t)number * BH_FIT_SUMS + i) * jobs + JOB_X) =
+        STRIP(partials, ((size_t)number * BH_FIT_SUMS + i) * jobs.x + JOB_X) =
             i < SUM_PRODUCTS ? sum[i] : products[i - SUM_PRODUCTS];
 }
 
 /* `inside` and its slopes, from the masses of volume_bin, which cross the box's faces smoothly. Jobs: (slab,
  * climber, item). */
-KERNEL void fit_inside(int jobs, __global const climber *climbers, __global const lane *masses, int strips,
-                       int size, int bin, real lever, __global lane *partials) {
-    const int number = JOB_Z * get_global_size(1) + JOB_Y;
-    if (JOB_X >= jobs || !is_climbing(climbers + number))
+KERNEL void fit_inside(bh_jobs jobs, __global const climber *climbers, __global const lane *masses,
+                       int strips, int size, int bin, real lever, __global lane *partials) {
+    const int number = JOB_Z * jobs.y + JOB_Y;
+    if (JOB_X >= jobs.x || !is_climbing(climbers + number))
         return;
     const pose own = climbers[number].trial;
     const real first = (bin - 1) / (real)2 - size / 2;
     const real3 middle = lever * OFFSET(own) + ((size - 1) / (real)2 - size / 2);
     const real3 along = applied(reversed(TURN(own)), (real3)(0, 0, HAND(own) * bin));
-    const real faint = 1e-5f / ((real)jobs * jobs * jobs);
+    const real faint = 1e-5f / ((real)jobs.x * jobs.x * jobs.x);
     lane sum[BH_INSIDE_SUMS] = {0};
-    ROLLED (row, jobs) {
+    ROLLED (row, jobs.x) {
         const real3 start =
             applied(reversed(TURN(own)), HAND(own) * (first + (real3)(JOB_X * bin, row * bin, 0)));
         ROLLED (strip, strips) {
-            const lane mass = STRIP(masses, (JOB_X * jobs + row) * strips + strip);
+            const lane mass = STRIP(masses, (JOB_X * jobs.x + row) * strips + strip);
             if (!ANY_LANE(mass > faint))
                 continue;
             lane place[3], within[3], rate[3], slope[3];
@@ -172,17 +172,17 @@ KERNEL void fit_inside(int jobs, __global const climber *climbers, __global cons
         }
     }
     UNROLLED (i, BH_INSIDE_SUMS)
-        STRIP(partials, ((size_t)number * BH_INSIDE_SUMS + i) * jobs + JOB_X) = sum[i];
+        STRIP(partials, ((size_t)number * BH_INSIDE_SUMS + i) * jobs.x + JOB_X) = sum[i];
 }
 
 /* The slopes of D and P are summed halved. The curvature is Gauss and Newton's, which holds for a perfect
  * match. Noise in the reference makes it too high, by about as much in the turn as N shows in the shift.
  * Jobs: (strips of climbers, item). */
-KERNEL void fit_consider(int jobs, __global pose *poses, __global real *values, __global climber *climbers,
-                         int capacity, __global const real *sums, __global const real *mask_sums,
-                         __global const real *inside_sums, int is_cut, __global const real *totals,
-                         ulong data_step, int masked, real least_share, real calibration, real least_overlap,
-                         real least_ratio, real radius) {
+KERNEL void fit_consider(bh_jobs jobs, __global pose *poses, __global real *values,
+                         __global climber *climbers, int capacity, __global const real *sums,
+                         __global const real *mask_sums, __global const real *inside_sums, int is_cut,
+                         __global const real *totals, ulong data_step, int masked, real least_share,
+                         real calibration, real least_overlap, real least_ratio, real radius) {
     EACH_ENTRY (entry, capacity) {
         const int number = JOB_Y * capacity + entry;
         __global climber *own = climbers + number;

@@ -40,10 +40,10 @@ typedef struct {
     bool spare, idle;    /* this job has nothing to do, or none of its sharers has */
 } legendre_job;
 
-INLINE legendre_job find_legendre_job(int jobs, int first_tile, int tile_count, int pairs) {
-    const int batches = (pairs + jobs - 1) / max(jobs, 1), sheet = JOB_Z / max(batches, 1);
-    const int first = (JOB_Z - sheet * batches) * jobs, end = min(first + jobs, pairs);
-    const int first_sharer = first + (int)get_group_id(0) * SHARERS;
+INLINE legendre_job find_legendre_job(bh_jobs jobs, int first_tile, int tile_count, int pairs) {
+    const int batches = (pairs + jobs.x - 1) / max(jobs.x, 1), sheet = JOB_Z / max(batches, 1);
+    const int first = (JOB_Z - sheet * batches) * jobs.x, end = min(first + jobs.x, pairs);
+    const int first_sharer = first + jobs.first_x + (int)get_group_id(0) * SHARERS;
     const int last_pair = max(min(first_sharer + SHARERS, end) - 1, 0);
     return (legendre_job){sheet,
                           first_tile + sheet % tile_count,
@@ -62,12 +62,13 @@ INLINE size_t beta_strip(int sheet, int l, int shell, int shells, int octets) {
 }
 
 /* y is the parity and then a row, so that the values of only one parity are in use at a time. */
-#define ROW_COUNT (((int)get_global_size(1) + 1) / 2)
+#define ROW_COUNT ((jobs.y + 1) / 2)
 #define JOB_PARITY (JOB_Y >= ROW_COUNT)
 #define JOB_ROW (JOB_Y - JOB_PARITY * ROW_COUNT)
 
 /* A row is an octet. */
-KERNEL void legendre_forward(int jobs, __global const lane *values, __global lane *beta, LEGENDRE_ARGUMENTS) {
+KERNEL void legendre_forward(bh_jobs jobs, __global const lane *values, __global lane *beta,
+                             LEGENDRE_ARGUMENTS) {
     DECLARE_SHARED;
     const legendre_job job = find_legendre_job(jobs, first_tile, tile_count, pairs);
     const int octet = job.tile * WIDTH / 8 + JOB_ROW, parity = JOB_PARITY;
@@ -103,7 +104,8 @@ KERNEL void legendre_forward(int jobs, __global const lane *values, __global lan
 }
 
 /* A row is 4 latitudes. */
-KERNEL void legendre_adjoint(int jobs, __global lane *values, __global const lane *beta, LEGENDRE_ARGUMENTS) {
+KERNEL void legendre_adjoint(bh_jobs jobs, __global lane *values, __global const lane *beta,
+                             LEGENDRE_ARGUMENTS) {
     DECLARE_SHARED;
     const legendre_job job = find_legendre_job(jobs, first_tile, tile_count, pairs);
     const int s = 4 * JOB_ROW, parity = JOB_PARITY;

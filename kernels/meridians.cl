@@ -75,22 +75,23 @@ INLINE void mix_rows(lane sum[4][4], __global const real2 *matrix, __global cons
         int rings, int rows, int fine_rows
 
 /* This job's two slices in a fine row. The buffer of orders starts at `first_slice` of all the functions'. */
-INLINE size_t fine_strip(int row, int first_slice, int slices, int fine_rows) {
+INLINE size_t fine_strip(bh_jobs jobs, int row, int first_slice, int slices, int fine_rows) {
     const int slice = first_slice + 2 * JOB_Y;
-    const size_t tile = slice / slices * get_global_size(2) + JOB_Z;
+    const size_t tile = slice / slices * jobs.z + JOB_Z;
     return ((tile * fine_rows + row) * (slices + 1) + slice % slices) * 2;
 }
 
 /* lines[fine row] = sum_ring matrix[fine row][ring] orders[ring]. Jobs: (4 fine rows, 2 slices, tile). */
-KERNEL void meridians_refine(int jobs, __global const lane *orders, __global lane *lines, REFINE_ARGUMENTS) {
+KERNEL void meridians_refine(bh_jobs jobs, __global const lane *orders, __global lane *lines,
+                             REFINE_ARGUMENTS) {
     const int4 own = tiles[first_tile + JOB_Z];
     const int row = (own.z / 4 + JOB_X) * 4;
-    if (JOB_X >= jobs || row >= fine_rows)
+    if (JOB_X >= jobs.x || row >= fine_rows)
         return;
     lane sum[4][4] = {{0}};
     mix_rows(sum, matrix + row * rings, &STRIP(orders, orders_strip(2 * JOB_Y, own.y + own.x, rows)), 4,
              own.x, rings);
-    lines = &STRIP(lines, fine_strip(row, first_slice, slices, fine_rows));
+    lines = &STRIP(lines, fine_strip(jobs, row, first_slice, slices, fine_rows));
     UNROLLED (r, 4)
         if (row + r < fine_rows)
             UNROLLED (c, 4)
@@ -98,14 +99,16 @@ KERNEL void meridians_refine(int jobs, __global const lane *orders, __global lan
 }
 
 /* The adjoint, with the matrix transposed. Jobs: (4 rings, 2 slices, tile). */
-KERNEL void meridians_coarsen(int jobs, __global lane *orders, __global const lane *lines, REFINE_ARGUMENTS) {
+KERNEL void meridians_coarsen(bh_jobs jobs, __global lane *orders, __global const lane *lines,
+                              REFINE_ARGUMENTS) {
     const int4 own = tiles[first_tile + JOB_Z];
     const int ring = (own.x / 4 + JOB_X) * 4;
-    if (JOB_X >= jobs || ring >= rings)
+    if (JOB_X >= jobs.x || ring >= rings)
         return;
     lane sum[4][4] = {{0}};
-    mix_rows(sum, matrix + ring * fine_rows, &STRIP(lines, fine_strip(own.z, first_slice, slices, fine_rows)),
-             2 * (slices + 1), own.z, fine_rows);
+    mix_rows(sum, matrix + ring * fine_rows,
+             &STRIP(lines, fine_strip(jobs, own.z, first_slice, slices, fine_rows)), 2 * (slices + 1), own.z,
+             fine_rows);
     UNROLLED (r, 4)
         if (ring + r >= own.x && ring + r < rings)
             UNROLLED (c, 4)

@@ -148,10 +148,11 @@ INLINE void store_zyx(line whole, line_end end) {
 }
 
 /* Zeroes the voxels outside the ball. Jobs: (middle axis, slow axis, function). */
-KERNEL void planes_clear(int jobs, __global real *volumes, bh_end shape) {
-    if (JOB_X >= jobs)
+KERNEL void planes_clear(bh_jobs jobs, __global real *volumes, bh_end shape) {
+    if (JOB_X >= jobs.x)
         return;
-    const voxel_row row = row_of(volumes + shape.origin, shape, JOB_Z, JOB_Y - jobs / 2, JOB_X - jobs / 2);
+    const voxel_row row =
+        row_of(volumes + shape.origin, shape, JOB_Z, JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
     _Pragma("nounroll") for (int offset = row.low + ITEM; offset <= row.high;
                              offset += ITEMS) if (offset * offset > row.room)
         row.centre[offset * row.stride] = 0;

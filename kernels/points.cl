@@ -13,7 +13,7 @@
 #define POINT_ARGUMENTS __global const int4 *corners, int first, int count, int taps, int span
 
 /* Jobs: points of the chunk. */
-KERNEL void points_weigh(int jobs, __global lane *weights, POINT_ARGUMENTS, __global const real *phases,
+KERNEL void points_weigh(bh_jobs jobs, __global lane *weights, POINT_ARGUMENTS, __global const real *phases,
                          __global const real *series, int terms) {
     const int index = FLAT_JOB;
     if (index >= count)
@@ -37,17 +37,17 @@ KERNEL void points_weigh(int jobs, __global lane *weights, POINT_ARGUMENTS, __gl
 }
 
 /* Zeroes the grid. Jobs: (y, x). */
-KERNEL void points_clear(int jobs, __global lane *grid) {
-    for (int strip = 0; JOB_X < jobs && strip < jobs / WIDTH; strip++)
-        STRIP(grid, ((size_t)JOB_Y * jobs + JOB_X) * (jobs / WIDTH) + strip) = 0;
+KERNEL void points_clear(bh_jobs jobs, __global lane *grid) {
+    for (int strip = 0; JOB_X < jobs.x && strip < jobs.x / WIDTH; strip++)
+        STRIP(grid, ((size_t)JOB_Y * jobs.x + JOB_X) * (jobs.x / WIDTH) + strip) = 0;
 }
 
 /* grid += sum over the chunk of value weight_x weight_y weight_z. A job owns a brick, and the launch starts
  * at brick `first_x`. Jobs: (z, y, x). */
-KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENTS, __global lane *grid,
+KERNEL void points_spread(bh_jobs jobs, __global const real *weights, POINT_ARGUMENTS, __global lane *grid,
                           int size, __global const real *values, ulong offset, int stride,
                           __global const int *bins, int first_x) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
     const int x = first_x + JOB_Z, y = JOB_Y, z = JOB_X, across = (taps + 2) / 4,
               lowest = max(z - span / WIDTH + 1, 0);
@@ -55,7 +55,7 @@ KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENT
     bool touched = false;
     for (int i = 0; i <= min(across, x); i++)
         for (int j = 0; j <= min(across, y); j++) {
-            __global const int *column = bins + ((size_t)(x - i) * (size / 4) + y - j) * jobs;
+            __global const int *column = bins + ((size_t)(x - i) * (size / 4) + y - j) * jobs.x;
             const int end = min(column[z + 1], first + count);
             for (int point = max(column[lowest], first); point < end; point++) {
                 const int4 corner = corners[point];
@@ -73,12 +73,13 @@ KERNEL void points_spread(int jobs, __global const real *weights, POINT_ARGUMENT
     if (touched)
         UNROLLED (a, 4)
             UNROLLED (b, 4)
-                STRIP(grid, ((size_t)(4 * x + a) * size + 4 * y + b) * jobs + z) += sum[a][b];
+                STRIP(grid, ((size_t)(4 * x + a) * size + 4 * y + b) * jobs.x + z) += sum[a][b];
 }
 
 /* value = sum over its window of grid weight_x weight_y weight_z. Jobs: points of the chunk. */
-KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENTS, __global const lane *grid,
-                          int size, __global real *values, ulong offset, int stride) {
+KERNEL void points_gather(bh_jobs jobs, __global const real *weights, POINT_ARGUMENTS,
+                          __global const lane *grid, int size, __global real *values, ulong offset,
+                          int stride) {
     DECLARE_TILE;
     const int index = min(FLAT_JOB, count - 1), strips = size / WIDTH;
     const int4 corner = corners[first + index];
@@ -103,7 +104,7 @@ KERNEL void points_gather(int jobs, __global const real *weights, POINT_ARGUMENT
 }
 
 /* Zeroes the values of the points outside the ball, which are sorted last. Jobs: strips of those. */
-KERNEL void points_outside(int jobs, __global const int4 *corners, int first, int count,
+KERNEL void points_outside(bh_jobs jobs, __global const int4 *corners, int first, int count,
                            __global real *values, ulong offset, int stride) {
     const long job = FLAT_JOB;
     EACH_LANE (i)

@@ -27,7 +27,7 @@ typedef struct {
 /* Entry `entry` of JOB_Y's list, for each of this job's entries below `count`. */
 #define EACH_ENTRY(entry, count)                                                                             \
     _Pragma("nounroll") for (int entry = JOB_X * WIDTH + ITEM;                                               \
-                             JOB_X < jobs && entry < min((JOB_X + 1) * WIDTH, count); entry += ITEMS)
+                             JOB_X < jobs.x && entry < min((JOB_X + 1) * WIDTH, count); entry += ITEMS)
 
 INLINE bool is_climbing(__global const climber *own) {
     return own->state == STARTING || own->state == CLIMBING;
@@ -77,8 +77,8 @@ INLINE bool are_apart(pose a, pose b, real apart) {
 
 /* Drops each entry that has a better one within `apart`, and empties the climbers. Neighbours in a list are
  * often close, so the hunt goes outwards. Jobs: (strips of entries, item). */
-KERNEL void poses_thin(int jobs, __global const pose *poses, __global const real *values, __global real *kept,
-                       int count, real apart, __global climber *climbers, int capacity) {
+KERNEL void poses_thin(bh_jobs jobs, __global const pose *poses, __global const real *values,
+                       __global real *kept, int count, real apart, __global climber *climbers, int capacity) {
     poses += JOB_Y * count;
     values += JOB_Y * count;
     EACH_ENTRY (entry, capacity) {
@@ -101,7 +101,7 @@ KERNEL void poses_thin(int jobs, __global const pose *poses, __global const real
 
 /* The best `least` entries get a climber, in order, and so do those that could still win: they are within
  * `margin` of the best as a share of it, and within `slack` of thrice its misfit. Jobs as above. */
-KERNEL void poses_choose(int jobs, __global const pose *poses, __global const real *kept, int count,
+KERNEL void poses_choose(bh_jobs jobs, __global const pose *poses, __global const real *kept, int count,
                          __global climber *climbers, int capacity, int least, real margin, real slack) {
     kept += JOB_Y * count;
     EACH_ENTRY (entry, count) {
@@ -128,7 +128,7 @@ KERNEL void poses_choose(int jobs, __global const pose *poses, __global const re
 /* Along a ridge, as of a rod or a disc, a grid rises and falls slowly, so thinning leaves long gaps. This
  * strikes from the list all but what was kept, and the entries in such gaps: those within `margin` of climber
  * `leader`, and apart from every climber. Jobs as above. */
-KERNEL void poses_find_gaps(int jobs, __global const pose *poses, __global real *values,
+KERNEL void poses_find_gaps(bh_jobs jobs, __global const pose *poses, __global real *values,
                             __global const real *kept, int count, real apart,
                             __global const climber *climbers, int capacity, int leader, real margin) {
     climbers += JOB_Y * capacity;
@@ -145,10 +145,10 @@ KERNEL void poses_find_gaps(int jobs, __global const pose *poses, __global real 
 /* ---- The climb ---- */
 
 /* Jobs: (climber, item). */
-KERNEL void poses_add(int jobs, __global const climber *climbers, __global const real *partials,
+KERNEL void poses_add(bh_jobs jobs, __global const climber *climbers, __global const real *partials,
                       __global real *sums, int count, int terms) {
-    const int number = JOB_Y * jobs + JOB_X;
-    if (JOB_X >= jobs || !is_climbing(climbers + number))
+    const int number = JOB_Y * jobs.x + JOB_X;
+    if (JOB_X >= jobs.x || !is_climbing(climbers + number))
         return;
     EACH_UP_TO (i, count) {
         __global const real *term = partials + ((size_t)number * count + i) * terms;
@@ -277,7 +277,7 @@ INLINE void choose_step(__global climber *own, pose here, real4 start, real2 lim
 
 /* Sets the next trial. It is not evaluated if its step is under `settled`, or gains little beside the
  * leader's lead or misfit: the series then predicts it well enough. Jobs: (strips of climbers, item). */
-KERNEL void poses_propose(int jobs, __global const pose *poses, __global const real *values,
+KERNEL void poses_propose(bh_jobs jobs, __global const pose *poses, __global const real *values,
                           __global climber *climbers, int capacity, __global const pose *starts,
                           real longest_shift, real widest_sine, real settled) {
     EACH_ENTRY (entry, capacity) {

@@ -52,4 +52,11 @@ typedef struct {
     int room, unused; /* the strips of scratch for each job */
 } bh_search_sizes;
 
+typedef struct {
+    bh_real step;                       /* between its shifts, in the unit of a pose's */
+    bh_real least_cosine;               /* of half the angle from the start, for a turn to be searched */
+    bh_real longest_shift, widest_sine; /* of a pose, as in `confined` */
+    bh_real softness, least_share, least_overlap;
+} bh_search_limits;
+
 #endif

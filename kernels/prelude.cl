@@ -19,7 +19,7 @@
 #endif
 #define ROOT_HALF CONSTANT(0.70710678118654752440)
 
-typedef REAL real;
+typedef REAL real, bh_real; /* the second is for the structs that the host fills */
 typedef JOIN(REAL, 2) real2;
 typedef JOIN(REAL, 3) real3;
 typedef JOIN(REAL, 4) real4;
@@ -50,14 +50,18 @@ typedef JOIN(REAL, 16) real16;
 #define UNROLLED(i, count) _Pragma("unroll") for (int i = 0; i < (count); i++)
 #define ROLLED(i, count) _Pragma("nounroll") for (int i = 0; i < (count); i++)
 
-/* Each kernel's first argument, `jobs`, is the number of jobs along x. A group may reach past it.
+/* Each kernel's first argument is `jobs`. A work-group may reach past `jobs.x`.
  *
  * A kernel with a barrier never returns early, not even by whole groups: PoCL then lets spare jobs store. A
  * spare job takes the addresses of a real one, and runs its loops no times. */
-#define JOB_X ((int)(get_global_id(0) / ITEMS))
-#define JOB_Y ((int)get_global_id(1))
-#define JOB_Z ((int)get_global_id(2))
-#define FLAT_JOB (JOB_X < jobs ? JOB_Y * jobs + JOB_X : INT_MAX)
+#define JOB_X (jobs.first_x + (int)(get_global_id(0) / ITEMS))
+#define JOB_Y (jobs.first_y + (int)get_global_id(1))
+#define JOB_Z (jobs.first_z + (int)get_global_id(2))
+#define FLAT_JOB (JOB_X < jobs.x ? JOB_Y * jobs.x + JOB_X : INT_MAX)
+/* For jobs that each have scratch of their own, and take one task after another. */
+#define EACH_TASK(task)                                                                                      \
+    _Pragma("nounroll") for (int task = jobs.first_task + JOB_X; JOB_X < jobs.x && task < jobs.end_task;     \
+                             task += jobs.x)
 
 /* PoCL compiles three copies of a kernel, but only one of a function that it calls. Such a function may use
  * no barrier and ask for no id, so it stays apart in the CPU shape alone. */

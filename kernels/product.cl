@@ -4,7 +4,7 @@
  *
  * `right` moves on by `right_batch` strips. Jobs: (4 rows and then 2 strips, batch).
  */
-KERNEL void matrix_product(int jobs, __global const real *left, __global const lane *right,
+KERNEL void matrix_product(bh_jobs jobs, __global const real *left, __global const lane *right,
                            __global lane *result, int rows, int depth, int strips, int left_row,
                            int left_step, ulong left_batch, ulong right_batch) {
     const int blocks = (rows + 3) / 4;

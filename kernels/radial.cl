@@ -35,10 +35,10 @@ INLINE void store_run(__global real *array, int format, size_t start, int first_
 }
 
 /* Jobs: (tile and 4 values of k, l, item). The tiles run fastest, since they share their weights. */
-KERNEL void radial_forward(int jobs, __global const lane *beta, __global real *coefficients, ITEMS_ARGUMENTS,
-                           __global const int4 *runs, RADIAL_ARGUMENTS) {
+KERNEL void radial_forward(bh_jobs jobs, __global const lane *beta, __global real *coefficients,
+                           ITEMS_ARGUMENTS, __global const int4 *runs, RADIAL_ARGUMENTS) {
     const int tile = JOB_X % tiles, first_m = (first_tile + tile) * WIDTH, l = first_tile * WIDTH + JOB_Y;
-    if (JOB_X >= jobs || l < first_m)
+    if (JOB_X >= jobs.x || l < first_m)
         return;
     const int run = first_runs[l] + 4 * (JOB_X / tiles), count = first_runs[l + 1] - run;
     if (count <= 0)
@@ -78,7 +78,7 @@ INLINE void load_run(__global lane *pair, __global const real *array, int format
 }
 
 /* Puts the coefficients in strips. Jobs: (runs from `first_run` on, function). */
-KERNEL void radial_gather(int jobs, __global lane *gathered, __global const real *coefficients,
+KERNEL void radial_gather(bh_jobs jobs, __global lane *gathered, __global const real *coefficients,
                           ITEMS_ARGUMENTS, __global const int4 *runs, int first_run, int run_count) {
     if (FLAT_JOB >= run_count - first_run)
         return;
@@ -97,11 +97,11 @@ KERNEL void radial_gather(int jobs, __global lane *gathered, __global const real
 }
 
 /* Fills whole octets of l, with zeros where there is no run. Jobs: (tile and 4 shells, l, function). */
-KERNEL void radial_adjoint(int jobs, __global lane *beta, __global const lane *gathered, int first_tile,
+KERNEL void radial_adjoint(bh_jobs jobs, __global lane *beta, __global const lane *gathered, int first_tile,
                            int tiles, int run_count, int max_l, RADIAL_ARGUMENTS) {
     const int tile = JOB_X % tiles, sheet = JOB_Z * tiles + tile, first_m = (first_tile + tile) * WIDTH;
     const int l = first_tile * WIDTH / 8 * 8 + JOB_Y;
-    if (JOB_X >= jobs || l / 8 < first_m / 8)
+    if (JOB_X >= jobs.x || l / 8 < first_m / 8)
         return;
     const int q = 2 * first_pairs[l / 8] + 4 * (JOB_X / tiles);
     if (q >= shells)
@@ -122,15 +122,15 @@ KERNEL void radial_adjoint(int jobs, __global lane *beta, __global const lane *g
 
 /* Copies beta out as [shell][l^2 + place of m], in place of the interpolation. Jobs: (shell, l, item and
  * tile). */
-KERNEL void radial_shells(int jobs, __global const lane *beta, __global real *output, ITEMS_ARGUMENTS,
+KERNEL void radial_shells(bh_jobs jobs, __global const lane *beta, __global real *output, ITEMS_ARGUMENTS,
                           __global const int *first_pairs, int octets) {
-    const int first_m = (first_tile + JOB_Z % tiles) * WIDTH, l = JOB_Y, degrees = get_global_size(1);
-    if (JOB_X >= jobs || l < first_m)
+    const int first_m = (first_tile + JOB_Z % tiles) * WIDTH, l = JOB_Y, degrees = jobs.y;
+    if (JOB_X >= jobs.x || l < first_m)
         return;
     const bool live = JOB_X >= 2 * first_pairs[l / 8];
     ROLLED (part, parts) {
         const size_t at =
-            beta_strip((JOB_Z / tiles * parts + part) * tiles + JOB_Z % tiles, l, JOB_X, jobs, octets);
+            beta_strip((JOB_Z / tiles * parts + part) * tiles + JOB_Z % tiles, l, JOB_X, jobs.x, octets);
         store_run(output + offset + JOB_Z / tiles * item_step, format | part * FORMAT_IMAGINARY,
                   (size_t)JOB_X * degrees * degrees + l * l, first_m, l, live ? STRIP(beta, at) : 0,
                   live ? STRIP(beta, at + 1) : 0);
@@ -138,12 +138,12 @@ KERNEL void radial_shells(int jobs, __global const lane *beta, __global real *ou
 }
 
 /* Fills whole octets of l, with zeros where there is no shell. Jobs: (shell, l, function and tile). */
-KERNEL void radial_shells_adjoint(int jobs, __global lane *beta, __global const real *input, ITEMS_ARGUMENTS,
-                                  __global const int *first_pairs, int octets, int degrees) {
+KERNEL void radial_shells_adjoint(bh_jobs jobs, __global lane *beta, __global const real *input,
+                                  ITEMS_ARGUMENTS, __global const int *first_pairs, int octets, int degrees) {
     const int first_m = (first_tile + JOB_Z % tiles) * WIDTH, l = JOB_Y, function = JOB_Z / tiles;
-    if (JOB_X >= jobs || l / 8 < first_m / 8 || JOB_X < 2 * first_pairs[l / 8])
+    if (JOB_X >= jobs.x || l / 8 < first_m / 8 || JOB_X < 2 * first_pairs[l / 8])
         return;
-    load_run(beta + beta_strip(JOB_Z, l, JOB_X, jobs, octets) * ITEMS,
+    load_run(beta + beta_strip(JOB_Z, l, JOB_X, jobs.x, octets) * ITEMS,
              input + offset + function / parts * item_step, format | function % parts * FORMAT_IMAGINARY,
              (size_t)JOB_X * degrees * degrees + l * l, first_m, l < degrees ? l : -1);
 }

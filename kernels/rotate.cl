@@ -24,18 +24,18 @@ INLINE real2 turned(real2 pair, real2 phase) {
 #define PICK_16(i) (PICK_4(i) | PICK_4((i) + 4) | PICK_4((i) + 8) | PICK_4((i) + 12))
 
 /* `inverted` has a bit for each set of angles. Jobs: (strip of m, which, set). */
-KERNEL void rotate_phases(int jobs, __global real2 *phases, __global real *signs, bh_angles angles,
+KERNEL void rotate_phases(bh_jobs jobs, __global real2 *phases, __global real *signs, bh_angles angles,
                           int inverted, int first) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
     const ulong angle = PICK_16(0) | PICK_16(16) | PICK_16(32) | PICK_16(48) | PICK_16(64) | PICK_16(80);
     EACH_LANE (i) {
         const int m = JOB_X * WIDTH + i;
         const real half_turns = (real)as_long(angle * m) * (real)0x1p-63f;
-        phases[((first + JOB_Z) * 3 + JOB_Y) * jobs * WIDTH + m] =
+        phases[((first + JOB_Z) * 3 + JOB_Y) * jobs.x * WIDTH + m] =
             (real2)(cospi(half_turns), sinpi(half_turns));
     }
-    if (get_global_id(0) == 0 && JOB_Y == 0)
+    if (JOB_X + JOB_Y + ITEM == 0)
         signs[first + JOB_Z] = inverted >> JOB_Z & 1 ? -1 : 1;
 }
 
@@ -48,7 +48,7 @@ INLINE size_t pairs_of(int4 run, __global const int2 *degrees) {
 }
 
 /* Applies Rz(first), and any inversion (-1)^l. Jobs: (runs, function). */
-KERNEL void rotate_load(int jobs, __global const real *coefficients, ROTATE_ARGUMENTS,
+KERNEL void rotate_load(bh_jobs jobs, __global const real *coefficients, ROTATE_ARGUMENTS,
                         __global const real2 *phases, __global const real *signs, int phase_step, int each) {
     const int index = FLAT_JOB, item = JOB_Z / element_reals(format), part = JOB_Z % element_reals(format);
     if (index >= run_count)
@@ -66,7 +66,7 @@ KERNEL void rotate_load(int jobs, __global const real *coefficients, ROTATE_ARGU
 }
 
 /* Jobs: (runs, item). */
-KERNEL void rotate_store(int jobs, __global real *coefficients, ROTATE_ARGUMENTS) {
+KERNEL void rotate_store(bh_jobs jobs, __global real *coefficients, ROTATE_ARGUMENTS) {
     const int index = FLAT_JOB, parts = element_reals(format);
     if (index >= run_count)
         return;
@@ -81,11 +81,11 @@ KERNEL void rotate_store(int jobs, __global real *coefficients, ROTATE_ARGUMENTS
 
 /* Applies Y and then a turn about z, whose phases move on by `phase_step` after every `parts` functions.
  * Jobs: (function and 4 values of k, strip of m', l). */
-KERNEL void rotate_turn(int jobs, __global const real2 *from, ulong first_from, __global lane *to,
+KERNEL void rotate_turn(bh_jobs jobs, __global const real2 *from, ulong first_from, __global lane *to,
                         ulong first_to, ulong pair_count, int functions, __global const lane *table,
                         __global const int2 *degrees, __global const int *first_runs, int first_l,
                         __global const lane *phases, int first_phase, int phase_step, int parts) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
     const int function = JOB_X % functions, first_k = 4 * (JOB_X / functions);
     const int l = first_l + JOB_Z, width = padded_width(l),

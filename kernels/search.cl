@@ -7,9 +7,9 @@
  */
 
 /* Jobs: (points, strip). */
-KERNEL void fit_templates(int jobs, __global const real2 *table, __global const real2 *cover, int has_cover,
-                          int reach, __global const real *points, int count, __global const lane *zone,
-                          real softness, int is_mask, __global lane *templates) {
+KERNEL void fit_templates(bh_jobs jobs, __global const real2 *table, __global const real2 *cover,
+                          int has_cover, int reach, __global const real *points, int count,
+                          __global const lane *zone, real softness, int is_mask, __global lane *templates) {
     const int point = FLAT_JOB;
     if (point >= count)
         return;
@@ -167,24 +167,20 @@ INLINE real4 turn_of(__global const real *zone, int number, real4 cube_turn) {
 }
 
 /* Lists each turn with its best shift, and then an item's start. `totals` are those of the items' squares.
- * `numbers` are a step of shift, the least share, the cosine of half the angle from the start that is
- * searched, the two limits, the softness and the least overlap. Each job has its own room, and takes one task
- * after another. */
-KERNEL void fit_search(int jobs, bh_search_sizes sizes, __global const lane *templates,
+ * Tasks: (item and variant, strip). */
+KERNEL void fit_search(bh_jobs jobs, bh_search_sizes sizes, __global const lane *templates,
                        __global const lane *mask_templates, __global const real *data,
                        __global const real *mask_data, __global const real *totals,
                        __global const real2 *waves, __global const real *zone,
-                       __global const real4 *cube_turns, __global const pose *starts,
-                       __global const real *numbers, __global lane *room, __global pose *poses,
-                       __global real *values) {
-    if (JOB_X >= jobs)
+                       __global const real4 *cube_turns, __global const pose *starts, bh_search_limits asked,
+                       __global lane *room, __global pose *poses, __global real *values) {
+    if (JOB_X >= jobs.x)
         return;
     const int side = 2 * sizes.steps + 1, cells = side * side * side;
     const int turns = sizes.strips * WIDTH, entries = sizes.variants * turns + 1;
-    const real2 limits = (real2)(numbers[3], numbers[4]);
+    const real2 limits = (real2)(asked.longest_shift, asked.widest_sine);
     __global lane *surface = &STRIP(room, (size_t)JOB_X * sizes.room), *under = surface + cells * ITEMS;
-    _Pragma("nounroll") for (int task = JOB_X; task < sizes.items * sizes.variants * sizes.strips;
-                             task += jobs) {
+    EACH_TASK (task) {
         const int sheet = task % (sizes.items * sizes.variants),
                   strip = task / (sizes.items * sizes.variants);
         const int item = sheet / sizes.variants, variant = sheet % sizes.variants;
@@ -199,7 +195,7 @@ KERNEL void fit_search(int jobs, bh_search_sizes sizes, __global const lane *tem
         bool wanted = false;
         _Pragma("nounroll") EACH_LANE (i) {
             const real nearness = fabs(dot(turn_of(zone, strip * WIDTH + i, cube_turn), TURN(start)));
-            const bool allowed = !sizes.is_local || (hand == HAND(start) && nearness >= numbers[2]);
+            const bool allowed = !sizes.is_local || (hand == HAND(start) && nearness >= asked.least_cosine);
             values[first + i] = allowed ? 0 : -INFINITY;
             wanted |= allowed;
         }
@@ -209,17 +205,17 @@ KERNEL void fit_search(int jobs, bh_search_sizes sizes, __global const lane *tem
         _Pragma("nounroll") for (int mask = sizes.masked; mask >= 0; mask--) norms =
             correlate(mask ? under : surface, under + sizes.masked * cells * ITEMS,
                       &STRIP(mask ? mask_templates : templates, (size_t)strip * sizes.points * 5),
-                      (mask ? mask_data : data) + (size_t)sheet * 3 * sizes.points, waves, sizes, numbers[5],
-                      numbers[6]);
+                      (mask ? mask_data : data) + (size_t)sheet * 3 * sizes.points, waves, sizes,
+                      asked.softness, asked.least_overlap);
         const real total = totals[item * (size_t)sizes.data_step];
-        const places best = {best_shift(surface, under, total > 0 ? total : 1, numbers[1], sizes)};
+        const places best = {best_shift(surface, under, total > 0 ? total : 1, asked.least_share, sizes)};
         const places split[2] = {{norms.re}, {norms.im}};
         _Pragma("nounroll") EACH_LANE (i) {
             const real4 peak =
                 peak_at((__global const real *)surface + i - ITEM, (int)best.at[i / ITEMS], sizes.steps);
             const real scale = normaliser(split[0].at[i / ITEMS], split[1].at[i / ITEMS]);
             poses[first + i] = confined((pose)(turn_of(zone, strip * WIDTH + i, cube_turn),
-                                               turned_back(cube_turns, variant, numbers[0] * peak.xyz), hand),
+                                               turned_back(cube_turns, variant, asked.step * peak.xyz), hand),
                                         TURN(start), limits);
             values[first + i] += scale == 0 ? -INFINITY : scale * peak.w;
         }

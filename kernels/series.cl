@@ -115,12 +115,12 @@ INLINE void add_series(lane series[BH_ALIGN_SUMS], const pair sums[6], pair phas
 }
 
 /* Jobs: (team of climbers, m, item). */
-KERNEL void align_series(int jobs, __global const climber *climbers, int capacity, __global const real *cross,
-                         ulong cross_step, __global const real *factors, int degrees,
-                         __global real *partials) {
-    const int m = JOB_Y, max_l = get_global_size(1) - 1, first = JOB_Z * capacity + JOB_X * BH_TEAM;
+KERNEL void align_series(bh_jobs jobs, __global const climber *climbers, int capacity,
+                         __global const real *cross, ulong cross_step, __global const real *factors,
+                         int degrees, __global real *partials) {
+    const int m = JOB_Y, max_l = jobs.y - 1, first = JOB_Z * capacity + JOB_X * BH_TEAM;
     const int members = min(capacity - JOB_X * BH_TEAM, (int)BH_TEAM);
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
     places q[5];
     bool wanted = false;
@@ -169,8 +169,8 @@ KERNEL void align_series(int jobs, __global const climber *climbers, int capacit
 }
 
 /* Jobs: (strips of climbers, item). */
-KERNEL void align_consider(int jobs, __global pose *poses, __global real *values, __global climber *climbers,
-                           int capacity, __global const real *sums, real radius) {
+KERNEL void align_consider(bh_jobs jobs, __global pose *poses, __global real *values,
+                           __global climber *climbers, int capacity, __global const real *sums, real radius) {
     EACH_ENTRY (entry, capacity) {
         const int number = JOB_Y * capacity + entry;
         __global climber *own = climbers + number;

@@ -18,8 +18,8 @@ INLINE real combine(int step, real total, real term) {
 }
 
 /* Each work-item's share of max |a| for STEP_SCALE, else of sum a b, or of sum a without `product`. */
-KERNEL void solver_reduce(int jobs, __global const real *a, __global const real *b, __global real *partials,
-                          ulong count, int step, int product) {
+KERNEL void solver_reduce(bh_jobs jobs, __global const real *a, __global const real *b,
+                          __global real *partials, ulong count, int step, int product) {
     const int job = FLAT_JOB;
     if ((ulong)job * CHUNK >= count)
         return;
@@ -33,9 +33,9 @@ KERNEL void solver_reduce(int jobs, __global const real *a, __global const real 
 }
 
 /* One work-item. Once the residual is down to `least`, the step length is 0 and the item stays as it is. */
-KERNEL void solver_decide(int jobs, __global const real *partials, __global real *state, int count, int step,
-                          real least) {
-    if (JOB_X >= jobs || ITEM > 0)
+KERNEL void solver_decide(bh_jobs jobs, __global const real *partials, __global real *state, int count,
+                          int step, real least) {
+    if (JOB_X >= jobs.x || ITEM > 0)
         return;
     partials += JOB_Z * count;
     state += JOB_Z * STATE_COUNT;
@@ -55,7 +55,7 @@ KERNEL void solver_decide(int jobs, __global const real *partials, __global real
     }
 }
 
-KERNEL void solver_update(int jobs, __global real *solution, ulong offset, __global real *residual,
+KERNEL void solver_update(bh_jobs jobs, __global real *solution, ulong offset, __global real *residual,
                           __global real *direction, __global const real *image, __global const real *state,
                           ulong count, int step) {
     const int job = FLAT_JOB;

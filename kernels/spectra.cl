@@ -38,8 +38,8 @@ INLINE size_t spectrum_index(bh_spectrum_layout layout, int item, int part, int3
 
 /* Zeroes what is unmeasured, or has a squared length above `square`. If `signs`, the rest is multiplied by
  * the sign of its weight. Jobs: (b, a, item). */
-KERNEL void spectrum_cut(int jobs, __global real *spectra, WEIGHT_ARGUMENTS, int square, int signs) {
-    if (JOB_X >= jobs)
+KERNEL void spectrum_cut(bh_jobs jobs, __global real *spectra, WEIGHT_ARGUMENTS, int square, int signs) {
+    if (JOB_X >= jobs.x)
         return;
     _Pragma("nounroll") EACH_UP_TO (c, layout.depth) {
         const int3 k = (int3)(JOB_Y - layout.reach, JOB_X - layout.reach, c);
@@ -56,7 +56,7 @@ INLINE real3 turned_back(__global const real4 *cube_turns, int variant, real3 v)
 
 /* Each variant gets the frequencies that it takes to the points. Jobs: (strips of points, item and variant).
  */
-KERNEL void spectrum_gather(int jobs, __global const real *spectra, WEIGHT_ARGUMENTS,
+KERNEL void spectrum_gather(bh_jobs jobs, __global const real *spectra, WEIGHT_ARGUMENTS,
                             __global const real *points, int count, __global const real4 *cube_turns,
                             int variants, __global real *data) {
     const int item = JOB_Z / variants;
@@ -84,21 +84,21 @@ INLINE size_t table_index(int reach, int a, int b, int c) {
 }
 
 /* From a spectrum at half steps whose c starts at -1. Jobs: (b, a). */
-KERNEL void spectrum_tabulate(int jobs, __global const real *spectrum, int depth, __global real2 *table) {
-    if (JOB_X >= jobs)
+KERNEL void spectrum_tabulate(bh_jobs jobs, __global const real *spectrum, int depth, __global real2 *table) {
+    if (JOB_X >= jobs.x)
         return;
-    spectrum += ((size_t)JOB_Y * jobs + JOB_X) * depth;
-    _Pragma("nounroll") EACH_UP_TO (c, jobs / 2 + 2) table[table_index(jobs / 2, JOB_Y, JOB_X, c)] =
-        (real2)(spectrum[c], spectrum[(size_t)jobs * jobs * depth + c]);
+    spectrum += ((size_t)JOB_Y * jobs.x + JOB_X) * depth;
+    _Pragma("nounroll") EACH_UP_TO (c, jobs.x / 2 + 2) table[table_index(jobs.x / 2, JOB_Y, JOB_X, c)] =
+        (real2)(spectrum[c], spectrum[(size_t)jobs.x * jobs.x * depth + c]);
 }
 
 /* A table of the reference's weights: 1 where all whole frequencies around were measured, and there, the mean
  * size of their weights. The lowest frequencies lie too near the wedge to trust. Jobs: (b, a). */
-KERNEL void spectrum_cover(int jobs, WEIGHT_ARGUMENTS, __global real2 *table) {
-    if (JOB_X >= jobs)
+KERNEL void spectrum_cover(bh_jobs jobs, WEIGHT_ARGUMENTS, __global real2 *table) {
+    if (JOB_X >= jobs.x)
         return;
-    _Pragma("nounroll") EACH_UP_TO (c, jobs / 2 + 2) {
-        const int3 halves = (int3)(JOB_Y - jobs / 2, JOB_X - jobs / 2, c - 1);
+    _Pragma("nounroll") EACH_UP_TO (c, jobs.x / 2 + 2) {
+        const int3 halves = (int3)(JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2, c - 1);
         real sum = 0, measured = halves.x * halves.x + halves.y * halves.y + halves.z * halves.z > 9;
         ROLLED (i, 8) {
             const int3 k = (halves + (int3)(i / 4, i / 2 % 2, i % 2)) >> 1;
@@ -106,7 +106,7 @@ KERNEL void spectrum_cover(int jobs, WEIGHT_ARGUMENTS, __global real2 *table) {
             sum += fabs(weight);
             measured = weight == 0 ? 0 : measured;
         }
-        table[table_index(jobs / 2, JOB_Y, JOB_X, c)] = measured * (real2)(1, sum / 8);
+        table[table_index(jobs.x / 2, JOB_Y, JOB_X, c)] = measured * (real2)(1, sum / 8);
     }
 }
 

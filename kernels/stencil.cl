@@ -17,18 +17,18 @@
 #define SHEETS(buffer, count) (&STRIP(buffer, (size_t)JOB_Z * (count)*4))
 #define OF_SHEETS(at, count, index, c) (at)[(((long)(c) / 2 * (count) + (index)) * 2 + (c) % 2) * ITEMS]
 
-INLINE int2 live_rows(__global const int2 *live, bh_stencil_sizes sizes) {
+INLINE int2 live_rows(bh_jobs jobs, __global const int2 *live, bh_stencil_sizes sizes) {
     return live[sizes.first_tile + JOB_Z % sizes.tiles];
 }
 
 /* value = sum_ij row_weight_i column_weight_j grid[row + i][column + j]. Each cell is loaded once for the
  * four points. Jobs: clusters from `first` on. */
-KERNEL void stencil_gather(int jobs, __global const lane *grid, __global lane *values, STENCIL_ARGUMENTS,
+KERNEL void stencil_gather(bh_jobs jobs, __global const lane *grid, __global lane *values, STENCIL_ARGUMENTS,
                            int first) {
     if (FLAT_JOB >= sizes.clusters - first)
         return;
     __global const bh_cluster *own = clusters + first + FLAT_JOB;
-    const int2 from = live_rows(live, sizes);
+    const int2 from = live_rows(jobs, live, sizes);
     if (own->row < from.y)
         return;
     const int cells = sizes.rows * sizes.columns, rows = own->row < from.x ? 0 : own->rows,
@@ -76,13 +76,13 @@ INLINE int first_reaching(__global const int *firsts, bh_stencil_sizes sizes, in
 
 /* A CPU has the rows in its cache and a cluster in its registers. Jobs: (1, BH_SPREAD_ROWS rows). PoCL deals
  * out long stretches of jobs, so they come in an order that mixes busy rows with quiet ones. */
-KERNEL void stencil_spread(int jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
+KERNEL void stencil_spread(bh_jobs jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
     const uint prime = 1237; /* above any number of jobs */
-    const int own_row = (uint)JOB_Y * prime % (uint)get_global_size(1) * BH_SPREAD_ROWS,
-              live_row = live_rows(live, sizes).x;
+    const int own_row = (uint)JOB_Y * prime % (uint)jobs.y * BH_SPREAD_ROWS,
+              live_row = live_rows(jobs, live, sizes).x;
     const int first_row = max(own_row, live_row), end_row = min(own_row + BH_SPREAD_ROWS, sizes.rows);
     const int cells = sizes.rows * sizes.columns;
-    if (JOB_X >= jobs || first_row >= end_row)
+    if (JOB_X >= jobs.x || first_row >= end_row)
         return;
     grid = SHEETS(grid, cells);
     values = SHEETS(values, sizes.slots);
@@ -126,10 +126,10 @@ KERNEL void stencil_spread(int jobs, __global lane *grid, __global const lane *v
 #else
 
 /* A GPU has its cells in registers, and writes each once. Jobs: (4 columns, row). */
-KERNEL void stencil_spread(int jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
-    const int column = 4 * JOB_X, row = JOB_Y, first_row = live_rows(live, sizes).x;
+KERNEL void stencil_spread(bh_jobs jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
+    const int column = 4 * JOB_X, row = JOB_Y, first_row = live_rows(jobs, live, sizes).x;
     const int cells = sizes.rows * sizes.columns;
-    if (JOB_X >= jobs || row < first_row || column + 4 <= spans[row].x || column >= spans[row].y)
+    if (JOB_X >= jobs.x || row < first_row || column + 4 <= spans[row].x || column >= spans[row].y)
         return;
     values = SHEETS(values, sizes.slots);
     lane sum[4][4] = {{0}};

@@ -7,12 +7,12 @@
  */
 
 /* Jobs: (slab, item). */
-KERNEL void volume_range(int jobs, __global const real *volumes, ulong offset, __global lane *ranges,
+KERNEL void volume_range(bh_jobs jobs, __global const real *volumes, ulong offset, __global lane *ranges,
                          __global const int *rim_places, int rim_count, __global real *rim) {
-    const int area = jobs * jobs;
-    if (JOB_X >= jobs)
+    const int area = jobs.x * jobs.x;
+    if (JOB_X >= jobs.x)
         return;
-    volumes += offset + (size_t)JOB_Y * jobs * area;
+    volumes += offset + (size_t)JOB_Y * jobs.x * area;
     __global const real *slab = volumes + (size_t)JOB_X * area;
     places tail;
     _Pragma("nounroll") EACH_LANE (i) tail.at[i / ITEMS] = slab[max(area - 1 - i, 0)];
@@ -23,16 +23,16 @@ KERNEL void volume_range(int jobs, __global const real *volumes, ulong offset, _
         high = higher(high, value);
         poison += 0 * value;
     }
-    STRIP(ranges, 2 * (JOB_Y * jobs + JOB_X)) = low + poison;
-    STRIP(ranges, 2 * (JOB_Y * jobs + JOB_X) + 1) = high + poison;
-    const int first = JOB_X * rim_count / jobs;
-    _Pragma("nounroll") EACH_UP_TO (i, (JOB_X + 1) * rim_count / jobs - first)
+    STRIP(ranges, 2 * (JOB_Y * jobs.x + JOB_X)) = low + poison;
+    STRIP(ranges, 2 * (JOB_Y * jobs.x + JOB_X) + 1) = high + poison;
+    const int first = JOB_X * rim_count / jobs.x;
+    _Pragma("nounroll") EACH_UP_TO (i, (JOB_X + 1) * rim_count / jobs.x - first)
         rim[JOB_Y * rim_count + first + i] = volumes[rim_places[first + i]];
 }
 
 /* The mean of the rim, held between its quartiles, which bisection brackets. Halves cannot overflow. Every
  * job of the group does the same. Jobs: (1, item). */
-KERNEL void volume_level(int jobs, __global const real *ranges, int size, __global const lane *rim,
+KERNEL void volume_level(bh_jobs jobs, __global const real *ranges, int size, __global const lane *rim,
                          int rim_count, __global real2 *levels) {
     DECLARE_TILE;
     const int strips = rim_count / WIDTH;
@@ -62,58 +62,59 @@ KERNEL void volume_level(int jobs, __global const real *ranges, int size, __glob
     ROLLED (i, strips)
         shares += (lower(higher(rim[i * ITEMS], below.x), above.y) / 2 - below.x / 2) / (span > 0 ? span : 1);
     const real rise = strip_sum(shares, tile) / rim_count * span;
-    if (get_global_id(0) == 0 && jobs > 0)
+    if (JOB_X + ITEM == 0 && jobs.x > 0)
         levels[JOB_Y] = (real2)(below.x + rise + rise, span);
 }
 
 /* A `sign` of -1 inverts the contrast. Jobs: (slab, item). */
-KERNEL void volume_clean(int jobs, __global const real *volumes, ulong offset, __global const real2 *levels,
-                         __global real *clean, int stride, real sign) {
-    if (JOB_X >= jobs)
+KERNEL void volume_clean(bh_jobs jobs, __global const real *volumes, ulong offset,
+                         __global const real2 *levels, __global real *clean, int stride, real sign) {
+    if (JOB_X >= jobs.x)
         return;
-    const size_t first = ((size_t)JOB_Y * jobs + JOB_X) * jobs;
+    const size_t first = ((size_t)JOB_Y * jobs.x + JOB_X) * jobs.x;
     const real level = levels[JOB_Y].x / 2, span = levels[JOB_Y].y;
     const real unit = span == 0 ? INFINITY : sign * span;
-    volumes += offset + first * jobs;
+    volumes += offset + first * jobs.x;
     clean += first * stride;
-    _Pragma("nounroll") for (int row = 0; row < jobs; row++, volumes += jobs, clean += stride) {
-        ROLLED (strip, jobs / WIDTH)
+    _Pragma("nounroll") for (int row = 0; row < jobs.x; row++, volumes += jobs.x, clean += stride) {
+        ROLLED (strip, jobs.x / WIDTH)
             store_lane((load_lane(volumes + strip * WIDTH, ITEM) / 2 - level) / unit, clean + strip * WIDTH,
                        ITEM);
-        _Pragma("nounroll") for (int i = jobs / WIDTH * WIDTH + ITEM; i < stride; i += ITEMS) clean[i] =
-            i < jobs ? (volumes[i] / 2 - level) / unit : 0;
+        _Pragma("nounroll") for (int i = jobs.x / WIDTH * WIDTH + ITEM; i < stride; i += ITEMS) clean[i] =
+            i < jobs.x ? (volumes[i] / 2 - level) / unit : 0;
     }
 }
 
 /* The result may be either factor. Jobs: (slab, item). */
-KERNEL void volume_multiply(int jobs, __global const lane *a, __global const lane *b, __global lane *result,
-                            int strips) {
-    if (JOB_X >= jobs)
+KERNEL void volume_multiply(bh_jobs jobs, __global const lane *a, __global const lane *b,
+                            __global lane *result, int strips) {
+    if (JOB_X >= jobs.x)
         return;
-    const size_t first = ((size_t)JOB_Y * jobs + JOB_X) * strips;
+    const size_t first = ((size_t)JOB_Y * jobs.x + JOB_X) * strips;
     ROLLED (i, strips)
         STRIP(result, first + i) = STRIP(a, first + i) * STRIP(b, first + i);
 }
 
 /* moments[slab] has six strips: the sums of a b times 1, the three coordinates and their squared length, and
  * its sum in the corners. Jobs: slabs. */
-KERNEL void volume_moments(int jobs, __global const lane *a, __global const lane *b, int stride,
+KERNEL void volume_moments(bh_jobs jobs, __global const lane *a, __global const lane *b, int stride,
                            __global lane *moments) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
-    const int strips = stride / WIDTH, x = JOB_X - jobs / 2;
+    const int strips = stride / WIDTH, x = JOB_X - jobs.x / 2;
     lane sum[6] = {0};
-    ROLLED (i, jobs * strips) {
-        const size_t at = (size_t)JOB_X * jobs * strips + i;
-        const real y = i / strips - jobs / 2;
-        const lane mass = STRIP(a, at) * STRIP(b, at), z = i % strips * WIDTH - jobs / 2 + lane_numbers(ITEM);
+    ROLLED (i, jobs.x * strips) {
+        const size_t at = (size_t)JOB_X * jobs.x * strips + i;
+        const real y = i / strips - jobs.x / 2;
+        const lane mass = STRIP(a, at) * STRIP(b, at),
+                   z = i % strips * WIDTH - jobs.x / 2 + lane_numbers(ITEM);
         sum[0] += mass;
         sum[1] += mass * x;
         sum[2] += mass * y;
         sum[3] += mass * z;
         const lane square = x * x + y * y + z * z;
         sum[4] += mass * square;
-        sum[5] += 4 * square > jobs * jobs ? mass : (lane)0;
+        sum[5] += 4 * square > jobs.x * jobs.x ? mass : (lane)0;
     }
     UNROLLED (i, 6)
         STRIP(moments, 6 * JOB_X + i) = sum[i];
@@ -121,17 +122,17 @@ KERNEL void volume_moments(int jobs, __global const lane *a, __global const lane
 
 /* masses[slab][row][`mass_stride`] has the sums of a b over cubes of `bin` voxels, times `scale`. Jobs: (row,
  * slab). */
-KERNEL void volume_bin(int jobs, __global const real *a, __global const real *b, int size, int stride,
+KERNEL void volume_bin(bh_jobs jobs, __global const real *a, __global const real *b, int size, int stride,
                        int bin, real scale, __global real *masses, int mass_stride) {
-    if (JOB_X >= jobs)
+    if (JOB_X >= jobs.x)
         return;
-    _Pragma("nounroll") EACH_UP_TO (cell, jobs) {
+    _Pragma("nounroll") EACH_UP_TO (cell, jobs.x) {
         real sum = 0;
         for (int x = JOB_Y * bin; x < min((JOB_Y + 1) * bin, size); x++)
             for (int y = JOB_X * bin; y < min((JOB_X + 1) * bin, size); y++)
                 _Pragma("nounroll") for (int z = cell * bin; z < min((cell + 1) * bin, size); z++) sum +=
                     a[((size_t)x * size + y) * stride + z] * b[((size_t)x * size + y) * stride + z];
-        masses[(JOB_Y * jobs + JOB_X) * mass_stride + cell] = scale * sum;
+        masses[(JOB_Y * jobs.x + JOB_X) * mass_stride + cell] = scale * sum;
     }
 }
 
@@ -148,11 +149,11 @@ INLINE int taps_at(real position, int size, __global const real *sinc, __global 
 }
 
 /* result(x) = volume(A (x, 1)), where `maps` is [item][row of A]. Jobs: (strip, row, item and slab). */
-KERNEL void volume_move(int jobs, __global const real *clean, int stride, __global const real2 *levels,
+KERNEL void volume_move(bh_jobs jobs, __global const real *clean, int stride, __global const real2 *levels,
                         __global const real4 *maps, __global const real *sinc, __global real *result,
                         ulong offset) {
-    const int size = get_global_size(1), item = JOB_Z / size, taps = min(size, (int)BH_MOVE_TAPS);
-    if (JOB_X >= jobs)
+    const int size = jobs.y, item = JOB_Z / size, taps = min(size, (int)BH_MOVE_TAPS);
+    if (JOB_X >= jobs.x)
         return;
     clean += (size_t)item * size * size * stride;
     result += offset + ((size_t)JOB_Z * size + JOB_Y) * size;

@@ -128,7 +128,9 @@ size_t bh_call_together(const bh_call *call) {
         return (size_t)call->together(call->plan);
     const size_t reals = BH_MAX(bh_item_reals(call, BH_INPUT) + bh_item_reals(call, BH_OUTPUT), 1);
     const size_t countable = BH_MOST_JOBS / ((size_t)call->plan->basis->runs.max_l + 1);
-    return BH_MAX(BH_MIN(((size_t)1 << 23) / reals, countable), 1);
+    const int asked = call->plan->basis->options.group;
+    const size_t most = asked > 0 ? BH_MIN((size_t)asked / bh_plan_parts(call->plan), countable) : countable;
+    return BH_MAX(BH_MIN(((size_t)1 << 23) / reals, most), 1);
 }
 
 void bh_call_run(bh_chain *chain, const bh_call *call, size_t first, size_t count, const bh_span *at) {

@@ -3,8 +3,9 @@
 #include "base/error.h"
 #include "base/numbers.h"
 
-/* A piece has about this many bytes, unless one group has more. */
+/* Where arrays are used in place, a piece has about this many bytes, unless one group has more. */
 enum { PIECE_BYTES = 16 << 20 };
+_Static_assert((int)BH_OPERANDS == (int)BH_ROOMS_AT_ONCE, "each operand has a room");
 
 void *bh_host_item(const bh_call *call, int role, size_t item) {
     return (char *)call->operands[role].array.host +
@@ -53,6 +54,7 @@ typedef struct {
     const bh_call *call;
     bh_chain chain;
     size_t piece, sets;
+    size_t current; /* the piece that is being enqueued */
 } conveyor;
 
 /* A set has a room for the larger operand and one for the smaller, so that both directions of a transform use
@@ -74,25 +76,23 @@ static void upload(conveyor *c, int role, size_t piece) {
                       bh_call_bytes(c->call, role, items_in(c, piece)));
 }
 
-/* Returns the event of its end, or NULL. */
-static cl_event compute(conveyor *c, size_t piece) {
-    bh_span at[BH_OPERANDS] = {{0}};
-    cl_event done = NULL;
-    for (int role = 0; role < BH_OPERANDS; role++)
-        if (bh_item_reals(c->call, role) > 0)
-            at[role].buffer = c->call->plan->staging.rooms[room_of(c, role, piece)];
-    bh_call_run(&c->chain, c->call, piece * c->piece, items_in(c, piece), at);
-    c->chain.status = bh_chain_submit(&c->chain, &done);
-    return done;
+static void enqueue(bh_chain *chain, const bh_span *at, void *data) {
+    const conveyor *c = data;
+    bh_call_run(chain, c->call, c->current * c->piece, items_in(c, c->current), at);
 }
 
-/* After this the piece's rooms are free. An operation with no output has waited for its work itself. */
-static void download(conveyor *c, size_t piece, cl_event done) {
-    bh_staging_download(&c->chain, &c->call->plan->staging, done, room_of(c, BH_OUTPUT, piece),
+static void compute(conveyor *c, size_t piece) {
+    int rooms[BH_OPERANDS];
+    for (int role = 0; role < BH_OPERANDS; role++)
+        rooms[role] = bh_item_reals(c->call, role) > 0 ? room_of(c, role, piece) : BH_NO_ROOM;
+    c->current = piece;
+    bh_staging_run(&c->chain, &c->call->plan->staging, rooms, enqueue, c);
+}
+
+static void download(conveyor *c, size_t piece) {
+    bh_staging_download(&c->chain, &c->call->plan->staging, room_of(c, BH_OUTPUT, piece),
                         bh_host_item(c->call, BH_OUTPUT, piece * c->piece),
-                        c->call->two_inputs ? 0 : bh_call_bytes(c->call, BH_OUTPUT, items_in(c, piece)));
-    if (done)
-        clReleaseEvent(done);
+                        bh_call_bytes(c->call, BH_OUTPUT, items_in(c, piece)));
 }
 
 /* With two sets, the piece before comes back and the one after goes up while this one is computed. */
@@ -104,18 +104,16 @@ static bh_status run_staged(const bh_call *call, size_t piece, size_t sets) {
             bytes[room_of(&c, role, set)] = bh_call_bytes(call, role, piece);
     BH_TRY(bh_staging_reserve(&call->plan->staging, &call->plan->work, bytes));
     const size_t pieces = (call->batch + piece - 1) / piece, lag = sets - 1;
-    cl_event done[2] = {NULL, NULL};
     upload(&c, BH_SHARED, 0);
-    for (size_t next = 0, end = pieces; next < end + lag; next++) {
-        if (next < end) {
+    for (size_t next = 0; next < pieces + lag && c.chain.status == BH_OK; next++) {
+        if (next < pieces) {
             upload(&c, BH_INPUT, next);
             if (call->two_inputs)
                 upload(&c, BH_SECOND_INPUT, next);
-            done[next % 2] = compute(&c, next);
-            end = c.chain.status == BH_OK ? end : next + 1;
+            compute(&c, next);
         }
-        if (next >= lag)
-            download(&c, next - lag, done[(next - lag) % 2]);
+        if (next >= lag && !call->two_inputs)
+            download(&c, next - lag);
     }
     bh_staging_finish(&c.chain, &call->plan->staging);
     return bh_chain_finish(&c.chain);
@@ -123,12 +121,14 @@ static bh_status run_staged(const bh_call *call, size_t piece, size_t sets) {
 
 /* ---- The pieces ---- */
 
-/* Whole groups if there is room for one, within `bytes` and the limit on a buffer. */
+/* Whole groups if there is room for one, within `bytes` and the limit on a buffer. Staging takes one at a
+ * time, which fills the device. */
 static size_t piece_for(const bh_call *call, uint64_t bytes) {
     const size_t in = bh_call_bytes(call, BH_INPUT, 1), out = bh_call_bytes(call, BH_OUTPUT, 1);
     const size_t group = bh_call_together(call), each = BH_MAX(in + out, 1);
     const size_t fit = BH_MIN(bytes / each, call->plan->work.buffer_limit / BH_MAX(BH_MAX(in, out), 1));
-    const size_t most = BH_MIN(fit, BH_MAX(PIECE_BYTES / each, group));
+    const size_t most =
+        BH_MIN(fit, call->plan->work.traits.is_staged ? group : BH_MAX(PIECE_BYTES / each, group));
     return BH_MIN(group > 1 && most > group ? most / group * group : most, call->batch);
 }
 
@@ -141,7 +141,7 @@ bh_status bh_call_host(bh_call call) {
     BH_TRY(bh_workspace_admit(work, "staging one item", in + out + shared, BH_MAX(BH_MAX(in, out), shared)));
     const uint64_t room = BH_MAX(work->memory_limit - work->bytes - shared, 1);
     const size_t piece = piece_for(&call, room), halved = piece_for(&call, room / 2);
-    if (call.batch > 0 && !work->shares_host_memory)
+    if (call.batch > 0 && work->traits.is_staged)
         return piece < call.batch && halved > 0 ? run_staged(&call, halved, 2) : run_staged(&call, piece, 1);
     for (size_t first = 0; first < call.batch; first += piece)
         BH_TRY(run_where_it_is(&call, first, BH_MIN(piece, call.batch - first)));

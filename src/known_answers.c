@@ -65,7 +65,7 @@ static void judge(bh_workspace *work, const char *direction, const trial *t, siz
                     "its driver has probably miscompiled a kernel. Try BALLHARM_SHAPE=%s, another driver "
                     "or another device, and please report it with the output of `clinfo`",
                     work->device.info.name, direction, error / size,
-                    work->shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
+                    work->traits.shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
 }
 
 static void try_out(bh_workspace *work, const bh_basis *basis) {
@@ -87,9 +87,9 @@ static bh_status check(const bh_workspace *callers, bh_axes axes) {
     options.precision = callers->real_size == sizeof(float) ? BH_SINGLE : BH_DOUBLE;
     options.eps = options.precision == BH_SINGLE ? 1e-3 : 1e-9;
     options.axes = axes;
-    options.shape = callers->shape.kind;
-    options.fft = callers->fft;
-    options.legendre = callers->legendre;
+    options.shape = callers->traits.shape.kind;
+    options.fft = callers->traits.fft;
+    options.legendre = callers->traits.legendre;
     options.group = 1;
     bh_basis *basis = NULL;
     BH_TRY(bh_basis_create(&options, &basis));
@@ -104,7 +104,7 @@ static bh_status check(const bh_workspace *callers, bh_axes axes) {
 }
 
 void bh_check_known_answers(bh_workspace *work, bh_axes axes) {
-    const unsigned way = 1U << (8 * work->legendre + 2 * work->fft + axes);
+    const unsigned way = 1U << (8 * work->traits.legendre + 2 * work->traits.fft + axes);
     bh_program *program = NULL;
     if (work->status == BH_OK && bh_workspace_note(work, bh_workspace_program(work, &program)) &&
         !(program->proven & way) && bh_workspace_note(work, check(work, axes)))

@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 
 #include <math.h>
 #include <string.h>
@@ -95,7 +96,8 @@ static bh_status resolve_ball(bh_options *options) {
 
 bh_status bh_options_resolve(const bh_options *options, bh_options *resolved) {
     *resolved = bh_default_options(0);
-    BH_TRY(bh_read_struct("options", options, offsetof(bh_options, precision), resolved, sizeof *resolved));
+    BH_TRY(bh_read_struct("bh_options", "bh_default_options", options, BH_SIZE_THROUGH(bh_options, size),
+                          resolved, sizeof *resolved));
     BH_TRY(check_choices(resolved));
     BH_TRY(resolve_eps(resolved));
     return resolve_ball(resolved);

@@ -2,17 +2,17 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "context.h"
 #include "options.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Each group comes after those it needs. */
 static const struct {
     uint64_t flag, needs;
     void (*prepare)(bh_plan *, bh_chain *);
-} all_groups[] = {
+} all_groups[BH_GROUP_COUNT] = {
     {BH_PREPARE_COEFFICIENTS, 0, bh_prepare_coefficients},
     {BH_PREPARE_TRANSFORM, 0, bh_prepare_transform},
     {BH_PREPARE_EXPAND, BH_PREPARE_TRANSFORM, bh_prepare_expand},
@@ -35,15 +35,20 @@ static bh_status attempt(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) 
     return status;
 }
 
-bh_status bh_plan_add(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *)) {
+bh_status bh_plan_add(bh_plan *plan, uint64_t group, void (*prepare)(bh_plan *, bh_chain *)) {
     bh_staging_release(&plan->staging);
-    const bh_status status = attempt(plan, prepare);
-    return bh_fft_fall_back(&plan->work, status) ? attempt(plan, prepare) : status;
+    plan->work.purpose = group;
+    bh_status status = attempt(plan, prepare);
+    if (bh_fft_fall_back(&plan->work, status))
+        status = attempt(plan, prepare);
+    plan->work.purpose = 0;
+    return status;
 }
 
 bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work) {
     bh_staging_release(&plan->staging);
     BH_TRY(bh_workspace_open(&plan->work.device, &plan->basis->options, work));
+    work->traits = plan->work.traits;
     work->bytes = plan->work.bytes;
     return BH_OK;
 }
@@ -58,7 +63,7 @@ bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups) {
             groups |= all_groups[i].needs;
     for (size_t i = 0; i < BH_LENGTH(all_groups); i++)
         if (groups & ~plan->prepared & all_groups[i].flag) {
-            BH_TRY(bh_plan_add(plan, all_groups[i].prepare));
+            BH_TRY(bh_plan_add(plan, all_groups[i].flag, all_groups[i].prepare));
             plan->prepared |= all_groups[i].flag;
         }
     return BH_OK;
@@ -92,13 +97,33 @@ bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan
     return status;
 }
 
-void bh_plan_destroy(bh_plan *plan) {
-    if (!plan || --plan->references > 0)
+void bh_plan_retain(bh_plan *plan, uint64_t groups) {
+    for (int i = 0; i < BH_GROUP_COUNT; i++)
+        plan->users[i] += groups >> i & 1;
+    plan->references++;
+}
+
+void bh_plan_release(bh_plan *plan, uint64_t groups) {
+    for (int i = 0; i < BH_GROUP_COUNT; i++)
+        plan->users[i] -= groups >> i & 1;
+    if (--plan->references > 0)
         return;
     bh_staging_release(&plan->staging);
     bh_workspace_close(&plan->work);
     bh_basis_destroy(plan->basis);
     free(plan);
+}
+
+void bh_plan_destroy(bh_plan *plan) {
+    if (!plan)
+        return;
+    uint64_t unused = 0;
+    for (int i = 0; i < BH_GROUP_COUNT; i++)
+        unused |= (uint64_t)(plan->users[i] == 0) << i;
+    bh_staging_release(&plan->staging);
+    bh_workspace_release(&plan->work, unused);
+    plan->prepared &= ~unused;
+    bh_plan_release(plan, 0);
 }
 
 bh_status bh_plan_set_values(bh_plan *plan, bh_field values) {
@@ -116,16 +141,15 @@ const bh_basis *bh_plan_basis(const bh_plan *plan) {
 bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
     if (!plan || !info)
         return BH_NULL_ARGUMENT("plan and info");
-    if (info->struct_size < offsetof(bh_plan_info, device_bytes))
-        return BH_BAD_ARGUMENT("set bh_plan_info.struct_size to sizeof(bh_plan_info) before the call");
+    BH_TRY(BH_CHECK_STRUCT(bh_plan_info, eps, info));
     bh_plan_info all = {
-        .struct_size = info->struct_size,
         .eps = plan->basis->options.eps,
         .device_bytes = plan->work.bytes + bh_staging_bytes(&plan->staging),
         .largest_buffer = plan->work.largest,
-        .shape = plan->work.shape.kind,
-        .fft = plan->work.fft,
-        .legendre = plan->work.legendre,
+        .shape = plan->work.traits.shape.kind,
+        .fft = plan->work.traits.fft,
+        .legendre = plan->work.traits.legendre,
+        .staged = plan->work.traits.is_staged,
     };
     for (int room = 0; room < BH_STAGING_ROOMS; room++)
         all.largest_buffer = BH_MAX(all.largest_buffer, plan->staging.room_bytes[room]);
@@ -143,6 +167,6 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
         all.legendre_levels = plan->pipeline->legendre.butterfly.levels;
         all.legendre_bytes = plan->pipeline->legendre.bytes;
     }
-    memcpy(info, &all, BH_MIN(info->struct_size, sizeof all));
+    bh_write_struct(info, &all, sizeof all);
     return BH_OK;
 }

@@ -7,8 +7,11 @@
 
 #include <stdatomic.h>
 
+enum { BH_GROUP_COUNT = 8 };
+
 struct bh_plan {
     atomic_int references; /* the caller's, and one for each reference and set of points or shells */
+    atomic_int users[BH_GROUP_COUNT]; /* those of them that need each BH_PREPARE_ group */
     bh_basis *basis;
     bh_workspace work;
     bh_staging staging; /* which gives its memory up whenever more is prepared */
@@ -36,8 +39,12 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_move(bh_plan *plan, bh_chain *rehearsal);
 void bh_prepare_shells(bh_plan *plan, bh_chain *rehearsal);
 
-/* Runs such a function. After a failure the plan holds just what it did before. */
-bh_status bh_plan_add(bh_plan *plan, void (*prepare)(bh_plan *, bh_chain *));
+/* Runs such a function for a group. After a failure the plan holds just what it did before. */
+bh_status bh_plan_add(bh_plan *plan, uint64_t group, void (*prepare)(bh_plan *, bh_chain *));
+/* For something that is made from the plan, and may outlive it. Of a destroyed plan there remain its basis,
+ * its kernels and these groups. */
+void bh_plan_retain(bh_plan *plan, uint64_t groups);
+void bh_plan_release(bh_plan *plan, uint64_t groups);
 /* A workspace for something that is made from the plan, under a memory limit that covers both. */
 bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work);
 
@@ -58,6 +65,12 @@ static inline int bh_plan_format(const bh_plan *plan) {
 /* The items in one group of the transform. */
 static inline int bh_plan_group(const bh_plan *plan) {
     return BH_MAX(plan->pipeline->frame.group / bh_plan_parts(plan), 1);
+}
+
+/* Of a job that goes once through a run of a complex item, and may then sum over its strip. */
+static inline double bh_run_operations(const bh_plan *plan) {
+    const int width = plan->work.traits.shape.width;
+    return 2 * (BH_PAIR_OPERATIONS * bh_divide_up(plan->basis->runs.max_l + 1, width) + width);
 }
 
 /* The reals in one item of coefficients. */

@@ -26,7 +26,7 @@ bh_status bh_check_address_space(const bh_workspace *work, uint64_t bytes) {
     if (sizes)
         fclose(sizes);
     const uint64_t needed =
-        pages * sysconf(_SC_PAGESIZE) + COMPILER_BYTES + (work->device.info.is_gpu ? 0 : bytes);
+        pages * sysconf(_SC_PAGESIZE) + COMPILER_BYTES + (work->traits.allocates_in_process ? bytes : 0);
     if (!known || needed <= limit.rlim_cur)
         return BH_OK;
     return BH_FAIL(BH_ERROR_HOST_MEMORY,

@@ -1,7 +1,7 @@
 # Each test_*.c is one Check program. They link the static library, to reach the stages and to wrap calls.
 add_library(support STATIC support.c contract.c operations.c molecule.c main.c)
 target_include_directories(support PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
-target_link_libraries(support PUBLIC ballharm_static ${check_pic_FILE} ${gsl_FILE} ${clFFT_FILE} m Threads::Threads)
+target_link_libraries(support PUBLIC ballharm_checks ballharm_static ${check_pic_FILE} ${gsl_FILE} ${clFFT_FILE} m Threads::Threads)
 find_library(subunit_FILE subunit)
 if(subunit_FILE)
     target_link_libraries(support PUBLIC ${subunit_FILE})
@@ -30,6 +30,13 @@ foreach(call clCreateProgramWithSource clGetDeviceInfo clfftEnqueueTransform)
     target_link_options(test_bad_drivers PRIVATE -Wl,--wrap=${call})
 endforeach()
 
+foreach(call clEnqueueNDRangeKernel clfftEnqueueTransform clEnqueueFillBuffer clEnqueueCopyBuffer)
+    target_link_options(test_launches PRIVATE -Wl,--wrap=${call})
+endforeach()
+
+add_library(plant_nan MODULE plant_nan.c)
+target_link_libraries(plant_nan PRIVATE OpenCL::OpenCL ${CMAKE_DL_LIBS})
+
 # Each passes only if it prints nothing.
 enable_language(CXX)
 add_executable(quiet_host quiet_host.cpp)
@@ -46,6 +53,8 @@ add_test(NAME example_reconstruction COMMAND reconstruction)
 add_executable(soak soak.c)
 target_link_libraries(soak PRIVATE ballharm)
 
-# Built here so that they keep compiling. tools/fuzz.sh links them with libFuzzer.
+# Built here so that they keep compiling. Scripts link them.
+add_library(released_program OBJECT released/program.c)
+target_link_libraries(released_program PRIVATE ballharm)
 add_library(fuzz_target OBJECT fuzz/readers.c)
 target_link_libraries(fuzz_target PRIVATE ballharm_files)

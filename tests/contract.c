@@ -32,10 +32,10 @@ static void check_contract(const subject *s, size_t row_count, const size_t *vox
     for (size_t i = 0; i < column_count; i++)
         found[i] = analysis[indices ? indices[i] : i];
     AT_MOST(relative_difference(found, adjoint_times(columns, s->voxels, column_count, f), column_count),
-            fmax(eps, s->rounding));
+            larger(eps, s->rounding));
     for (size_t j = 0; j < row_count; j++)
         found[j] = synthesis[voxels ? voxels[j] : j];
-    AT_MOST(relative_difference(found, times(s, rows, row_count, a), row_count), fmax(eps, s->rounding));
+    AT_MOST(relative_difference(found, times(s, rows, row_count, a), row_count), larger(eps, s->rounding));
 
     const double complex gap = dot(analysis, a, s->count) - dot(f, synthesis, s->voxels);
     AT_MOST((s->complex_values ? cabs(gap) : fabs(creal(gap))) /

@@ -1,4 +1,4 @@
-/* A molecule of exact Gaussians, which can be drawn in any pose. */
+/* The molecule of tools/checks/molecule.h for the suites. */
 #pragma once
 
 #include "math/rotation.h"

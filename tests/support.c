@@ -3,38 +3,31 @@
 typedef struct owned {
     struct owned *older;
     void *thing;
-    enum { MEMORY, PLAN, CONTEXT, BUFFER } kind;
+    void (*release)(void *);
 } owned;
 
 static owned *all_owned;
 static bh_context *shared_context;
 static unsigned short random_state[3];
 
-static void *own(void *thing, int kind) {
+void *until_the_end(void *thing, void (*release)(void *)) {
     owned *entry = malloc(sizeof *entry);
     if (!thing || !entry)
         abort();
-    *entry = (owned){all_owned, thing, kind};
+    *entry = (owned){all_owned, thing, release};
     all_owned = entry;
     return thing;
 }
 
 void *scratch(size_t count, size_t size) {
-    return own(calloc(count + 1, size), MEMORY);
+    return until_the_end(calloc(count + 1, size), free);
 }
 
 void end_test(void) {
     while (all_owned) {
         owned *entry = all_owned;
         all_owned = entry->older;
-        if (entry->kind == MEMORY)
-            free(entry->thing);
-        else if (entry->kind == PLAN)
-            bh_plan_destroy(entry->thing);
-        else if (entry->kind == CONTEXT)
-            bh_context_destroy(entry->thing);
-        else
-            clReleaseMemObject(entry->thing);
+        entry->release(entry->thing);
         free(entry);
     }
     shared_context = NULL;
@@ -95,10 +88,18 @@ double norm2(const double complex *a, size_t count) {
     return sqrt(creal(dot(a, a, count)));
 }
 
+double larger(double a, double b) {
+    return a > b || isnan(a) ? a : b;
+}
+
+double smaller(double a, double b) {
+    return -larger(-a, -b);
+}
+
 double largest_difference(const double complex *a, const double complex *b, size_t count) {
     double largest = 0;
-    for (size_t i = 0; i < count && !isnan(largest); i++)
-        largest = cabs(a[i] - b[i]) <= largest ? largest : cabs(a[i] - b[i]);
+    for (size_t i = 0; i < count; i++)
+        largest = larger(largest, cabs(a[i] - b[i]));
     return largest;
 }
 
@@ -109,10 +110,26 @@ double relative_difference(const double complex *found, const double complex *ex
     return sqrt(square) / norm2(exact, count);
 }
 
+static void release_context(void *context) {
+    bh_context_destroy(context);
+}
+
+static void release_plan(void *plan) {
+    bh_plan_destroy(plan);
+}
+
+static void release_buffer(void *buffer) {
+    clReleaseMemObject(buffer);
+}
+
+bh_context *own_context(bh_context *context) {
+    return until_the_end(context, release_context);
+}
+
 bh_context *test_context(void) {
     if (!shared_context) {
         OK(bh_context_create(NULL, &shared_context));
-        own(shared_context, CONTEXT);
+        own_context(shared_context);
     }
     return shared_context;
 }
@@ -139,7 +156,7 @@ bh_options variant_options(int variant, int size) {
 subject make_subject_on(bh_context *context, bh_options options) {
     subject s = {options, .voxels = (size_t)options.size * options.size * options.size};
     OK(bh_plan_create(context, &options, &s.plan));
-    own(s.plan, PLAN);
+    until_the_end(s.plan, release_plan);
     s.basis = bh_plan_basis(s.plan);
     s.count = bh_basis_count(s.basis);
     s.complex_values = options.values == BH_COMPLEX;
@@ -245,9 +262,9 @@ cl_mem device_copy(cl_command_queue queue, const void *bytes, size_t size) {
     cl_context context = NULL;
     ck_assert_int_eq(clGetCommandQueueInfo(queue, CL_QUEUE_CONTEXT, sizeof(cl_context), &context, NULL),
                      CL_SUCCESS);
-    return own(clCreateBuffer(context, CL_MEM_READ_WRITE | CL_MEM_COPY_HOST_PTR, size,
-                              (void *)(bytes ? bytes : scratch(size, 1)), NULL),
-               BUFFER);
+    return until_the_end(clCreateBuffer(context, CL_MEM_READ_WRITE | CL_MEM_COPY_HOST_PTR, size,
+                                        (void *)(bytes ? bytes : scratch(size, 1)), NULL),
+                         release_buffer);
 }
 
 void *host_copy(cl_command_queue queue, cl_mem buffer, size_t offset, size_t size) {

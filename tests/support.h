@@ -35,6 +35,8 @@ bool is_wanted(const TTest *test);
 #define ADD_LOOP(test, count) tcase_add_loop_test(tests, test, 0, is_wanted(test) ? (count) : 0)
 #define ADD(test) ADD_LOOP(test, 1)
 
+/* Releases a thing when the test ends, newest first, and returns it. */
+void *until_the_end(void *thing, void (*release)(void *));
 /* Zeroed memory that lasts until the test ends. */
 void *scratch(size_t count, size_t size);
 void end_test(void);
@@ -48,7 +50,9 @@ double *random_points(size_t count, double radius);
 double norm1(const double complex *a, size_t count);
 double norm2(const double complex *a, size_t count);
 double complex dot(const double complex *a, const double complex *b, size_t count);
-/* These are NaN if any entry is. */
+/* These are NaN if any entry is. fmax and fmin drop a NaN, and so tools/lint.sh allows them in no test. */
+double larger(double a, double b);
+double smaller(double a, double b);
 double largest_difference(const double complex *a, const double complex *b, size_t count);
 double relative_difference(const double complex *found, const double complex *exact, size_t count);
 
@@ -63,6 +67,7 @@ typedef struct {
 } subject;
 
 bh_context *test_context(void);
+bh_context *own_context(bh_context *context);
 subject make_subject(bh_options options);
 subject make_subject_on(bh_context *context, bh_options options);
 bh_plan_info info_of(const subject *s);

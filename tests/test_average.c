@@ -42,7 +42,7 @@ START_TEST(the_average_of_moved_copies_is_the_molecule) {
     const double complex *wanted = from_native(&to, draw_molecules(&to, 1, &no_pose, 0), to.voxels, false);
     double worst = 0;
     for (size_t i = 0; i < to.voxels; i++)
-        worst = fmax(worst, isnan(map[i]) ? 1 : cabs(map[i] - wanted[i]));
+        worst = larger(worst, cabs(map[i] - wanted[i]));
     AT_MOST(worst, 1e-3);
 }
 END_TEST

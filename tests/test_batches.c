@@ -47,10 +47,10 @@ START_TEST(items_and_parts_share_their_launches) {
     bh_options options = for_a_gpu(6);
     options.values = _i ? BH_COMPLEX : BH_REAL;
     const bench b = make_bench(options), real = make_bench(for_a_gpu(6));
-    for (int which = 0; which < TO_POINTS; which++)
+    for (int which = 0; which < PLAN_OPERATIONS; which++)
         ck_assert_uint_eq(launches_of(&b, which, _i ? 32 : 64),
-                          launches_of(&real, which, 1) + (which == ROTATION && !_i));
-    check_batch(&b, ROTATION, 70);
+                          launches_of(&real, which, 1) + (which == OP_ROTATE && !_i));
+    check_batch(&b, OP_ROTATE, 70);
 }
 END_TEST
 
@@ -68,17 +68,18 @@ START_TEST(staging_gives_the_same_bits_and_stays) {
     const uint64_t limit = plan->work.bytes + (uint64_t[]){1000, 5, 1}[_i] * bh_plan_staged_bytes(plan);
     plan->work.memory_limit = limit;
     for (int i = 0; i < 3; i++) {
-        const int which = (int[]){TO_VOLUMES, ANALYSIS, ROTATION}[i];
+        const int which = (int[]){OP_SYNTHESIZE, OP_ANALYZE, OP_ROTATE}[i];
         char *input = input_for(&direct, which, BATCH), *exact = scratch(BATCH, output_bytes(&direct, which));
-        char *found = which == ROTATION ? input : scratch(BATCH, output_bytes(&direct, which));
-        OK(on_host(&direct, which, 0, BATCH, input, exact));
+        char *found = which == OP_ROTATE ? input : scratch(BATCH, output_bytes(&direct, which));
+        OK(run_operation(direct.f, which, 0, BATCH, input, exact));
         const bh_staging before = plan->staging;
-        OK(on_host(&staged, which, 0, BATCH, input, found));
+        OK(run_operation(staged.f, which, 0, BATCH, input, found));
         ck_assert(memcmp(found, exact, BATCH * output_bytes(&direct, which)) == 0);
         ck_assert(info_of(&staged.s).device_bytes > plan->work.bytes &&
                   info_of(&staged.s).device_bytes <= limit);
-        ck_assert(which != ANALYSIS || (memcmp(before.rooms, plan->staging.rooms, sizeof before.rooms) == 0 &&
-                                        before.chunks == plan->staging.chunks));
+        ck_assert(which != OP_ANALYZE ||
+                  (memcmp(before.rooms, plan->staging.rooms, sizeof before.rooms) == 0 &&
+                   before.chunks == plan->staging.chunks));
     }
     ck_assert(!direct.s.plan->staging.queue && (uintptr_t)plan->staging.chunks % 64 == 0);
 }

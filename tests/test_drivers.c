@@ -3,6 +3,7 @@
  * $BALLHARM_EXPECTED_FFT is the engine that must then be in use. */
 #include "molecule.h"
 #include "operations.h"
+#include "operations/reference.h"
 #include "plan.h"
 
 #include <ballharm/average.h>
@@ -97,7 +98,14 @@ START_TEST(fitting_and_moving) {
     const bh_reference_options limits = {sizeof limits, 1.5, 10, _i ? fixed : NULL,
                                          _i ? (double[]){-90, 90} : NULL};
     bh_pose found;
-    OK(bh_fit(make_reference(&s, fixed, &limits), 1, volume, 0, NULL, NULL, &found));
+    bh_reference *reference = make_reference(&s, fixed, &limits);
+    OK(bh_fit(reference, 1, volume, 0, NULL, NULL, &found));
+    /* A score of the search that is NaN would only be passed over. */
+    const size_t searched = (size_t)BH_CUBE_TURNS * reference->schedule.zone_turns;
+    const float *scores =
+        host_copy(bh_context_queue(test_context()), reference->climb.values, 0, searched * sizeof(float));
+    for (size_t i = 0; i < searched; i++)
+        ck_assert(!isnan(scores[i]));
     drop_reference();
     AT_MOST(pose_error(&s, &found, exact), 0.05);
     AT_MOST(1 - found.correlation, 0.02);
@@ -105,6 +113,7 @@ START_TEST(fitting_and_moving) {
         return;
     OK(bh_move(s.plan, 1, volume, volume, 1, exact.matrix.at, exact.shift));
     const size_t centre = s.voxels / 2;
+    ck_assert(isfinite(norm1(from_native(&s, volume, s.voxels, false), s.voxels)));
     AT_MOST(largest_difference(from_native(&s, volume, s.voxels, false) + centre - 3,
                                from_native(&s, fixed, s.voxels, false) + centre - 3, 16),
             1e-5);
@@ -183,15 +192,15 @@ START_TEST(batches) {
     options.group = 2;
     const bench b = make_bench(options);
     bh_workspace *work = &b.s.plan->work;
-    for (int which = 0; which < TO_POINTS; which++) {
-        if (which == NORMAL || which == SHELLS_TO_VOLUMES)
+    for (int which = 0; which < PLAN_OPERATIONS; which++) {
+        if (which == OP_NORMAL || which == OP_SHELLS_ADJOINT)
             continue;
-        const size_t batch = which == EXPANSION || which == TO_SHELLS || which == TO_VOLUMES ? 3 : 5;
+        const size_t batch = which == OP_EXPAND || which == OP_SHELLS || which == OP_SYNTHESIZE ? 3 : 5;
         const size_t in = input_bytes(&b, which), out = output_bytes(&b, which);
         char *input = input_for(&b, which, batch), *together = scratch(batch, out), *alone = scratch(1, out);
         work->memory_limit = work->bytes + 4 * (in + out) + 16;
-        OK(on_host(&b, which, 0, batch, input, together));
-        OK(on_host(&b, which, 1, 1, input + in, alone));
+        OK(run_operation(b.f, which, 0, batch, input, together));
+        OK(run_operation(b.f, which, 1, 1, input + in, alone));
         ck_assert_msg(memcmp(alone, together + out, out) == 0, "operation %d gives other bits in a batch",
                       which);
     }

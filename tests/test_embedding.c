@@ -1,5 +1,6 @@
 /* The calls on a host program's own context, queue and buffers. */
-#include "support.h"
+#include "operations.h"
+#include "plan.h"
 
 typedef struct {
     cl_context context;
@@ -211,9 +212,33 @@ START_TEST(handles_go_in_any_order_with_work_in_flight) {
 }
 END_TEST
 
+/* What is left of the plan is what a plan that had only ever served this operation holds. */
+START_TEST(a_destroyed_plan_keeps_only_what_its_survivors_use) {
+    const operation which = (operation[]){OP_FIT, OP_ANALYZE_POINTS, OP_SHELLS_AT_ADJOINT}[_i];
+    subject s = make_subject(options_for(12, BH_SINGLE, 1e-3, BH_REAL, BH_REAL));
+    fixture *lean = make_fixture(&s, 40);
+    s.options.prepare = 255;
+    s.options.staged = 1;
+    OK(bh_plan_create(test_context(), &s.options, &s.plan));
+    fixture *f = make_fixture(&s, 40);
+    OK(fixture_prepare(lean, which));
+    OK(fixture_prepare(f, which));
+    const reals input = test_items(f, operations[which].input, 1),
+                before = test_items(f, operations[which].output, 1),
+                after = test_items(f, operations[which].output, 1);
+    OK(fill_input(f, which, &input));
+    OK(run_operation(f, which, 0, 1, input.data, before.data));
+    bh_plan_destroy(s.plan);
+    ck_assert(s.plan->work.bytes == lean->plan->work.bytes && bh_staging_bytes(&s.plan->staging) == 0);
+    OK(run_operation(f, which, 0, 1, input.data, after.data));
+    ck_assert(relative_error(&after, &before) == 0);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     ADD_LOOP(enqueue_calls_equal_host_calls, 2);
     ADD(work_waits_for_its_events_and_calls_do_not);
     ADD(bad_buffers_are_refused);
+    ADD_LOOP(a_destroyed_plan_keeps_only_what_its_survivors_use, 3);
     ADD_LOOP(handles_go_in_any_order_with_work_in_flight, 6);
 }

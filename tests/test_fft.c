@@ -56,10 +56,10 @@ START_TEST(lines_match_the_definition) {
     options.shape = e.shape;
     const subject s = make_subject(options);
     bh_workspace *work = &s.plan->work;
-    work->local_memory = e.local_memory ? e.local_memory : work->local_memory;
+    work->traits.local_memory = e.local_memory ? e.local_memory : work->traits.local_memory;
     bh_line lines[MOST_LINES];
     int pairs = 0;
-    const int count = lay_out(e, lines, &pairs), width = work->shape.width;
+    const int count = lay_out(e, lines, &pairs), width = work->traits.shape.width;
     ck_assert(count > 0);
     const size_t reals = (size_t)SHEETS * pairs * 2 * width;
     const double *input = to_native(&s, noise(reals, false), reals, false);
@@ -75,7 +75,6 @@ START_TEST(lines_match_the_definition) {
                (bh_fft_batch){_i % 2 ? to : from, _i % 2 ? from : to, .sheets = SHEETS});
     OK(bh_chain_finish(&chain));
     const double *output = host_copy(queue, to.buffer, 0, 8 * reals);
-    double worst = 0;
     for (const bh_line *line = lines; line < lines + count; line++) {
         const bh_extent source = _i % 2 ? line->frequency : line->space,
                         target = _i % 2 ? line->space : line->frequency;
@@ -86,8 +85,7 @@ START_TEST(lines_match_the_definition) {
             const double error =
                 cabs(found[0] + I * found[width] -
                      definition(input + zero, width, source, line->length, _i % 2 ? 1 : -1, offset));
-            worst = error / sqrt(line->length) <= worst ? worst : error / sqrt(line->length);
-            AT_MOST(worst, 5e-15);
+            AT_MOST(error / sqrt(line->length), 5e-15);
         }
     }
 }
@@ -111,7 +109,7 @@ START_TEST(little_local_memory_changes_no_bit) {
     options.shape = BH_SHAPE_GPU;
     options.axes = _i % 2 ? BH_AXES_ZYX : BH_AXES_XYZ;
     const subject roomy = make_subject(options), tight = make_subject(options);
-    tight.plan->work.local_memory = (size_t[]){4000, 2400, 500}[_i / 2];
+    tight.plan->work.traits.local_memory = (size_t[]){4000, 2400, 500}[_i / 2];
     const double complex *f = noise(roomy.voxels, true), *a = analyze(&roomy, 1, f);
     ck_assert(largest_difference(analyze(&tight, 1, f), a, roomy.count) == 0);
     ck_assert(largest_difference(synthesize(&tight, 1, a), synthesize(&roomy, 1, a), roomy.voxels) == 0);

@@ -109,7 +109,7 @@ START_TEST(limits_hold) {
     for (int i = 0; i < 3; i++) {
         options.max_angle = 0.2 * i;
         OK(bh_fit(reference, 1, volume, 0, NULL, &options, &found));
-        AT_MOST(fabs(bh_rotation_distance(*(bh_rotation *)found.matrix, off) - fmin(0.2 * i, 0.3)), 1e-3);
+        AT_MOST(fabs(bh_rotation_distance(*(bh_rotation *)found.matrix, off) - smaller(0.2 * i, 0.3)), 1e-3);
         ck_assert(found.mirrored && found.at_limit == (i == 1 ? BH_AT_MAX_ANGLE : 0));
     }
     AT_MOST(pose_error(&s, &found, exact), 1e-3);
@@ -187,8 +187,8 @@ START_TEST(the_search_covers_all_rotations) {
             bh_rotation_from_euler(2 * M_PI * uniform(), acos(2 * uniform() - 1), 2 * M_PI * uniform());
         double gap = INFINITY;
         for (int i = 0; i < 24 * count; i++)
-            gap = fmin(gap, bh_rotation_distance(any, all[i]));
-        widest = fmax(widest, gap);
+            gap = smaller(gap, bh_rotation_distance(any, all[i]));
+        widest = larger(widest, gap);
     }
     AT_MOST(widest, 0.7 * M_PI / 2 / CELLS);
 }

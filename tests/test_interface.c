@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <ballharm/average.h>
+#include <ballharm/maps.h>
 
 START_TEST(devices_are_chosen_by_id_type_and_name) {
     bh_device_info devices[16], chosen;
@@ -120,6 +121,8 @@ START_TEST(released_structs_keep_their_layout) {
         {offsetof(bh_options, fft), 88},
         {offsetof(bh_options, legendre), 96},
         {offsetof(bh_plan_info, legendre_bytes), 88},
+        {offsetof(bh_options, staged), 104},
+        {offsetof(bh_plan_info, staged), 96},
         {offsetof(bh_plan_info, blocks), 64},
         {offsetof(bh_plan_info, fft), 72},
         {offsetof(bh_expand_options, user), 32},
@@ -172,6 +175,19 @@ START_TEST(callers_with_shorter_and_longer_options) {
 }
 END_TEST
 
+START_TEST(advice_on_a_struct_size_can_be_followed) {
+    const subject s = make_subject(variant_options(0, 4));
+    double volume[64] = {1}, sums[192] = {0};
+    const bh_pose pose = {{1, 0, 0, 0, 1, 0, 0, 0, 1}};
+    bh_sum_options options = {0};
+    REFUSED(bh_sum_particles(s.plan, 1, volume, 0, NULL, &pose, &options, sums, NULL), BH_ERROR_ARGUMENT,
+            "start from bh_default_sum_options()");
+    options = bh_default_sum_options();
+    OK(bh_sum_particles(s.plan, 1, volume, 0, NULL, &pose, &options, sums, NULL));
+    REFUSED(bh_add_level(&(bh_map){0, volume}, NULL), BH_ERROR_ARGUMENT, "set it to sizeof(bh_map)");
+}
+END_TEST
+
 START_TEST(the_engine_follows_the_option_the_environment_and_the_device) {
     bh_options options = bh_default_options(4);
     subject s = make_subject(options);
@@ -212,6 +228,7 @@ void add_tests(TCase *tests) {
     ADD(null_and_overlapping_arguments);
     ADD(released_structs_keep_their_layout);
     ADD(callers_with_shorter_and_longer_options);
+    ADD(advice_on_a_struct_size_can_be_followed);
     ADD(the_engine_follows_the_option_the_environment_and_the_device);
     ADD(the_profile_names_the_stages);
 }

@@ -19,7 +19,7 @@ static double wave_error(int axis, double scale, double share, bool is_kept) {
     short_box[axis] = 40;
     const bh_map from = new_map(long_box[0], long_box[1], long_box[2]),
                  to = new_map(short_box[0], short_box[1], short_box[2]);
-    const double frequency = share * M_PI / fmax(scale, 1);
+    const double frequency = share * M_PI / larger(scale, 1);
     double scales[3] = {1, 1, 1}, shifts[3] = {0, 0, 0}, error = 0;
     scales[axis] = scale;
     shifts[axis] = 0.37;
@@ -27,8 +27,8 @@ static double wave_error(int axis, double scale, double share, bool is_kept) {
         ((double *)from.values)[i] = cos(frequency * (i - 500) + 1);
     OK(bh_resample(&from, &to, scales, shifts, NULL, NULL));
     for (int i = 0; i < 40; i++)
-        error = fmax(error,
-                     fabs(((double *)to.values)[i] - is_kept * cos(frequency * (i - 20 - 0.37) * scale + 1)));
+        error = larger(
+            error, fabs(((double *)to.values)[i] - is_kept * cos(frequency * (i - 20 - 0.37) * scale + 1)));
     return error;
 }
 

@@ -102,7 +102,7 @@ START_TEST(radii_interpolate_waves_with_few_nodes) {
         bh_radii_weights(&radii, radius, trial % 2, weights);
         for (int j = 0; j < radii.count; j++)
             sum += weights[j] * cos(frequency * radii.radius[j] - trial % 2 * M_PI / 2);
-        worst = fmax(worst, fabs(sum - cos(frequency * radius - trial % 2 * M_PI / 2)));
+        worst = larger(worst, fabs(sum - cos(frequency * radius - trial % 2 * M_PI / 2)));
     }
     bh_radii_destroy(&radii);
     AT_MOST(worst, 1.5 * tolerance);

@@ -65,8 +65,8 @@ static void check_points(const subject *s) {
     const double complex *analysis = analyze_at(s, POINTS, x, 1, f),
                          *synthesis = synthesize_at(s, POINTS, x, 1, a);
     AT_MOST(relative_difference(analysis, adjoint_times(matrix, POINTS, s->count, f), s->count),
-            fmax(eps, s->rounding));
-    AT_MOST(relative_difference(synthesis, times(s, matrix, POINTS, a), POINTS), fmax(eps, s->rounding));
+            larger(eps, s->rounding));
+    AT_MOST(relative_difference(synthesis, times(s, matrix, POINTS, a), POINTS), larger(eps, s->rounding));
     AT_MOST(fabs(creal(dot(analysis, a, s->count) - dot(f, synthesis, POINTS))) / norm2(f, POINTS) /
                 norm2(synthesis, POINTS),
             s->rounding / 5);

@@ -53,16 +53,16 @@ static uint64_t least_limit(bh_options options) {
     options.group = 1;
     const bench b = make_bench(options);
     uint64_t staged = 0;
-    for (int which = 0; which < TO_POINTS; which++)
+    for (int which = 0; which < PLAN_OPERATIONS; which++)
         staged =
-            (uint64_t)fmax((double)staged, (double)(2 * input_bytes(&b, which) + output_bytes(&b, which)));
+            (uint64_t)larger((double)staged, (double)(2 * input_bytes(&b, which) + output_bytes(&b, which)));
     return info_of(&b.s).device_bytes + staged;
 }
 
 START_TEST(any_batch_group_limit_and_staging) {
     seed(_i + 1001);
     bh_options options = random_options();
-    options.eps = fmax(options.eps, 1e-6);
+    options.eps = larger(options.eps, 1e-6);
     options.group = (int)(7 * uniform());
     const bool tight = chance(0.5);
     options.memory_limit =
@@ -70,7 +70,7 @@ START_TEST(any_batch_group_limit_and_staging) {
     setenv("BALLHARM_STAGING", chance(0.7) ? "on" : "off", 1);
     const bench b = make_bench(options);
     unsetenv("BALLHARM_STAGING");
-    for (int which = _i % 2; which < TO_POINTS; which += 2) {
+    for (int which = _i % 2; which < PLAN_OPERATIONS; which += 2) {
         check_batch(&b, which, 2 + (size_t)(8 * uniform()));
         ck_assert(!tight || info_of(&b.s).device_bytes <= options.memory_limit);
     }

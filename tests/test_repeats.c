@@ -5,7 +5,7 @@
 
 #include <ballharm/average.h>
 
-enum { SIZE = 14, BATCH = 3, POINTS = 37, REPEATS = 50, GUARD = 4096 };
+enum { SIZE = 14, BATCH = 3, REPEATS = 50, GUARD = 4096 };
 
 static bh_options options_with(bh_field field) {
     bh_options options = options_for(SIZE, BH_SINGLE, 1e-2, field, field);
@@ -38,17 +38,12 @@ static bool is_steady(const bench *b, int which, size_t batch) {
 
 /* Three real items leave a group half empty, and one complex item fills it. */
 START_TEST(the_same_bits_and_nothing_else) {
-    bench b = make_bench(options_with(_i ? BH_COMPLEX : BH_REAL));
-    b.point_count = POINTS;
-    OK(bh_points_create(b.s.plan, POINTS, random_points(POINTS, 1.1), &b.points));
-    b.set_count = 5;
-    OK(bh_shell_set_create(b.s.plan, b.set_count, (double[]){3, 0, 21, 7.5, 14}, &b.set));
-    int which = 0;
-    while (which < OPERATIONS && is_steady(&b, which, _i ? 1 : BATCH))
-        which++;
-    bh_points_destroy(b.points);
-    bh_shell_set_destroy(b.set);
-    ck_assert_msg(which == OPERATIONS, "operation %d varied, strayed or failed (%s)", which, bh_last_error());
+    const bench b = make_bench(options_with(_i ? BH_COMPLEX : BH_REAL));
+    for (int which = 0; which < ARRAY_OPERATIONS; which++) {
+        OK(fixture_prepare(b.f, which));
+        ck_assert_msg(is_steady(&b, which, _i ? 1 : BATCH), "%s varied, strayed or failed (%s)",
+                      operations[which].name, bh_last_error());
+    }
 }
 END_TEST
 

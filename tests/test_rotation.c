@@ -87,7 +87,7 @@ END_TEST
 static double misalignment(const bh_alignment *found, bh_rotation q) {
     double worst = 0;
     for (int i = 0; i < 9; i++)
-        worst = fmax(worst, fabs(found->matrix[i] - q.at[i]));
+        worst = larger(worst, fabs(found->matrix[i] - q.at[i]));
     return worst;
 }
 

@@ -117,19 +117,18 @@ START_TEST(from_shells_completes_an_analysis) {
                 result_of(s, a, 1),
                 adjoint_times(direct_matrix(s, s->voxels, NULL, s->count, NULL), s->voxels, s->count, f),
                 s->count),
-            fmax(s->options.eps, s->rounding));
+            larger(s->options.eps, s->rounding));
 }
 END_TEST
 
 START_TEST(a_set_takes_batches) {
     bh_options options = variant_options(_i, 9);
     options.group = 4;
-    bench b = make_bench(options);
-    b.set_count = 3;
-    OK(bh_shell_set_create(b.s.plan, b.set_count, (double[]){2, bh_basis_bandlimit(b.s.basis), 9}, &b.set));
-    check_batch(&b, TO_SET, 7);
-    check_batch(&b, FROM_SET, 7);
-    bh_shell_set_destroy(b.set);
+    const bench b = make_bench(options);
+    OK(bh_shell_set_create(b.s.plan, SET_RADII, (double[]){2, bh_basis_bandlimit(b.s.basis), 9, 0, 7.5},
+                           &b.f->set));
+    check_batch(&b, OP_SHELLS_AT, 7);
+    check_batch(&b, OP_SHELLS_AT_ADJOINT, 7);
 }
 END_TEST
 

@@ -18,6 +18,10 @@ if [[ ${1-} == --fix ]]; then
 fi
 files '*.[ch]' '*.cpp' '*.cl' | xargs -0 clang-format-14 --dry-run --Werror
 files '*.sh' .ci/run python/ballharm/linker/ld | xargs -0 shellcheck --external-sources
+if files 'tests/*.[ch]' 'tests/*.cpp' | xargs -0 grep -nE '\b(fm(ax|in)[fl]?|BH_M(AX|IN))\('; then
+    echo "These drop a NaN, so that a test could pass on one: use larger() or smaller()." >&2
+    exit 1
+fi
 ruff format --check --quiet
 ruff check --quiet
 mypy --no-error-summary

@@ -20,6 +20,7 @@ check_suites() {
 
 test_c() {
     check_suites build/tests
+    tests/plant_nan.sh "$PWD/build/tests"
 }
 
 # on_driver DEVICE SHAPE ENGINE ENGINE_IN_USE COMMAND...
@@ -43,6 +44,8 @@ on_intel() {
         OCL_ICD_VENDORS=$PWD/build/intel/vendors BALLHARM_CACHE_DIR=build/tests/cache \
             on_driver cpu $shape clfft builtin every_kernel
     done
+    OCL_ICD_VENDORS=$PWD/build/intel/vendors BALLHARM_CACHE_DIR=build/tests/cache \
+        on_driver cpu auto auto builtin build/tests/tests/test_card
 }
 
 test_drivers() {
@@ -53,6 +56,7 @@ test_drivers() {
         BALLHARM_CACHE_DIR=build/tests/cache RUSTICL_ENABLE=llvmpipe \
             on_driver llvmpipe gpu $engine $engine build/tests/tests/test_drivers
     done
+    BALLHARM_CACHE_DIR=build/tests/cache RUSTICL_ENABLE=llvmpipe on_driver llvmpipe auto auto clfft build/tests/tests/test_card
     if [[ $(uname -m) == x86_64 ]]; then
         on_intel
     else
@@ -89,6 +93,7 @@ test_sanitizers() {
 
 test_install() {
     tests/install.sh build/tests
+    tests/released/grown_structs.sh
 }
 
 # run_pytest PYTHON ARGUMENTS...: on the built wheel.

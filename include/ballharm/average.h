@@ -33,6 +33,11 @@ typedef struct bh_sum_options {
     const double *symmetry;
 } bh_sum_options;
 
+static inline bh_sum_options bh_default_sum_options(void) {
+    bh_sum_options options = {sizeof(bh_sum_options), 0, 0, 0, NULL, 0, NULL};
+    return options;
+}
+
 /* Adds real volumes to `sums`, each less the level of its background and cut to the average's ball, which
  * fades over its last two voxels. Of each pose, the matrix and shift are read. Weights, wedges and poses are
  * as in bh_fit, and `options` may be NULL. A volume that is constant or not finite, or whose weights are all

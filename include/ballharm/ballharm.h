@@ -13,6 +13,9 @@
  * values of any size, and bh_power and bh_kam refuse squares that their precision cannot hold. Other calls
  * need values from 1e-25 to 1e25 in single precision.
  *
+ * Structs. One that opens with `struct_size` may gain fields at its end, and a program that was built before
+ * that runs as it did. The others never change.
+ *
  * Errors. A call that can fail returns a status, and bh_last_error() then names the cause and the way
  * out. The library never prints, exits or aborts.
  *
@@ -171,6 +174,8 @@ typedef struct bh_options {
     int group; /* the most real volumes that share launches and scratch; 0 means by the size and device */
     bh_legendre_method legendre;
     int reserved;
+    int staged; /* nonzero: host arrays are copied to the device even if it could use them where they are */
+    int reserved2;
 } bh_options;
 
 /* For bindings; C callers use bh_default_options. Writes at most `struct_size` bytes. */
@@ -225,7 +230,8 @@ BH_API bh_status bh_plan_create(bh_context *context, const bh_options *options, 
  * compiles and allocates nothing. It also refuses if the process's limit on virtual memory would be passed.
  */
 BH_API bh_status bh_plan_check(bh_context *context, const bh_options *options);
-/* Waits for the plan's work in flight. */
+/* Waits for the plan's work in flight, and frees its memory. References and sets of points or shells that
+ * were made from it go on working, and keep only what they use. */
 BH_API void bh_plan_destroy(bh_plan *plan);
 /* Sets up more BH_PREPARE_ groups. After a failure the plan still does all that it did before. */
 BH_API bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups);
@@ -255,6 +261,8 @@ typedef struct bh_plan_info {
     bh_legendre_method legendre;
     int legendre_levels;     /* of the deepest butterfly, or 0 */
     uint64_t legendre_bytes; /* that stage's share of device_bytes */
+    int staged; /* nonzero if host arrays are copied to the device, and not used where they are */
+    int reserved2;
 } bh_plan_info;
 
 BH_API bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info);

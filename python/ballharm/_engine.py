@@ -98,7 +98,10 @@ class Engine(Basis):
                 pass
 
     def close(self) -> None:
-        """Frees the device's memory now. The plan sets itself up again if it is used after this."""
+        """Frees the device's memory now, also that of its references and points.
+
+        Each of them, and the plan, sets itself up again if it is used after this.
+        """
         with self._building:
             built, self._built = self._built, {}
         built.clear()
@@ -138,6 +141,7 @@ class Engine(Basis):
             "shape": SHAPES[info.shape],
             "fft": FFTS[info.fft],
             "legendre": LEGENDRES[info.legendre],
+            "staged": bool(info.staged),
         }
 
     def profile(self) -> dict[str, list[dict[str, Any]]]:
@@ -181,10 +185,11 @@ class Engine(Basis):
         return batch.place.upload(np.require(table, self._element(np.iscomplexobj(table)), "C"))
 
     def _pieces(self, batch: Batch, group: str, work: int) -> Iterator[tuple[int, int]]:
-        """A GPU gets longer pieces, since it copies one part of a call while it computes another."""
+        """Staging gets longer pieces, since it copies one part of a call while it computes another."""
         if len(batch) * work <= batch.place.piece_size:
             return batch.pieces(work)
-        return batch.pieces(work / 16 if self.device.is_gpu else work, max(self._describe(group).group, 1))
+        info = self._describe(group)
+        return batch.pieces(work / 16 if info.staged else work, max(info.group, 1))
 
     def _run(
         self,

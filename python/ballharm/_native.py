@@ -85,6 +85,8 @@ class Options(ctypes.Structure):
         ("group", c_int),
         ("legendre", c_int),
         ("reserved", c_int),
+        ("staged", c_int),
+        ("reserved2", c_int),
     )
 
 
@@ -123,6 +125,8 @@ class PlanInfo(ctypes.Structure):
         ("legendre", c_int),
         ("legendre_levels", c_int),
         ("legendre_bytes", c_uint64),
+        ("staged", c_int),
+        ("reserved2", c_int),
     )
 
 
@@ -231,7 +235,7 @@ def fields(structure: ctypes.Structure) -> dict[str, Any]:
     return {
         name: value.decode(errors="replace") if isinstance(value, bytes) else value
         for name, value in values.items()
-        if name not in ("struct_size", "reserved")
+        if not name.startswith(("struct_size", "reserved"))
     }
 
 

@@ -60,9 +60,19 @@ class Handle:
         self._pointer = ctypes.c_void_p()
         self._lock: Any = parent._lock if parent else threading.RLock()
         self._process = os.getpid()
+        self._children: weakref.WeakKeyDictionary[Any, Handle] = weakref.WeakKeyDictionary()
         check(create(ctypes.byref(self._pointer)))
         self.close = weakref.finalize(self, _destroy, destroy, self._pointer, self._lock, self._process)
         _handles.add(self)
+
+    def child(
+        self, owner: Any, create: Callable[[Any, Any], int], destroy: Callable[[Any], None]
+    ) -> "Handle":
+        """What ``create(pointer, out)`` makes once for ``owner``. It lasts while that and this do."""
+        with self as pointer:
+            if owner not in self._children:
+                self._children[owner] = Handle(lambda out: create(pointer, out), destroy, self)
+            return self._children[owner]
 
     def __enter__(self) -> ctypes.c_void_p:
         # This comes before the lock, which a thread of the parent may have held at the fork.

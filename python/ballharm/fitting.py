@@ -12,7 +12,7 @@ from ._engine import Batch, Engine
 from ._native import FitOptions, ReferenceOptions, check, library
 from ._settings import positive
 from .context import Handle
-from .results import POSE, Pose, as_matrices
+from .results import POSE, Alignment, Pose, as_matrices
 
 
 def _address(array: NDArray[Any] | None) -> int | None:
@@ -40,6 +40,20 @@ def _for_each(poses: NDArray[Any], batch: Batch) -> NDArray[Any]:
     return np.broadcast_to(poses, batch.leading).flatten()
 
 
+def _as_starts(start: Any, batch: Batch) -> NDArray[Any]:
+    """Two matrices could pass for a matrix and three shifts, but only one reading suits a batch."""
+    if isinstance(start, Pose | Alignment):
+        return _for_each(_as_poses(start.matrix, getattr(start, "shift", None)), batch)
+    if isinstance(start, tuple | list) and len(start) == 2:
+        try:
+            return _for_each(_as_poses(*start), batch)
+        except ValueError:
+            if np.shape(start[0]) != np.shape(start[1]):
+                raise
+    alone = isinstance(start, tuple | list) and len(start) == 1
+    return _for_each(_as_poses(start[0] if alone else start, None), batch)
+
+
 class Reference:
     """A reference, prepared on a plan's device for many fits. ``Plan.reference`` makes it."""
 
@@ -47,13 +61,13 @@ class Reference:
         self, plan: "Fitter", volume: Any, settings: dict[str, Any], defaults: dict[str, Any]
     ) -> None:
         self._plan, self._volume, self._settings, self._defaults = plan, volume, settings, defaults
-        self._placed: dict[Handle, Handle] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reference, (self._plan, self._volume, self._settings, self._defaults)
 
     def _create(self, plan: Any, queue: Any, out: Any) -> int:
         given, volume = self._settings, self._volume
+        check(library.bh_plan_set_values(plan, False))
         options = ReferenceOptions(
             ctypes.sizeof(ReferenceOptions),
             given["max_shift"],
@@ -72,13 +86,9 @@ class Reference:
         )
 
     def _handle(self, queue: Any) -> Handle:
-        owner = self._plan._handles(queue)[1]
-        with owner, self._plan._locked(None, queue) as plan:
-            if owner not in self._placed:
-                self._placed[owner] = Handle(
-                    lambda out: self._create(plan, queue, out), library.bh_reference_destroy, owner
-                )
-            return self._placed[owner]
+        return self._plan._handles(queue)[1].child(
+            self, lambda plan, out: self._create(plan, queue, out), library.bh_reference_destroy
+        )
 
 
 class Fitter(Engine):
@@ -160,8 +170,9 @@ class Fitter(Engine):
         the volumes may each have their own. ``mirror`` tries the other hand too, and ``invert`` says that the
         volumes have the opposite contrast. ``bandlimit`` is the highest root compared.
 
-        With ``start``, a Pose or a pair of matrix and shift, only turns within ``max_angle`` radians of it
-        are searched. ``reference`` may come from ``Plan.reference``.
+        With ``start``, only turns within ``max_angle`` radians of it are searched. It is a Pose, an
+        Alignment, matrices as ``move`` takes them, or a pair of those and shifts. ``reference`` may come from
+        ``Plan.reference``.
         """
         batch = self._real_volumes("the volume", volumes)
         if not isinstance(reference, Reference):
@@ -175,8 +186,7 @@ class Fitter(Engine):
         defaults, place = reference._defaults, batch.place
         wedge = defaults["wedge"] if wedge is None else wedge
         tilts, weights = _tilts(wedge), self._weights(wedge, batch)
-        start = (start.matrix, start.shift) if isinstance(start, Pose) else start
-        starts = None if start is None else _for_each(_as_poses(*start), batch)
+        starts = None if start is None else _as_starts(start, batch)
         options = FitOptions(
             ctypes.sizeof(FitOptions),
             bool(mirror or defaults["mirror"]),

@@ -32,7 +32,6 @@ class Points:
     def __init__(self, plan: "Plan", coordinates: ArrayLike) -> None:
         self._plan = plan
         self._coordinates = as_coordinates(coordinates).copy()
-        self._placed: dict[Handle, Handle] = {}
 
     def __len__(self) -> int:
         return len(self._coordinates)
@@ -41,14 +40,11 @@ class Points:
         return Points, (self._plan, self._coordinates)
 
     def _handle(self, queue: Any) -> Handle:
-        owner = self._plan._handles(queue)[1]
-        with owner as plan:
-            if owner not in self._placed:
-                create = functools.partial(
-                    library.bh_points_create, plan, len(self), self._coordinates.ctypes.data
-                )
-                self._placed[owner] = Handle(create, library.bh_points_destroy, owner)
-            return self._placed[owner]
+        return self._plan._handles(queue)[1].child(
+            self,
+            lambda plan, out: library.bh_points_create(plan, len(self), self._coordinates.ctypes.data, out),
+            library.bh_points_destroy,
+        )
 
 
 class Plan(Fitter, Shells):

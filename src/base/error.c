@@ -2,7 +2,6 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <string.h>
 
 static _Thread_local char message[2048];
 
@@ -37,20 +36,4 @@ const char *bh_status_name(bh_status status) {
 
 const char *bh_version(void) {
     return BH_VERSION;
-}
-
-bh_status bh_read_struct(const char *type, const void *theirs, size_t least, void *ours, size_t our_size) {
-    enum { LONGEST = 1024 };
-    size_t size = 0;
-    memcpy(&size, theirs, sizeof size);
-    if (size < least || size > LONGEST || size % sizeof(int) != 0)
-        return BH_BAD_ARGUMENT("bh_%s has a struct_size of %zu: start from bh_default_%s()", type, size,
-                               type);
-    for (size_t i = our_size; i < size; i++)
-        if (((const char *)theirs)[i] != 0)
-            return BH_BAD_ARGUMENT("bh_%s sets a field that ballharm %s lacks: upgrade the library", type,
-                                   BH_VERSION);
-    memcpy(ours, theirs, size < our_size ? size : our_size);
-    memcpy(ours, &our_size, sizeof our_size);
-    return BH_OK;
 }

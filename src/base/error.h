@@ -19,7 +19,3 @@ __attribute__((format(printf, 1, 2))) void bh_set_message(const char *format, ..
         if (tried != BH_OK)                                                                                  \
             return tried;                                                                                    \
     } while (0)
-
-/* Copies a caller's struct that opens with its own size over the defaults in `ours`. It may be as short as
- * `least`, or longer than ours if the rest is zero. */
-bh_status bh_read_struct(const char *type, const void *theirs, size_t least, void *ours, size_t our_size);

@@ -28,10 +28,10 @@ void bh_chain_append(bh_chain *chain, cl_int code, cl_event event, const char *d
 }
 
 void bh_chain_append_kernel(bh_chain *chain, cl_int code, cl_event event, const char *doing,
-                            size_t work_items) {
+                            bh_launch_size size) {
     bh_chain_append(chain, code, event, doing);
     if (chain->status == BH_OK)
-        chain->status = bh_meter_record(chain->work->meter, event, BH_KERNEL, work_items);
+        chain->status = bh_meter_record(chain->work->meter, event, BH_KERNEL, size);
 }
 
 /* A command that waits for a failed one may never run, so a failed call must not hold up the next. */
@@ -91,35 +91,40 @@ bh_status bh_chain_finish(bh_chain *chain) {
     return chain->status;
 }
 
-void bh_chain_write(bh_chain *chain, bh_span to, const void *reals, size_t count) {
-    if (chain->status != BH_OK)
-        return;
-    const size_t size = chain->work->real_size;
-    cl_event event = NULL;
-    const cl_int code = clEnqueueWriteBuffer(chain->work->device.queue, to.buffer, CL_FALSE, to.offset * size,
-                                             count * size, reals, BH_AFTER(chain), &event);
-    bh_chain_append(chain, code, event, "copying to the device");
+/* From one buffer to another, or between `host` and the one that is given. */
+static void transfer(bh_chain *chain, bh_span from, bh_span to, char *host, size_t count) {
+    cl_command_queue queue = chain->work->device.queue;
+    const size_t real = chain->work->real_size, most = chain->work->traits.transfer_bytes;
+    for (size_t done = 0; done < count * real && chain->status == BH_OK; done += most) {
+        const size_t size = BH_MIN(most, count * real - done);
+        const size_t source = from.offset * real + done, target = to.offset * real + done;
+        cl_event event = NULL;
+        cl_int code = CL_SUCCESS;
+        if (!host)
+            code = clEnqueueCopyBuffer(queue, from.buffer, to.buffer, source, target, size, BH_AFTER(chain),
+                                       &event);
+        else if (to.buffer)
+            code = clEnqueueWriteBuffer(queue, to.buffer, CL_FALSE, target, size, host + done,
+                                        BH_AFTER(chain), &event);
+        else
+            code = clEnqueueReadBuffer(queue, from.buffer, CL_FALSE, source, size, host + done,
+                                       BH_AFTER(chain), &event);
+        bh_chain_append(chain, code, event, "copying an array");
+    }
+}
+
+void bh_chain_write(bh_chain *chain, bh_span to, double *values, size_t count) {
+    bh_narrow_reals(chain->work, values, count);
+    transfer(chain, (bh_span){0}, to, (char *)values, count);
+    bh_chain_finish(chain);
 }
 
 void bh_chain_read(bh_chain *chain, bh_span from, void *reals, size_t count) {
-    if (chain->status != BH_OK)
-        return;
-    const size_t size = chain->work->real_size;
-    cl_event event = NULL;
-    const cl_int code = clEnqueueReadBuffer(chain->work->device.queue, from.buffer, CL_FALSE,
-                                            from.offset * size, count * size, reals, BH_AFTER(chain), &event);
-    bh_chain_append(chain, code, event, "copying from the device");
+    transfer(chain, from, (bh_span){0}, reals, count);
 }
 
 void bh_chain_copy(bh_chain *chain, bh_span from, bh_span to, size_t count) {
-    if (chain->status != BH_OK)
-        return;
-    const size_t size = chain->work->real_size;
-    cl_event event = NULL;
-    const cl_int code =
-        clEnqueueCopyBuffer(chain->work->device.queue, from.buffer, to.buffer, from.offset * size,
-                            to.offset * size, count * size, BH_AFTER(chain), &event);
-    bh_chain_append(chain, code, event, "copying on the device");
+    transfer(chain, from, to, NULL, count);
 }
 
 void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t bytes) {
@@ -135,45 +140,4 @@ void bh_chain_publish(bh_chain *chain, cl_mem buffer, size_t bytes) {
         return;
     code = clEnqueueUnmapMemObject(queue, buffer, mapped, BH_AFTER(chain), &event);
     bh_chain_append(chain, code, event, "unmapping a result");
-}
-
-bh_grid bh_flat_grid(size_t count, int layers) {
-    size_t x = count < 16384 ? 64 : 1024;
-    while (count / x >= 65535)
-        x *= 2;
-    return BH_GRID((int)x, (int)((count + x - 1) / x), layers);
-}
-
-static cl_int set_argument(const bh_workspace *work, cl_kernel kernel, cl_uint index, bh_argument argument) {
-    if (argument.is_local || argument.elsewhere)
-        return clSetKernelArg(kernel, index, argument.size, argument.elsewhere);
-    if (argument.size > 0)
-        return clSetKernelArg(kernel, index, argument.size, &argument.value);
-    const float narrow = (float)argument.value.real;
-    return clSetKernelArg(kernel, index, work->real_size,
-                          work->real_size == sizeof narrow ? (const void *)&narrow : &argument.value.real);
-}
-
-void bh_launch(bh_chain *chain, const char *kernel, bh_grid grid, size_t count,
-               const bh_argument *arguments) {
-    if (chain->rehearsal)
-        grid = BH_GRID(0, 1, 1);
-    else if (grid.x <= 0 || grid.y <= 0 || grid.z <= 0)
-        return;
-    bh_workspace *work = chain->work;
-    cl_kernel found = chain->status == BH_OK ? bh_workspace_kernel(work, kernel, &chain->status) : NULL;
-    if (!found)
-        return;
-    cl_int code = set_argument(work, found, 0, bh_int_argument(grid.x));
-    for (cl_uint i = 0; i < count && code == CL_SUCCESS; i++)
-        code = set_argument(work, found, i + 1, arguments[i]);
-    const int each = grid.of_groups ? work->shape.group : work->shape.items;
-    const int across = bh_round_up(BH_MAX(grid.x, 1) * each, work->shape.group);
-    const size_t global[3] = {(size_t)across, (size_t)grid.y, (size_t)grid.z};
-    const size_t local[3] = {(size_t)work->shape.group, 1, 1};
-    cl_event event = NULL;
-    if (code == CL_SUCCESS)
-        code = clEnqueueNDRangeKernel(work->device.queue, found, 3, NULL, global, local, BH_AFTER(chain),
-                                      &event);
-    bh_chain_append_kernel(chain, code, event, "launching a kernel", global[0] * global[1] * global[2]);
 }

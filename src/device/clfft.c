@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
+#include "math/fourier.h"
 
 #include <clFFT.h>
 #include <dlfcn.h>
@@ -67,7 +68,7 @@ static bh_status compiler_accepts(const bh_device *device, bool *accepts) {
 /* It asserts that work-groups reach 64. */
 bool bh_clfft_is_usable(bh_workspace *work) {
     bool accepts = false;
-    if (work->status == BH_OK && work->largest_group >= 64 && has_classic_cxx_locale())
+    if (work->status == BH_OK && work->traits.largest_group >= 64 && has_classic_cxx_locale())
         work->status = compiler_accepts(&work->device, &accepts);
     return accepts;
 }
@@ -152,7 +153,6 @@ static void check(bh_workspace *work, const bh_clfft *fft) {
         return;
     double *result = line + count, error = 0;
     line[6] = 1;
-    bh_narrow_reals(work, line, count);
     const size_t last = (fft->lines - 1) * count;
     bh_chain chain = bh_chain_begin(work, 0, NULL);
     bh_chain_write(&chain, (bh_span){fft->buffers.from, last}, line, count);
@@ -196,7 +196,8 @@ void bh_clfft_run(bh_chain *chain, const bh_clfft *fft) {
         clfftEnqueueTransform(fft->handle, CLFFT_FORWARD, 1, &chain->work->device.queue, BH_AFTER(chain),
                               &event, &buffers.from, &buffers.to, buffers.scratch);
     pthread_mutex_unlock(&lock);
-    bh_chain_append_kernel(chain, code, event, "running an FFT with clFFT", 0);
+    bh_chain_append_kernel(chain, code, event, "running an FFT with clFFT",
+                           (bh_launch_size){0, (double)fft->lines * bh_fft_operations((int)fft->length)});
 }
 
 void bh_clfft_shutdown(void) {

@@ -10,15 +10,15 @@
 /* ---- The choice ---- */
 
 bh_fft_engine bh_fft_choose(bh_workspace *work) {
-    if (work->fft == BH_FFT_CLFFT && !bh_clfft_is_usable(work) && work->status == BH_OK)
-        work->fft = BH_FFT_BUILTIN;
-    return work->fft;
+    if (work->traits.fft == BH_FFT_CLFFT && !bh_clfft_is_usable(work) && work->status == BH_OK)
+        work->traits.fft = BH_FFT_BUILTIN;
+    return work->traits.fft;
 }
 
 bool bh_fft_fall_back(bh_workspace *work, bh_status failure) {
-    if (work->fft != BH_FFT_CLFFT || failure != BH_ERROR_DEVICE)
+    if (work->traits.fft != BH_FFT_CLFFT || failure != BH_ERROR_DEVICE)
         return false;
-    work->fft = BH_FFT_BUILTIN;
+    work->traits.fft = BH_FFT_BUILTIN;
     return true;
 }
 
@@ -57,17 +57,17 @@ typedef struct {
 } footing;
 
 static size_t reals_held(const bh_workspace *work, int length, int shift) {
-    return (size_t)length * (work->shape.kind == BH_SHAPE_CPU ? 2 * work->shape.width : (2 << shift) + 1);
+    return (size_t)length * (work->traits.shape.items == 1 ? 2 * work->traits.shape.width : (2 << shift) + 1);
 }
 
 /* A GPU runs more groups at once if each takes little local memory, so it gives up lanes for that, but not so
  * many that it would fetch less than a 32-byte sector. It gives up more only to fit at all. */
 static footing footing_for(const bh_workspace *work, int length) {
-    const int all = work->shape.kind == BH_SHAPE_CPU ? 0 : __builtin_ctz((unsigned)work->shape.width);
+    const int all = work->traits.shape.items == 1 ? 0 : __builtin_ctz((unsigned)work->traits.shape.width);
     for (int shift = all; shift >= 0; shift--) {
         const size_t reals = reals_held(work, length, shift);
         const bool lavish = shift > 0 && work->real_size << shift > 32 && reals * work->real_size > 16 << 10;
-        if (!lavish && reals * work->real_size <= work->local_memory)
+        if (!lavish && reals * work->real_size <= work->traits.local_memory)
             return (footing){shift, reals, false};
     }
     return (footing){all, reals_held(work, length, all), true};
@@ -79,14 +79,14 @@ static bool needs_spare(const bh_workspace *work, bh_fft_engine engine, int long
 }
 
 uint64_t bh_fft_room_bytes(const bh_workspace *work, bh_fft_engine engine, int longest) {
-    const uint64_t pair = 2 * (uint64_t)work->shape.width;
+    const uint64_t pair = 2 * (uint64_t)work->traits.shape.width;
     return ((engine == BH_FFT_CLFFT ? 2 * pair : 0) + (needs_spare(work, engine, longest) ? pair + 1 : 0)) *
            work->real_size;
 }
 
 bh_fft_room bh_fft_room_create(bh_workspace *work, bh_fft_engine engine, int longest, size_t pairs) {
     bh_fft_room room = {engine, BH_MAX(pairs, (size_t)longest)};
-    const size_t reals = 2 * room.pairs * work->shape.width;
+    const size_t reals = 2 * room.pairs * work->traits.shape.width;
     if (engine == BH_FFT_CLFFT) {
         room.packed = bh_scratch_buffer(work, reals);
         room.transformed = bh_scratch_buffer(work, reals);
@@ -99,12 +99,14 @@ bh_fft_room bh_fft_room_create(bh_workspace *work, bh_fft_engine engine, int lon
 /* ---- Planning ---- */
 
 enum { MOST_HALVINGS = 18 };
+enum { END_OPERATIONS = 32 }; /* for each place of a line */
 
 /* Lines that share their launches: all of them, or for clFFT those of one length. */
 typedef struct {
     int first, end;
     int lines_at_once, sheets_at_once;
     footing footing;
+    double operations; /* of one lane of its longest line, with both ends */
     /* clFFT fixes the size of a batch, so these are for sheets_at_once, half as many, and so on. */
     const bh_clfft *plans[MOST_HALVINGS];
 } bundle;
@@ -135,7 +137,7 @@ static void create_tables(bh_workspace *work, bh_line *lines, int count, bh_fft 
         places += starts_a_length(lines, i) ? lines[i].length : 0;
         lines[i].tables = (int)places - lines[i].length;
         lines[i].passes = bh_radices(lines[i].length, lines[i].radices);
-        fft->flops += 5.0 * work->shape.width * lines[i].length * log2(lines[i].length);
+        fft->flops += work->traits.shape.width * bh_fft_operations(lines[i].length);
     }
     double *twiddles = bh_temporary_array(work, 2 * places, sizeof *twiddles);
     int *slots = bh_temporary_array(work, BH_SLOT_TABLES * places, sizeof *slots);
@@ -155,7 +157,11 @@ static void plan_bundle(bh_workspace *work, const bh_fft_room *room, int longest
     const int count = own->end - own->first;
     own->footing = footing_for(work, longest);
     const bool buffered = room->engine == BH_FFT_CLFFT || own->footing.is_long;
-    const size_t fit = buffered ? room->pairs / longest : SIZE_MAX;
+    own->operations = bh_fft_operations(longest) + END_OPERATIONS * longest;
+    /* A launch of clFFT's cannot be split later. */
+    const size_t allowed =
+        (size_t)(work->traits.launch_operations / own->operations) / work->traits.shape.width;
+    const size_t fit = buffered ? BH_MIN(room->pairs / longest, allowed) : SIZE_MAX;
     own->lines_at_once = bh_even_share(count, BH_MIN(fit, BH_MOST_JOBS));
     own->sheets_at_once = bh_even_share(sheets, fit / own->lines_at_once);
     if (room->engine != BH_FFT_CLFFT)
@@ -163,7 +169,7 @@ static void plan_bundle(bh_workspace *work, const bh_fft_room *room, int longest
     for (int i = 0; i == 0 || bh_divide_up(own->sheets_at_once, 1 << (i - 1)) > 1; i++)
         own->plans[i] = bh_clfft_create(work, longest,
                                         (size_t)bh_divide_up(own->sheets_at_once, 1 << i) *
-                                            own->lines_at_once * work->shape.width,
+                                            own->lines_at_once * work->traits.shape.width,
                                         (bh_clfft_buffers){room->packed, room->transformed, room->spare});
 }
 
@@ -209,7 +215,9 @@ static void launch(bh_chain *chain, const piece *own, bh_fft_side from, bh_fft_s
     const footing held = own->bundle->footing;
     const bh_fft_task task = {from.layout, to.layout,  own->first_line, own->direction == BH_ADJOINT,
                               slots,       held.shift, (int)held.reals};
-    const bh_grid grid = {chain->work->shape.items >> held.shift, own->lines, own->batch.sheets, true};
+    const int shares = chain->work->traits.shape.items >> held.shift;
+    const bh_grid grid = {shares, own->lines, own->batch.sheets, own->bundle->operations / shares,
+                          .of_groups = true};
     BH_LAUNCH(chain, held.is_long ? "fft_lines -DLONG_LINES" : "fft_lines", grid, from.buffer, to.buffer,
               fft->lines, fft->twiddles, fft->slots, own->batch.taper ? own->batch.taper : fft->twiddles,
               own->batch.table ? own->batch.table : fft->slots, BH_STRUCT(task),

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "device/chain.h"
+#include "device/launch.h"
 #include "kernels/lines.h"
 
 /* The engine that the workspace wants if it can work here, and otherwise the built-in one. */

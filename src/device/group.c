@@ -2,18 +2,14 @@
 
 #include "base/numbers.h"
 
-uint64_t bh_wanted_pass(const bh_workspace *work) {
-    return work->shape.kind == BH_SHAPE_CPU ? 4 << 20 : 48 << 20;
-}
-
 /* About 2^22 voxels fill a large GPU. A volume of over a quarter of that comes near enough alone, and is not
  * made to pay for a group in memory. */
 static uint64_t default_group(const bh_workspace *work, uint64_t size, uint64_t pass) {
     enum { MOST = 64, FULL = 1 << 22 };
     const uint64_t to_fill = BH_MIN(FULL / (size * size * size), MOST);
-    return to_fill < 4                        ? 1
-           : work->shape.kind == BH_SHAPE_CPU ? BH_MIN(to_fill, bh_wanted_pass(work) / pass)
-                                              : to_fill;
+    if (to_fill < 4)
+        return 1;
+    return work->traits.is_cache_bound ? BH_MIN(to_fill, work->traits.pass_bytes / pass) : to_fill;
 }
 
 int bh_choose_group(const bh_workspace *work, int size, int asked, bh_group_bytes each, uint64_t claimed) {

@@ -5,13 +5,9 @@
 
 #define BH_MOST_IN_GROUP 256
 
-/* The bytes of the larger array that a launch passes through. A CPU wants them to stay in its last cache. A
- * GPU wants enough work to fill it, in launches that stay far below a display driver's patience. */
-uint64_t bh_wanted_pass(const bh_workspace *work);
-
 /* What each real function of a group needs. */
 typedef struct {
-    uint64_t pass;    /* as above */
+    uint64_t pass;    /* in the larger array that a launch passes through */
     uint64_t largest; /* in one buffer */
     uint64_t all;
 } bh_group_bytes;

@@ -1,6 +1,7 @@
 #include "device/meter.h"
 
 #include "base/error.h"
+#include "base/numbers.h"
 
 #include <stdlib.h>
 
@@ -11,7 +12,7 @@ struct bh_reading {
     size_t work_items;
 };
 
-bh_status bh_meter_record(bh_meter *meter, cl_event event, bh_command_kind kind, size_t work_items) {
+bh_status bh_meter_record(bh_meter *meter, cl_event event, bh_command_kind kind, bh_launch_size size) {
     if (!meter)
         return BH_OK;
     bh_reading *reading = calloc(1, sizeof *reading);
@@ -19,8 +20,8 @@ bh_status bh_meter_record(bh_meter *meter, cl_event event, bh_command_kind kind,
         return BH_OUT_OF_MEMORY();
     const cl_int code = clRetainEvent(event);
     if (code == CL_SUCCESS) {
-        *reading = (bh_reading){meter->newest, event, kind, work_items};
-        *meter = (bh_meter){reading, meter->count + 1};
+        *reading = (bh_reading){meter->newest, event, kind, size.work_items};
+        *meter = (bh_meter){reading, meter->count + 1, BH_MAX(meter->most_operations, size.operations)};
     } else {
         free(reading);
     }

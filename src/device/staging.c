@@ -8,6 +8,10 @@
 /* Long enough to reach a bus's full speed, and short enough to stay in the host's cache on its way. */
 #define CHUNK ((size_t)2 << 20)
 
+/* The wait list of a copy. */
+#define AFTER_USE(staging, room)                                                                             \
+    (staging)->last_use[room] != NULL, (staging)->last_use[room] ? (staging)->last_use + (room) : NULL
+
 static void release_room(bh_staging *staging, int room) {
     if (staging->rooms[room])
         clReleaseMemObject(staging->rooms[room]);
@@ -102,7 +106,8 @@ static char *settle(bh_chain *chain, bh_staging *staging, int turn) {
 static void send_off(bh_chain *chain, bh_staging *staging, cl_int code) {
     chain->status = bh_opencl_status(code == CL_SUCCESS ? clFlush(staging->queue) : code, "copying an array");
     if (chain->status == BH_OK)
-        chain->status = bh_meter_record(chain->work->meter, staging->on_its_way[staging->turn], BH_COPY, 0);
+        chain->status = bh_meter_record(chain->work->meter, staging->on_its_way[staging->turn], BH_COPY,
+                                        (bh_launch_size){0});
     staging->turn = !staging->turn;
 }
 
@@ -114,23 +119,41 @@ void bh_staging_upload(bh_chain *chain, bh_staging *staging, int room, const voi
         const size_t size = BH_MIN(CHUNK, bytes - done);
         memcpy(chunk, (const char *)from + done, size);
         send_off(chain, staging,
-                 clEnqueueWriteBuffer(staging->queue, staging->rooms[room], CL_FALSE, done, size, chunk, 0,
-                                      NULL, &staging->on_its_way[staging->turn]));
+                 clEnqueueWriteBuffer(staging->queue, staging->rooms[room], CL_FALSE, done, size, chunk,
+                                      AFTER_USE(staging, room), &staging->on_its_way[staging->turn]));
     }
     bh_chain_wait_for(chain, bytes > 0, &staging->on_its_way[!staging->turn]);
 }
 
+static void forget_use(bh_staging *staging, int room) {
+    if (staging->last_use[room])
+        clReleaseEvent(staging->last_use[room]);
+    staging->last_use[room] = NULL;
+}
+
+void bh_staging_run(bh_chain *chain, bh_staging *staging, const int rooms[BH_ROOMS_AT_ONCE],
+                    void (*work)(bh_chain *chain, const bh_span *at, void *data), void *data) {
+    bh_span at[BH_ROOMS_AT_ONCE];
+    for (int i = 0; i < BH_ROOMS_AT_ONCE; i++)
+        at[i] = (bh_span){rooms[i] == BH_NO_ROOM ? NULL : staging->rooms[rooms[i]]};
+    work(chain, at, data);
+    for (int i = 0; i < BH_ROOMS_AT_ONCE; i++)
+        if (at[i].buffer) {
+            forget_use(staging, rooms[i]);
+            chain->status = bh_chain_submit(chain, chain->work->last ? &staging->last_use[rooms[i]] : NULL);
+        }
+}
+
 /* Each turn asks for one chunk, and then takes the one before it. */
-void bh_staging_download(bh_chain *chain, bh_staging *staging, cl_event ready, int room, void *to,
-                         size_t bytes) {
+void bh_staging_download(bh_chain *chain, bh_staging *staging, int room, void *to, size_t bytes) {
     for (size_t asked = 0; asked < bytes + CHUNK && chain->status == BH_OK; asked += CHUNK) {
         const int before = !staging->turn;
         char *chunk = asked < bytes ? settle(chain, staging, staging->turn) : NULL;
         if (chunk && chain->status == BH_OK)
             send_off(chain, staging,
                      clEnqueueReadBuffer(staging->queue, staging->rooms[room], CL_FALSE, asked,
-                                         BH_MIN(CHUNK, bytes - asked), chunk, ready != NULL,
-                                         ready ? &ready : NULL, &staging->on_its_way[staging->turn]));
+                                         BH_MIN(CHUNK, bytes - asked), chunk, AFTER_USE(staging, room),
+                                         &staging->on_its_way[staging->turn]));
         const char *arrived = asked > 0 ? settle(chain, staging, before) : NULL;
         if (arrived && chain->status == BH_OK)
             memcpy((char *)to + asked - CHUNK, arrived, BH_MIN(CHUNK, bytes - (asked - CHUNK)));
@@ -140,4 +163,6 @@ void bh_staging_download(bh_chain *chain, bh_staging *staging, cl_event ready, i
 void bh_staging_finish(bh_chain *chain, bh_staging *staging) {
     settle(chain, staging, 0);
     settle(chain, staging, 1);
+    for (int room = 0; room < BH_STAGING_ROOMS; room++)
+        forget_use(staging, room);
 }

@@ -3,12 +3,15 @@
  * They pass through two chunks of pinned memory in turn, so that the host fills one while the other is on its
  * way, and they have a queue of their own, so that they run beside the kernels. All of it lasts from call to
  * call.
+ *
+ * A room is only ever used through bh_staging_run, and every copy waits for the latest such use of its room.
+ * So no operation has to order them.
  */
 #pragma once
 
 #include "device/chain.h"
 
-enum { BH_STAGING_ROOMS = 5 };
+enum { BH_STAGING_ROOMS = 5, BH_ROOMS_AT_ONCE = 3, BH_NO_ROOM = -1 };
 
 typedef struct {
     cl_command_queue queue;
@@ -19,6 +22,8 @@ typedef struct {
     int turn;
     cl_mem rooms[BH_STAGING_ROOMS]; /* on the device */
     size_t room_bytes[BH_STAGING_ROOMS];
+    cl_event
+        last_use[BH_STAGING_ROOMS]; /* the end of the latest kernels that had each; NULL once they are done */
 } bh_staging;
 
 /* Makes each room at least this large. The caller has checked that these amounts are within the limits. */
@@ -29,8 +34,10 @@ void bh_staging_release(bh_staging *staging);
 
 /* Returns once `from` has been read. What the chain does next waits for the copy. */
 void bh_staging_upload(bh_chain *chain, bh_staging *staging, int room, const void *from, size_t bytes);
-/* Starts after `ready`, which may be NULL, and returns once `to` is filled. */
-void bh_staging_download(bh_chain *chain, bh_staging *staging, cl_event ready, int room, void *to,
-                         size_t bytes);
+/* Hands `work` the rooms that are listed, or no buffer for BH_NO_ROOM, and submits what it has enqueued. */
+void bh_staging_run(bh_chain *chain, bh_staging *staging, const int rooms[BH_ROOMS_AT_ONCE],
+                    void (*work)(bh_chain *chain, const bh_span *at, void *data), void *data);
+/* Returns once `to` is filled. */
+void bh_staging_download(bh_chain *chain, bh_staging *staging, int room, void *to, size_t bytes);
 /* Waits for all copies, also after a failure. */
 void bh_staging_finish(bh_chain *chain, bh_staging *staging);

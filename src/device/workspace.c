@@ -14,63 +14,8 @@ struct bh_holding {
     void *thing;
     void (*release)(void *thing);
     const char *kernel_name;
-    uint64_t bytes;
+    uint64_t bytes, purpose;
 };
-
-/* Leaves a choice that the caller made. Otherwise the variable may make it, by one of the three names. */
-static bh_status read_choice(const char *variable, const char *const names[3], int *choice) {
-    const char *asked = getenv(variable);
-    if (*choice != 0 || !asked || !*asked)
-        return BH_OK;
-    for (*choice = 0; *choice < 3; ++*choice)
-        if (strcasecmp(asked, names[*choice]) == 0)
-            return BH_OK;
-    return BH_BAD_ARGUMENT("%s is \"%s\": set it to %s or %s, or unset it", variable, asked, names[1],
-                           names[2]);
-}
-
-static bh_status choose_fft(bh_workspace *work, int engine) {
-    BH_TRY(read_choice("BALLHARM_FFT", (const char *[]){"auto", "clfft", "builtin"}, &engine));
-    work->fft = engine != BH_FFT_AUTO      ? (bh_fft_engine)engine
-                : work->device.info.is_gpu ? BH_FFT_CLFFT
-                                           : BH_FFT_BUILTIN;
-    return BH_OK;
-}
-
-static bh_status choose_legendre(bh_workspace *work, int method) {
-    BH_TRY(read_choice("BALLHARM_LEGENDRE", (const char *[]){"auto", "dense", "butterfly"}, &method));
-    work->legendre = method != BH_LEGENDRE_AUTO ? (bh_legendre_method)method : BH_LEGENDRE_DENSE;
-    return BH_OK;
-}
-
-static bh_status choose_shape(bh_workspace *work, int asked) {
-    BH_TRY(read_choice("BALLHARM_SHAPE", (const char *[]){"auto", "cpu", "gpu"}, &asked));
-    bh_shape kind = (bh_shape)asked;
-    cl_device_id id = work->device.id;
-    cl_uint floats = 0;
-    cl_device_type type = 0;
-    cl_ulong local_memory = 0;
-    BH_TRY(bh_device_query(id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof floats, &floats));
-    BH_TRY(bh_device_query(id, CL_DEVICE_TYPE, sizeof type, &type));
-    BH_TRY(bh_device_query(id, CL_DEVICE_MAX_WORK_GROUP_SIZE, sizeof(size_t), &work->largest_group));
-    BH_TRY(bh_device_query(id, CL_DEVICE_LOCAL_MEM_SIZE, sizeof local_memory, &local_memory));
-    work->local_memory = local_memory - local_memory / 32; /* some drivers use a little themselves */
-    const bool vector_cpu = type == CL_DEVICE_TYPE_CPU && floats >= 4;
-    if (kind == BH_SHAPE_AUTO)
-        kind = vector_cpu ? BH_SHAPE_CPU : BH_SHAPE_GPU;
-    /* A CPU gets one register to a strip. A GPU gets half a warp, which reads whole 64-byte segments. */
-    const int fit = (int)(floats * sizeof(float) / work->real_size), width = fit >= 16  ? 16
-                                                                             : fit >= 8 ? 8
-                                                                                        : 4;
-    work->shape =
-        kind == BH_SHAPE_CPU ? (bh_kernel_shape){kind, width, 1, 1} : (bh_kernel_shape){kind, 16, 16, 64};
-    while ((size_t)work->shape.group > work->largest_group && work->shape.group > work->shape.items)
-        work->shape.group /= 2;
-    int staging = 0;
-    BH_TRY(read_choice("BALLHARM_STAGING", (const char *[]){"auto", "on", "off"}, &staging));
-    work->shares_host_memory = staging ? staging == 2 : vector_cpu && kind == BH_SHAPE_CPU;
-    return BH_OK;
-}
 
 static uint64_t lower_limit(uint64_t asked, uint64_t device) {
     return asked > 0 && asked < device ? asked : device;
@@ -89,22 +34,35 @@ bh_status bh_workspace_open(const bh_device *device, const bh_options *options, 
                        "1e-6 or more, or another device",
                        device->info.name);
     BH_TRY(bh_device_adopt(device->queue, &work->device));
-    BH_TRY(choose_fft(work, options->fft));
-    BH_TRY(choose_legendre(work, options->legendre));
-    return choose_shape(work, options->shape);
+    return bh_traits_for(&work->device, options, &work->traits);
+}
+
+static void release_holding(bh_workspace *work, bh_holding **link) {
+    bh_holding *holding = *link;
+    *link = holding->older;
+    work->bytes -= holding->bytes;
+    holding->release(holding->thing);
+    free(holding);
 }
 
 void bh_workspace_roll_back(bh_workspace *work, const bh_holding *mark) {
     if (work->last)
         clWaitForEvents(1, &work->last);
-    while (work->holdings != mark) {
-        bh_holding *newest = work->holdings;
-        work->holdings = newest->older;
-        work->bytes -= newest->bytes;
-        newest->release(newest->thing);
-        free(newest);
-    }
+    while (work->holdings != mark)
+        release_holding(work, &work->holdings);
     work->status = BH_OK;
+}
+
+void bh_workspace_release(bh_workspace *work, uint64_t purposes) {
+    if (bh_is_forked())
+        return;
+    if (work->last)
+        clWaitForEvents(1, &work->last);
+    for (bh_holding **link = &work->holdings; *link;)
+        if ((*link)->purpose & purposes && !(*link)->kernel_name)
+            release_holding(work, link);
+        else
+            link = &(*link)->older;
 }
 
 void bh_workspace_close(bh_workspace *work) {
@@ -147,7 +105,8 @@ bool bh_workspace_hold(bh_workspace *work, void *thing, void (*release)(void *th
         release(thing);
         return false;
     }
-    *holding = (bh_holding){.older = work->holdings, .thing = thing, .release = release};
+    *holding =
+        (bh_holding){.older = work->holdings, .thing = thing, .release = release, .purpose = work->purpose};
     work->holdings = holding;
     return true;
 }
@@ -177,8 +136,8 @@ static void release_kernel(void *kernel) {
 static bh_status program_with(const bh_workspace *work, const char *more, bh_program **program) {
     char options[BH_OPTIONS_LENGTH];
     snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DGROUP=%d%s",
-             work->real_size == sizeof(double), work->shape.width, work->shape.items, work->shape.group,
-             more);
+             work->real_size == sizeof(double), work->traits.shape.width, work->traits.shape.items,
+             work->traits.shape.group, more);
     return bh_program_obtain(&work->device, options, program);
 }
 
@@ -207,13 +166,13 @@ static bh_status create_kernel(bh_workspace *work, const char *name, size_t *lar
 static bh_status add_kernel(bh_workspace *work, const char *name) {
     size_t largest = 0;
     BH_TRY(create_kernel(work, name, &largest));
-    while (largest < (size_t)work->shape.group) {
-        if (work->group_settled || work->shape.group == work->shape.items)
+    while (largest < (size_t)work->traits.shape.group) {
+        if (work->group_settled || work->traits.shape.group == work->traits.shape.items)
             return BH_FAIL(BH_ERROR_UNSUPPORTED,
                            "%s allows only %zu work-items in a group of kernel %s: set "
                            "BALLHARM_SHAPE=cpu, or use another device",
                            work->device.info.name, largest, name);
-        work->shape.group /= 2;
+        work->traits.shape.group /= 2;
         BH_TRY(create_kernel(work, name, &largest));
     }
     work->group_settled = true;
@@ -233,36 +192,49 @@ static void release_buffer(void *buffer) {
     clReleaseMemObject(buffer);
 }
 
+static const char zeros[64] = {0};
+
+/* Zeroes it if `contents` is NULL. */
+static bh_status initialize(const bh_workspace *work, cl_mem buffer, size_t bytes, const char *contents) {
+    cl_command_queue queue = work->device.queue;
+    for (size_t done = 0; done < bytes; done += work->traits.transfer_bytes) {
+        const size_t size = BH_MIN(work->traits.transfer_bytes, bytes - done);
+        cl_event event = NULL;
+        cl_int code =
+            contents
+                ? clEnqueueWriteBuffer(queue, buffer, CL_TRUE, done, size, contents + done, 0, NULL, &event)
+                : clEnqueueFillBuffer(queue, buffer, zeros, sizeof zeros, done, size, 0, NULL, &event);
+        if (code == CL_SUCCESS) {
+            code = clWaitForEvents(1, &event);
+            clReleaseEvent(event);
+        }
+        BH_TRY(bh_opencl_status(code, "filling a buffer"));
+    }
+    return BH_OK;
+}
+
 static cl_mem create_buffer(bh_workspace *work, size_t bytes, const void *contents) {
     if (work->status != BH_OK ||
         !bh_workspace_note(work, bh_workspace_admit(work, "this plan", bytes, bytes)))
         return NULL;
     cl_int code = CL_SUCCESS;
-    const cl_mem_flags flags = contents ? CL_MEM_READ_ONLY | CL_MEM_COPY_HOST_PTR : CL_MEM_READ_WRITE;
-    cl_mem buffer = clCreateBuffer(work->device.context, flags, bytes, (void *)contents, &code);
+    const bool at_once = contents && bytes <= work->traits.transfer_bytes;
+    const cl_mem_flags flags =
+        (contents ? CL_MEM_READ_ONLY : CL_MEM_READ_WRITE) | (at_once ? CL_MEM_COPY_HOST_PTR : 0);
+    cl_mem buffer =
+        clCreateBuffer(work->device.context, flags, bytes, at_once ? (void *)contents : NULL, &code);
     if (!bh_workspace_note(work, bh_opencl_status(code, "allocating a buffer")) ||
         !bh_workspace_hold(work, buffer, release_buffer))
         return NULL;
     work->holdings->bytes = bytes;
     work->bytes += bytes;
     work->largest = BH_MAX(work->largest, bytes);
-    return buffer;
+    return at_once || bh_workspace_note(work, initialize(work, buffer, bytes, contents)) ? buffer : NULL;
 }
 
 cl_mem bh_scratch_buffer(bh_workspace *work, size_t count) {
-    static const char zeros[64] = {0};
-    const size_t bytes = (count * work->real_size + sizeof zeros - 1) / sizeof zeros * sizeof zeros;
-    cl_mem buffer = create_buffer(work, bytes, NULL);
-    if (!buffer)
-        return NULL;
-    cl_event filled = NULL;
-    cl_int code =
-        clEnqueueFillBuffer(work->device.queue, buffer, zeros, sizeof zeros, 0, bytes, 0, NULL, &filled);
-    if (code == CL_SUCCESS) {
-        code = clWaitForEvents(1, &filled);
-        clReleaseEvent(filled);
-    }
-    return bh_workspace_note(work, bh_opencl_status(code, "clearing a buffer")) ? buffer : NULL;
+    return create_buffer(work, (count * work->real_size + sizeof zeros - 1) / sizeof zeros * sizeof zeros,
+                         NULL);
 }
 
 void bh_narrow_reals(const bh_workspace *work, double *values, size_t count) {
@@ -273,9 +245,10 @@ void bh_narrow_reals(const bh_workspace *work, double *values, size_t count) {
     }
 }
 
-void bh_widen_reals(const bh_workspace *work, const void *reals, size_t count, double *values) {
+void bh_widen_reals(const bh_workspace *work, const void *native, size_t count, double *values) {
     for (size_t i = 0; i < count; i++)
-        values[i] = work->real_size == sizeof(float) ? ((const float *)reals)[i] : ((const double *)reals)[i];
+        values[i] =
+            work->real_size == sizeof(float) ? ((const float *)native)[i] : ((const double *)native)[i];
 }
 
 cl_mem bh_upload_reals(bh_workspace *work, double *values, size_t count) {

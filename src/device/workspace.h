@@ -6,26 +6,17 @@
 
 #include "device/meter.h"
 #include "device/program.h"
-
-/* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
-typedef struct {
-    bh_shape kind;
-    int width, items;
-    int group; /* work-items in a work-group */
-} bh_kernel_shape;
+#include "device/traits.h"
 
 typedef struct bh_holding bh_holding;
 
 typedef struct {
     bh_device device;
-    bh_kernel_shape shape;
-    bh_fft_engine fft;           /* the one to try, never BH_FFT_AUTO */
-    bh_legendre_method legendre; /* likewise */
+    bh_traits traits;
     size_t real_size;
-    size_t largest_group, local_memory; /* what a kernel can have */
-    bool shares_host_memory;            /* kernels can work on the caller's arrays where they are */
     bool group_settled;
     bh_holding *holdings; /* newest first */
+    uint64_t purpose;     /* a flag that marks what is acquired from now on, kernels excepted, or 0 */
     uint64_t bytes, largest, memory_limit, buffer_limit;
     cl_event last;   /* the end of the latest work, which the next must follow */
     bh_meter *meter; /* if not NULL, launches and copies are recorded here */
@@ -38,6 +29,9 @@ void bh_workspace_close(bh_workspace *work);
 
 /* Releases all that was acquired since `holdings` was `mark`, and clears the status. */
 void bh_workspace_roll_back(bh_workspace *work, const bh_holding *mark);
+
+/* Waits for work in flight, and releases what was acquired for any of these purposes. */
+void bh_workspace_release(bh_workspace *work, uint64_t purposes);
 
 /* Keeps the first failure. True while there has been none. */
 bool bh_workspace_note(bh_workspace *work, bh_status status);
@@ -64,8 +58,8 @@ cl_mem bh_upload_ints(bh_workspace *work, const int *values, size_t count);
 
 /* Rounds doubles to the plan's precision in place, and widens them back into another array. */
 void bh_narrow_reals(const bh_workspace *work, double *values, size_t count);
-void bh_widen_reals(const bh_workspace *work, const void *reals, size_t count, double *values);
+void bh_widen_reals(const bh_workspace *work, const void *native, size_t count, double *values);
 
-static inline double bh_real_at(const bh_workspace *work, const void *reals, size_t at) {
-    return work->real_size == sizeof(float) ? ((const float *)reals)[at] : ((const double *)reals)[at];
+static inline double bh_real_at(const bh_workspace *work, const void *native, size_t at) {
+    return work->real_size == sizeof(float) ? ((const float *)native)[at] : ((const double *)native)[at];
 }

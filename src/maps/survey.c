@@ -1,6 +1,7 @@
 /* What a map holds inside and outside the ball, and the level that it sits on. */
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "basis.h"
 #include "maps/view.h"
 
@@ -74,16 +75,16 @@ static bh_survey survey_view(const bh_view *view, double radius, const double le
 }
 
 bh_status bh_survey_map(const bh_map *map, double radius, const double level[2], bh_survey *survey) {
-    if (!survey || survey->struct_size < offsetof(bh_survey, deviation))
-        return BH_BAD_ARGUMENT("survey must not be NULL, and its struct_size must be sizeof(bh_survey)");
+    if (!survey)
+        return BH_NULL_ARGUMENT("survey");
+    BH_TRY(BH_CHECK_STRUCT(bh_survey, largest, survey));
     bh_view view;
     double about[2];
     BH_TRY(bh_view_of(map, NULL, &view));
     BH_TRY(read_radius(&view, &radius));
     BH_TRY(bh_read_level(level, about));
-    bh_survey all = survey_view(&view, radius, about);
-    all.struct_size = survey->struct_size;
-    memcpy(survey, &all, BH_MIN(survey->struct_size, sizeof all));
+    const bh_survey all = survey_view(&view, radius, about);
+    bh_write_struct(survey, &all, sizeof all);
     return BH_OK;
 }
 

@@ -1,6 +1,7 @@
 #include "maps/view.h"
 
 #include "base/error.h"
+#include "base/structs.h"
 #include "options.h"
 
 #include <math.h>
@@ -14,10 +15,11 @@ static void sort_axes(const size_t steps[3], int axes[3]) {
     }
 }
 
-bh_status bh_view_of(const bh_map *map, const int *axes, bh_view *view) {
-    if (!map || map->struct_size < sizeof *map || !map->values)
-        return BH_BAD_ARGUMENT(
-            "a map and its values must not be NULL, and its struct_size must be sizeof(bh_map)");
+bh_status bh_view_of(const bh_map *given, const int *axes, bh_view *view) {
+    bh_map whole = {0}, *map = &whole;
+    BH_TRY(bh_read_struct("bh_map", NULL, given, BH_SIZE_THROUGH(bh_map, steps), map, sizeof *map));
+    if (!map->values)
+        return BH_BAD_ARGUMENT("a map and its values must not be NULL");
     BH_TRY(bh_check_precision(map->precision));
     BH_TRY(bh_check_field("a map's field", map->field));
     for (int axis = 0; axis < 3; axis++)

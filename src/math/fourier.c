@@ -63,3 +63,7 @@ void bh_twiddles(int length, double *twiddles) {
                 *twiddles++ = (double)-sinl(angle);
             }
 }
+
+double bh_fft_operations(int length) {
+    return 5.0 * length * log2(length);
+}

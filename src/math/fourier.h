@@ -16,3 +16,6 @@ int bh_shuffled_place(int length, int frequency);
 /* [pass][j][t - 1] exp(-2 pi i j t / n), where the pass splits transforms of length n into ones of the j
  * below n / radix. They are length - 1 complex numbers in all. */
 void bh_twiddles(int length, double *twiddles);
+
+/* The customary count for a complex FFT, 5 n log2 n. */
+double bh_fft_operations(int length);

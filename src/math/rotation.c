@@ -95,7 +95,7 @@ double bh_rotation_distance(bh_rotation a, bh_rotation b) {
     double square = 0;
     for (int i = 0; i < 9; i++)
         square += (a.at[i] - b.at[i]) * (a.at[i] - b.at[i]);
-    return 2 * asin(fmin(sqrt(square / 8), 1));
+    return 2 * asin(square > 8 ? 1 : sqrt(square / 8));
 }
 
 bool bh_rotation_is_orthogonal(bh_rotation rotation, double tolerance) {

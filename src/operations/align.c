@@ -2,6 +2,7 @@
  * kernels/align.cl and kernels/series.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "device/group.h"
 #include "host_call.h"
 #include "poses/arguments.h"
@@ -46,7 +47,7 @@ static scratch create_scratch(bh_plan *plan, int max_l, int asked) {
     const bh_climb_sizes sizes = {2 * BH_CELLS, MOST_PEAKS, BH_ALIGN_SUMS,
                                   most_jobs * BH_ALIGN_SUMS * bh_series_span(work)};
     const size_t runs = (size_t)runs_up_to(plan, max_l), cross = cross_step(&s),
-                 pairs = 4 * runs * bh_round_up(max_l + 1, work->shape.width),
+                 pairs = 4 * runs * bh_round_up(max_l + 1, work->traits.shape.width),
                  halfway = 4 * ((size_t)plan->aligner->search_l + 1) * BH_TURNS * BH_TILTS;
     const uint64_t each = (pairs + 2 * runs + cross + 2 * (size_t)SURFACE_REALS + halfway +
                            bh_climb_reals(sizes)) *
@@ -81,29 +82,34 @@ static void correlate(bh_chain *chain, const alignment_run *run, int items, bh_s
     const bh_plan *plan = run->plan;
     const scratch *s = &run->room;
     const int max_l = run->options.max_l, runs = runs_up_to(plan, max_l), format = bh_plan_format(plan);
-    const int strip = plan->work.shape.width, width = bh_round_up(max_l + 1, strip);
+    const int strip = plan->work.traits.shape.width, width = bh_round_up(max_l + 1, strip);
 #define SLOTS                                                                                                \
     moving.buffer, moving.offset, bh_plan_reals(plan), reference.buffer, reference.offset, format,           \
         plan->runs.runs, runs
-    BH_POSE_LAUNCH(chain, "align_sizes", bh_flat_grid(bh_divide_up(runs, strip), items + 1), SLOTS, s->sizes);
-    BH_POSE_LAUNCH(chain, "align_norms", bh_entry_grid(chain, items + 1, 1), s->sizes, runs, s->norms,
-                   items + 1);
-    BH_POSE_LAUNCH(chain, "align_load", bh_flat_grid(runs, items + 1), SLOTS, s->norms, s->pairs, width);
+    BH_POSE_LAUNCH(chain, "align_sizes",
+                   bh_flat_grid(bh_divide_up(runs, strip), items + 1, 24.0 * (max_l + 1)), SLOTS, s->sizes);
+    BH_POSE_LAUNCH(chain, "align_norms", bh_entry_grid(chain, items + 1, 1, 10.0 * runs), s->sizes, runs,
+                   s->norms, items + 1);
+    BH_POSE_LAUNCH(chain, "align_load", bh_flat_grid(runs, items + 1, bh_run_operations(plan)), SLOTS,
+                   s->norms, s->pairs, width);
 #undef SLOTS
-    BH_POSE_LAUNCH(chain, "align_cross", BH_GRID(width / strip, max_l + 1, items), s->pairs, width,
-                   bh_format_reals(format), runs, plan->runs.first, s->cross, cross_step(s));
+    BH_POSE_LAUNCH(chain, "align_cross",
+                   BH_GRID(width / strip, max_l + 1, items,
+                           (max_l + 1) * (16.0 * bh_runs_of_degree(&plan->basis->runs, 0) + 20)),
+                   s->pairs, width, bh_format_reals(format), runs, plan->runs.first, s->cross, cross_step(s));
 }
 
 static void search(bh_chain *chain, const alignment_run *run, int items, int hands) {
     const struct bh_aligner *a = run->plan->aligner;
     const scratch *s = &run->room;
     BH_POSE_LAUNCH(chain, "align_tilt",
-                   BH_GRID(BH_TILTS / chain->work->shape.width, a->search_l + 1, items * hands), s->cross,
-                   cross_step(s), a->tables.wigner, s->surface, a->search_l,
+                   BH_GRID(BH_TILTS / chain->work->traits.shape.width, a->search_l + 1, items * hands,
+                           10 * pow(a->search_l + 1, 2)),
+                   s->cross, cross_step(s), a->tables.wigner, s->surface, a->search_l,
                    BH_MIN(run->options.max_l, a->search_l), hands);
     bh_multiply(chain, a->tables.gammas, s->surface, s->halfway, BH_TILTS, items * hands * (a->search_l + 1));
     bh_multiply(chain, a->tables.alphas, s->halfway, s->surface, BH_TURNS * BH_TILTS, items * hands);
-    BH_POSE_LAUNCH(chain, "align_peaks", bh_entry_grid(chain, BH_CELLS, items * hands), s->surface,
+    BH_POSE_LAUNCH(chain, "align_peaks", bh_entry_grid(chain, BH_CELLS, items * hands, 64 * 40), s->surface,
                    s->climb.poses, s->climb.values, hands);
 }
 
@@ -111,12 +117,14 @@ static void evaluate(bh_chain *chain, const void *data) {
     const alignment_run *run = data;
     const bh_climb *c = run->ascent.climb;
     const int items = run->ascent.items, capacity = run->ascent.entries;
-    BH_POSE_LAUNCH(chain, "align_series", BH_GRID(bh_divide_up(capacity, BH_TEAM), run->l + 1, items),
+    const double spans = 2 * bh_divide_up(run->l + 1, bh_series_span(chain->work)) + 1;
+    BH_POSE_LAUNCH(chain, "align_series",
+                   BH_GRID(bh_divide_up(capacity, BH_TEAM), run->l + 1, items, spans * (48 * run->l + 240)),
                    c->climbers, capacity, run->room.cross, cross_step(&run->room), run->room.factors.table,
                    run->room.factors.degrees, c->partials);
     bh_ascent_add(chain, &run->ascent, BH_ALIGN_SUMS, (run->l + 1) * bh_series_span(chain->work), c->sums);
-    BH_POSE_LAUNCH(chain, "align_consider", bh_entry_grid(chain, capacity, items), c->poses, c->values,
-                   c->climbers, capacity, c->sums, 3.0 / (run->l + 4));
+    BH_POSE_LAUNCH(chain, "align_consider", bh_entry_grid(chain, capacity, items, BH_CONSIDER_OPERATIONS),
+                   c->poses, c->values, c->climbers, capacity, c->sums, 3.0 / (run->l + 4));
 }
 
 /* The grid can miss half of a sharp peak's height, so the first round is lenient. Later ones cost more for
@@ -180,9 +188,7 @@ void bh_prepare_align(bh_plan *plan, bh_chain *rehearsal) {
 }
 
 static bh_status read_options(const bh_plan *plan, const bh_align_options *given, bh_align_options *options) {
-    *options = bh_default_align_options();
-    if (given)
-        BH_TRY(bh_read_struct("align_options", given, sizeof(size_t), options, sizeof *options));
+    BH_TRY(BH_READ_OPTIONS(align_options, struct_size, given, options));
     if (options->max_l < 0 || options->max_l > BH_MAX_ALIGN_L)
         return BH_BAD_ARGUMENT("the alignment's max_l is %d: it must be from 1 to %d", options->max_l,
                                BH_MAX_ALIGN_L);

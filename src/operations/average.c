@@ -1,6 +1,7 @@
 /* Adding particles to the sums of an average, one at a time. See kernels/average.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "host_call.h"
 #include "options.h"
 #include "plan_check.h"
@@ -35,8 +36,7 @@ static double box_ratio(const summing *s) {
 
 static bh_status read_options(const bh_plan *plan, const bh_sum_options *given, bh_sum_options *options) {
     static const double identity[9] = {1, 0, 0, 0, 1, 0, 0, 0, 1};
-    if (given)
-        BH_TRY(bh_read_struct("sum_options", given, sizeof *options, options, sizeof *options));
+    BH_TRY(BH_READ_OPTIONS(sum_options, symmetry, given, options));
     options->size = options->size ? options->size : plan->basis->options.size;
     options->scale = options->scale != 0 ? options->scale : 1;
     if (BH_MIN(options->size, plan->basis->options.size) < 4 || options->size > BH_MAX_SIZE)
@@ -127,15 +127,19 @@ static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const
                                               at[s->weights_for_each ? BH_SECOND_INPUT : BH_SHARED], 0);
     bh_volumes_load(chain, v, at[BH_INPUT], 1, false);
     bh_fourier_forward(chain, &s->whole, v->clean, 1);
-    BH_POSE_LAUNCH(chain, "average_weigh", BH_GRID(side, side, 1), s->whole.spectra, BH_WEIGHTS(weights),
-                   s->options.premultiplied, s->squares);
+    BH_POSE_LAUNCH(chain, "average_weigh",
+                   BH_GRID(side, side, 1, BH_WEIGHT_OPERATIONS * bh_strips(chain, s->whole.depth)),
+                   s->whole.spectra, BH_WEIGHTS(weights), s->options.premultiplied, s->squares);
     bh_fourier_back(chain, &s->whole, v->clean, 1);
-    BH_POSE_LAUNCH(chain, "average_mask", BH_GRID(v->size, v->size, 1), v->clean, v->stride, s->poses,
-                   items.first);
+    BH_POSE_LAUNCH(chain, "average_mask", BH_GRID(v->size, v->size, 1, 20 * bh_strips(chain, v->size)),
+                   v->clean, v->stride, s->poses, items.first);
     bh_fourier_tabulate(chain, &s->halves, v->clean, s->table);
-    BH_POSE_LAUNCH(chain, "average_add", BH_GRID(s->options.size, s->options.size, 1), s->table,
-                   s->halves.reach, s->squares, s->whole.reach, v->levels, s->poses, items.first, s->symmetry,
-                   (int)s->options.symmetry_count, pow(box_ratio(s), 3), s->sums, s->added);
+    const double samples = (double)s->options.symmetry_count * bh_strips(chain, s->options.size / 2 + 1);
+    BH_POSE_LAUNCH(chain, "average_add",
+                   BH_GRID(s->options.size, s->options.size, 1,
+                           4 * (s->halves.reach + 2) + samples * BH_SAMPLE_OPERATIONS),
+                   s->table, s->halves.reach, s->squares, s->whole.reach, v->levels, s->poses, items.first,
+                   s->symmetry, (int)s->options.symmetry_count, pow(box_ratio(s), 3), s->sums, s->added);
 }
 
 /* `raw` has the sums, and then a flag for each item. */

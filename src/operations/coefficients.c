@@ -13,7 +13,7 @@ struct bh_tables {
 };
 
 static bh_grid over_runs(const bh_plan *plan, int items) {
-    return bh_flat_grid(plan->basis->runs.count, items);
+    return bh_flat_grid(plan->basis->runs.count, items, bh_run_operations(plan));
 }
 
 /* The arguments that every kernel there starts with. */
@@ -225,8 +225,8 @@ bh_status bh_enqueue_power(bh_plan *plan, size_t batch, cl_mem coefficients, siz
 static void kam_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_plan *plan = call->plan;
     const int most = bh_runs_of_degree(&plan->basis->runs, 0), degrees = plan->basis->runs.max_l + 1;
-    BH_LAUNCH(chain, "coefficients_kam", BH_GRID(most, most, degrees * items.count), STEP_ARGUMENTS(call, at),
-              plan->runs.first, plan->tables->kam_offsets, degrees);
+    BH_LAUNCH(chain, "coefficients_kam", BH_GRID(most, most, degrees * items.count, bh_run_operations(plan)),
+              STEP_ARGUMENTS(call, at), plan->runs.first, plan->tables->kam_offsets, degrees);
 }
 
 static bh_call kam_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array matrices) {

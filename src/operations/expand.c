@@ -1,6 +1,7 @@
 /* Least squares by conjugate gradients, and the operator B*B. See kernels/solver.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "device/group.h"
 #include "operations/transform.h"
 
@@ -23,7 +24,7 @@ static size_t chunks_of(size_t reals) {
 
 /* What one pass of a reduction leaves of so many reals. */
 static size_t shares_of(const bh_plan *plan, size_t reals) {
-    return chunks_of(reals) * plan->work.shape.items;
+    return chunks_of(reals) * plan->work.traits.shape.items;
 }
 
 static double least_tolerance(const bh_plan *plan) {
@@ -56,22 +57,27 @@ typedef struct {
     double least;
 } team;
 
+static bh_grid over_chunks(const team *t, size_t reals) {
+    return bh_flat_grid(chunks_of(reals), t->count, 5 * bh_strips(t->chain, CHUNK));
+}
+
 static void decide(const team *t, cl_mem a, cl_mem b, int step) {
     const struct bh_solver *s = t->plan->solver;
     const size_t reals = bh_plan_reals(t->plan), partials = shares_of(t->plan, reals);
-    BH_LAUNCH(t->chain, "solver_reduce", bh_flat_grid(chunks_of(reals), t->count), a, b, s->partials, reals,
-              step, (int)(step != STEP_SCALE));
-    BH_LAUNCH(t->chain, "solver_reduce", bh_flat_grid(chunks_of(partials), t->count), s->partials,
-              s->partials, s->totals, partials, step, 0);
-    BH_LAUNCH(t->chain, "solver_decide", BH_GRID(1, 1, t->count), s->totals, s->state,
-              (int)shares_of(t->plan, partials), step, t->least);
+    const int totals = (int)shares_of(t->plan, partials);
+    BH_LAUNCH(t->chain, "solver_reduce", over_chunks(t, reals), a, b, s->partials, reals, step,
+              (int)(step != STEP_SCALE));
+    BH_LAUNCH(t->chain, "solver_reduce", over_chunks(t, partials), s->partials, s->partials, s->totals,
+              partials, step, 0);
+    BH_LAUNCH(t->chain, "solver_decide", BH_GRID(1, 1, t->count, 2 * bh_strips(t->chain, totals) + 1),
+              s->totals, s->state, totals, step, t->least);
 }
 
 static void update(const team *t, int step) {
     const struct bh_solver *s = t->plan->solver;
     const size_t reals = bh_plan_reals(t->plan);
-    BH_LAUNCH(t->chain, "solver_update", bh_flat_grid(chunks_of(reals), t->count), t->solutions.buffer,
-              t->solutions.offset, s->residual, s->direction, s->image, s->state, reals, step);
+    BH_LAUNCH(t->chain, "solver_update", over_chunks(t, reals), t->solutions.buffer, t->solutions.offset,
+              s->residual, s->direction, s->image, s->state, reals, step);
 }
 
 static void start(const team *t) {
@@ -235,11 +241,10 @@ static void converging_step(bh_chain *chain, const bh_call *call, bh_items items
 
 static bh_status begin(const bh_plan *plan, const bh_expand_options *options, bh_expand_report *reports,
                        expansion *run) {
-    *run = (expansion){.options = bh_default_expand_options(), .reports = reports};
+    *run = (expansion){.reports = reports};
     if (!plan)
         return BH_BAD_ARGUMENT("the plan must not be NULL");
-    if (options)
-        BH_TRY(bh_read_struct("expand_options", options, sizeof(size_t), &run->options, sizeof run->options));
+    BH_TRY(BH_READ_OPTIONS(expand_options, struct_size, options, &run->options));
     if (run->options.tolerance == 0)
         run->options.tolerance = 1e-6;
     if (run->options.max_iterations == 0)

@@ -2,6 +2,7 @@
  * its peaks as the frequencies rise. See kernels/search.cl and kernels/fit.cl. */
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "host_call.h"
 #include "operations/reference.h"
 #include "poses/arguments.h"
@@ -18,7 +19,6 @@ typedef struct {
     bh_fit_options options;
     bh_pose *poses;
     bool weights_for_each;
-    double numbers[7]; /* of fit_search, while they are on their way */
     bh_ascent ascent;
     const bh_stage *stage; /* in progress */
 } fit_run;
@@ -27,7 +27,7 @@ static bool is_reversed(const bh_reference *r) {
     return r->plan->basis->options.axes == BH_AXES_ZYX;
 }
 
-/* Returns the hands that the starts have. They are staged until the group's results replace them. */
+/* Returns the hands that the starts have. */
 static int write_starts(bh_chain *chain, const fit_run *run, bh_items items) {
     const bh_reference *r = run->reference;
     double *pose = r->climb.staged;
@@ -45,7 +45,6 @@ static int write_starts(bh_chain *chain, const fit_run *run, bh_items items) {
         pose[7] = mirrors ? -1 : 1;
         hands = mirrors ? 2 : hands;
     }
-    bh_narrow_reals(chain->work, r->climb.staged, (size_t)items.count * BH_POSE_REALS);
     bh_chain_write(chain, (bh_span){r->climb.starts, 0}, r->climb.staged,
                    (size_t)items.count * BH_POSE_REALS);
     return hands;
@@ -53,10 +52,12 @@ static int write_starts(bh_chain *chain, const fit_run *run, bh_items items) {
 
 static void gather(bh_chain *chain, const bh_reference *r, int side, bh_weights weights,
                    bh_search_sizes sizes) {
-    const int points = r->schedule.points, width = chain->work->shape.width;
-    BH_POSE_LAUNCH(chain, "spectrum_gather", bh_flat_grid(points / width, sizes.items), r->fourier.spectra,
-                   BH_WEIGHTS(weights), r->points, points, r->cube_turns, 1, r->data[side]);
-    BH_POSE_LAUNCH(chain, "spectrum_gather", bh_flat_grid(sizes.points / width, sizes.items * sizes.variants),
+    const int points = r->schedule.points, width = chain->work->traits.shape.width;
+    BH_POSE_LAUNCH(chain, "spectrum_gather", bh_flat_grid(points / width, sizes.items, BH_WEIGHT_OPERATIONS),
+                   r->fourier.spectra, BH_WEIGHTS(weights), r->points, points, r->cube_turns, 1,
+                   r->data[side]);
+    BH_POSE_LAUNCH(chain, "spectrum_gather",
+                   bh_flat_grid(sizes.points / width, sizes.items * sizes.variants, 2 * BH_WEIGHT_OPERATIONS),
                    r->fourier.spectra, BH_WEIGHTS(weights), r->search_points, sizes.points, r->cube_turns,
                    sizes.variants, r->search_data[side]);
 }
@@ -81,24 +82,31 @@ static void load(bh_chain *chain, const fit_run *run, bh_search_sizes sizes, con
            sizes);
 }
 
-static void search(bh_chain *chain, fit_run *run, bh_search_sizes sizes) {
+/* Of `correlate` for one turn: the products, the sums along c and b, those along a, and then the peak. */
+static double search_operations(bh_search_sizes sizes) {
+    const double side = 2 * sizes.steps + 1, rows = sizes.reach + 1, pairs = bh_divide_up(sizes.steps + 1, 2);
+    return 32.0 * sizes.points + (sizes.columns + side * rows) * pairs * 16 * rows +
+           side * side * (pairs * (8 * rows + 4) + 6 * side) + 500;
+}
+
+static void search(bh_chain *chain, const fit_run *run, bh_search_sizes sizes) {
     const bh_reference *r = run->reference;
     const bh_schedule *s = &r->schedule;
     const int mask = r->sides - 1;
-    const double numbers[] = {s->step / s->lever,
-                              LEAST_SOFT_SHARE,
-                              cos(fmin(run->options.max_angle + s->gap, 2 * BH_PI) / 2),
-                              run->ascent.limits.shift,
-                              run->ascent.limits.sine,
-                              s->stages[0].softness,
-                              r->least_overlap};
-    memcpy(run->numbers, numbers, sizeof numbers);
-    bh_narrow_reals(chain->work, run->numbers, BH_LENGTH(numbers));
-    bh_chain_write(chain, (bh_span){r->numbers, 0}, run->numbers, BH_LENGTH(numbers));
-    BH_POSE_LAUNCH(chain, "fit_search", BH_GRID(r->search_jobs, 1, 1), BH_STRUCT(sizes),
-                   r->templates[BH_OF_MAP], r->templates[mask], r->search_data[BH_OF_MAP],
+    const bh_search_limits limits = {
+        .step = s->step / s->lever,
+        .least_cosine = cos(fmin(run->options.max_angle + s->gap, 2 * BH_PI) / 2),
+        .longest_shift = run->ascent.limits.shift,
+        .widest_sine = run->ascent.limits.sine,
+        .softness = s->stages[0].softness,
+        .least_share = LEAST_SOFT_SHARE,
+        .least_overlap = r->least_overlap,
+    };
+    const int tasks = sizes.items * sizes.variants * sizes.strips;
+    BH_POSE_LAUNCH(chain, "fit_search", BH_TASKS(r->search_jobs, tasks, r->sides * search_operations(sizes)),
+                   BH_STRUCT(sizes), r->templates[BH_OF_MAP], r->templates[mask], r->search_data[BH_OF_MAP],
                    r->search_data[mask], r->data[mask], r->waves, r->zone, r->cube_turns, r->climb.starts,
-                   r->numbers, r->room, r->climb.poses, r->climb.values);
+                   BH_REALS(limits), r->room, r->climb.poses, r->climb.values);
 }
 
 static void evaluate(bh_chain *chain, const void *data) {
@@ -108,23 +116,29 @@ static void evaluate(bh_chain *chain, const void *data) {
     const bh_stage *stage = run->stage;
     const bh_climb *c = &r->climb;
     const int items = run->ascent.items, capacity = run->ascent.entries;
-    const int is_last = stage == bh_last_stage_of(s), width = chain->work->shape.width;
+    const int is_last = stage == bh_last_stage_of(s), width = chain->work->traits.shape.width;
     for (int side = 0; side < r->sides; side++) {
-        BH_POSE_LAUNCH(chain, "fit_sums", BH_GRID(stage->shares, capacity, items), c->climbers,
+        const int used = is_last && side == BH_OF_MASK ? s->points : stage->points;
+        const double samples =
+            (2 + r->has_cover) * bh_strips(chain, used / stage->shares); /* with one for the sums */
+        BH_POSE_LAUNCH(chain, "fit_sums",
+                       BH_GRID(stage->shares, capacity, items, samples * BH_SAMPLE_OPERATIONS), c->climbers,
                        r->tables[side], r->cover, (int)(r->has_cover && side == BH_OF_MAP), r->table_reach,
-                       r->points, s->points, is_last && side == BH_OF_MASK ? s->points : stage->points,
-                       r->data[side], s->lever / s->size, stage->softness, side, c->partials);
-        bh_ascent_add(chain, &run->ascent, BH_FIT_SUMS, stage->shares * chain->work->shape.width,
+                       r->points, s->points, used, r->data[side], s->lever / s->size, stage->softness, side,
+                       c->partials);
+        bh_ascent_add(chain, &run->ascent, BH_FIT_SUMS, stage->shares * chain->work->traits.shape.width,
                       side == BH_OF_MAP ? c->sums : r->mask_sums);
     }
     const int is_cut = is_last && r->is_compact;
     if (is_cut) {
-        BH_POSE_LAUNCH(chain, "fit_inside", BH_GRID(r->bins, capacity, items), c->climbers, r->masses,
-                       bh_divide_up(r->bins, width), s->size, r->bin, s->lever, c->partials);
+        BH_POSE_LAUNCH(chain, "fit_inside",
+                       BH_GRID(r->bins, capacity, items, r->bins * 100 * (bh_strips(chain, r->bins) + 1)),
+                       c->climbers, r->masses, bh_divide_up(r->bins, width), s->size, r->bin, s->lever,
+                       c->partials);
         bh_ascent_add(chain, &run->ascent, BH_INSIDE_SUMS, r->bins * width, r->inside_sums);
     }
-    BH_POSE_LAUNCH(chain, "fit_consider", bh_entry_grid(chain, capacity, items), c->poses, c->values,
-                   c->climbers, capacity, c->sums, r->mask_sums, r->inside_sums, is_cut,
+    BH_POSE_LAUNCH(chain, "fit_consider", bh_entry_grid(chain, capacity, items, BH_CONSIDER_OPERATIONS),
+                   c->poses, c->values, c->climbers, capacity, c->sums, r->mask_sums, r->inside_sums, is_cut,
                    r->data[r->sides - 1], (size_t)s->search.data_step, r->sides - 1,
                    is_last ? LEAST_SHARE : LEAST_SOFT_SHARE, r->calibration, r->least_overlap,
                    stage == s->stages ? 0.5 : 0.05, stage->radius);
@@ -165,7 +179,7 @@ static void fit_step(bh_chain *chain, const bh_call *call, bh_items items, const
     run->ascent =
         (bh_ascent){&r->climb,
                     items.count,
-                    sizes.variants * sizes.strips * chain->work->shape.width + 1,
+                    sizes.variants * sizes.strips * chain->work->traits.shape.width + 1,
                     {s->max_shift / s->lever, sizes.is_local ? sin(run->options.max_angle / 2) : 1}};
     load(chain, run, sizes, at);
     search(chain, run, sizes);
@@ -183,9 +197,7 @@ static void fit_step(bh_chain *chain, const bh_call *call, bh_items items, const
 }
 
 static bh_status read_options(const bh_fit_options *given, size_t batch, bh_fit_options *options) {
-    *options = bh_default_fit_options();
-    if (given)
-        BH_TRY(bh_read_struct("fit_options", given, sizeof *options, options, sizeof *options));
+    BH_TRY(BH_READ_OPTIONS(fit_options, max_angle, given, options));
     BH_TRY(bh_check_wedge("the wedge", options->wedge));
     if (!(options->max_angle >= 0 && options->max_angle <= BH_PI * (1 + 1e-9)))
         return BH_BAD_ARGUMENT("max_angle is %g: it must be from 0 to pi radians", options->max_angle);

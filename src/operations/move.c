@@ -70,7 +70,8 @@ static void launch(bh_chain *chain, const struct bh_mover *m, int items, bh_span
     const bh_volumes *v = &m->volumes;
     bh_volumes_load(chain, v, from, items, false);
     BH_POSE_LAUNCH(chain, "volume_move",
-                   BH_GRID(bh_divide_up(v->size, chain->work->shape.width), v->size, items * v->size),
+                   BH_GRID(bh_divide_up(v->size, chain->work->traits.shape.width), v->size, items * v->size,
+                           2.0 * (BH_MOVE_TAPS + 2) * BH_MOVE_TAPS * BH_MOVE_TAPS),
                    v->clean, v->stride, v->levels, m->maps, m->sinc, to.buffer, to.offset);
 }
 
@@ -80,9 +81,7 @@ static void move_step(bh_chain *chain, const bh_call *call, bh_items items, cons
     for (size_t i = 0; i < (size_t)items.count; i++)
         fill_map(&call->plan->basis->options, all, all->count > 1 ? items.first + i : 0,
                  (double(*)[4])m->staged + 3 * i);
-    bh_narrow_reals(chain->work, m->staged, 12 * (size_t)items.count);
     bh_chain_write(chain, (bh_span){m->maps, 0}, m->staged, 12 * (size_t)items.count);
-    bh_chain_finish(chain);
     launch(chain, m, items.count, at[BH_INPUT], at[BH_OUTPUT]);
 }
 

@@ -8,13 +8,11 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Weights are made for this many points at a time, which bounds both their memory and a launch's length. */
-enum { CHUNK = 1 << 16 };
-
 struct bh_spreader {
     bh_window window;
     double cells_per_unit;
     int size, span;
+    int chunk; /* points whose weights are made at a time */
     cl_mem series, weights, grid;
     bh_pipeline *pipeline;
 };
@@ -36,8 +34,18 @@ struct bh_points {
 
 static void weigh(bh_chain *chain, const bh_points *points, int first, int count) {
     const struct bh_spreader *s = points->plan->spreader;
-    BH_LAUNCH(chain, "points_weigh", bh_flat_grid(count, 1), s->weights, points->corners, first, count,
-              s->window.width, s->span, points->phases, s->series, s->window.terms);
+    BH_LAUNCH(chain, "points_weigh", bh_flat_grid(count, 1, 12 * s->window.terms * bh_strips(chain, s->span)),
+              s->weights, points->corners, first, count, s->window.width, s->span, points->phases, s->series,
+              s->window.terms);
+}
+
+/* A point takes 41 operations in each brick that it reaches. All of a chunk fit in one launch, wherever they
+ * lie. */
+static bh_grid over_bricks(const bh_chain *chain, const struct bh_spreader *s, x_range range, int count) {
+    const int across = (s->window.width + 2) / 4 + 1, rows = s->size / 4, slabs = range.end - range.first;
+    const double strips = bh_strips(chain, s->size),
+                 visits = across * across * bh_strips(chain, s->span) * count;
+    return BH_GRID((int)strips, rows, slabs, 16 + 41 * visits / (strips * rows * slabs));
 }
 
 static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
@@ -45,14 +53,13 @@ static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, c
     const bh_plan *plan = call->plan;
     const struct bh_spreader *s = plan->spreader;
     for (int part = 0; part < bh_plan_parts(plan); part++) {
-        BH_LAUNCH(chain, "points_clear", BH_GRID(s->size, s->size, 1), s->grid);
-        for (int first = 0; first < points->inside; first += CHUNK) {
-            const int count = BH_MIN(CHUNK, points->inside - first);
-            const x_range range = points->ranges[first / CHUNK];
+        BH_LAUNCH(chain, "points_clear", BH_GRID(s->size, s->size, 1, bh_strips(chain, s->size)), s->grid);
+        for (int first = 0; first < points->inside; first += s->chunk) {
+            const int count = BH_MIN(s->chunk, points->inside - first);
+            const x_range range = points->ranges[first / s->chunk];
             weigh(chain, points, first, count);
-            BH_LAUNCH(chain, "points_spread",
-                      BH_GRID(s->size / plan->work.shape.width, s->size / 4, range.end - range.first),
-                      s->weights, points->corners, first, count, s->window.width, s->span, s->grid, s->size,
+            BH_LAUNCH(chain, "points_spread", over_bricks(chain, s, range, count), s->weights,
+                      points->corners, first, count, s->window.width, s->span, s->grid, s->size,
                       at[BH_INPUT].buffer, at[BH_INPUT].offset + part, bh_plan_parts(plan), points->bins,
                       range.first);
         }
@@ -69,15 +76,17 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items
     for (int part = 0; part < bh_plan_parts(plan) && points->count > 0; part++) {
         bh_pipeline_synthesize(chain, s->pipeline, &s->pipeline->radial, 1,
                                bh_plan_spectra(plan, at[BH_INPUT], 0, part, 1), (bh_voxels){{s->grid, 0}, 1});
-        for (int first = 0; first < points->inside; first += CHUNK) {
-            const int count = BH_MIN(CHUNK, points->inside - first);
+        for (int first = 0; first < points->inside; first += s->chunk) {
+            const int count = BH_MIN(s->chunk, points->inside - first);
             weigh(chain, points, first, count);
-            BH_LAUNCH(chain, "points_gather", bh_flat_grid(count, 1), s->weights, points->corners, first,
-                      count, s->window.width, s->span, s->grid, s->size, at[BH_OUTPUT].buffer,
-                      at[BH_OUTPUT].offset + part, bh_plan_parts(plan));
+            BH_LAUNCH(chain, "points_gather",
+                      bh_flat_grid(count, 1, 2 * pow(s->window.width + 2, 2) * bh_strips(chain, s->span)),
+                      s->weights, points->corners, first, count, s->window.width, s->span, s->grid, s->size,
+                      at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset + part, bh_plan_parts(plan));
         }
-        BH_LAUNCH(chain, "points_outside", bh_flat_grid(bh_divide_up(outside, plan->work.shape.width), 1),
-                  points->corners, points->inside, outside, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset + part,
+        BH_LAUNCH(chain, "points_outside",
+                  bh_flat_grid(bh_divide_up(outside, plan->work.traits.shape.width), 1, 1), points->corners,
+                  points->inside, outside, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset + part,
                   bh_plan_parts(plan));
     }
 }
@@ -126,11 +135,11 @@ bh_status bh_enqueue_synthesize_points(bh_points *points, size_t batch, cl_mem c
 /* ---- What a plan holds for all its points ---- */
 
 static cl_mem upload_series(bh_workspace *work, const struct bh_spreader *s) {
-    const size_t stride = (size_t)work->shape.width + s->span, count = stride * s->window.terms;
+    const size_t stride = (size_t)work->traits.shape.width + s->span, count = stride * s->window.terms;
     double *series = bh_temporary_array(work, count, sizeof *series);
     for (int term = 0; series && term < s->window.terms; term++)
         for (int tap = 0; tap < s->window.width; tap++)
-            series[term * stride + work->shape.width + tap] = s->window.series[term][tap];
+            series[term * stride + work->traits.shape.width + tap] = s->window.series[term][tap];
     cl_mem buffer = bh_upload_reals(work, series, count);
     free(series);
     return buffer;
@@ -142,11 +151,12 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
     struct bh_spreader *s = plan->spreader = bh_kept_array(work, 1, sizeof *s);
     if (!s)
         return;
+    s->chunk = work->traits.points_at_once;
     s->window = bh_spreading_window(work, runs, plan->basis->options.eps);
     s->cells_per_unit = bh_top_root(runs) / s->window.band;
-    s->span = bh_round_up(s->window.width + work->shape.width - 1, work->shape.width);
+    s->span = bh_round_up(s->window.width + work->traits.shape.width - 1, work->traits.shape.width);
     const int reach = (int)ceil(s->cells_per_unit + s->window.width / 2.0);
-    s->size = 2 * bh_round_up(reach + 1, work->shape.width);
+    s->size = 2 * bh_round_up(reach + 1, work->traits.shape.width);
     const bh_problem problem = {
         .runs = runs,
         .top = bh_top_root(runs),
@@ -160,7 +170,7 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
         .group = 1,
         .spreading = &s->window,
     };
-    const size_t cells = (size_t)s->size * s->size * s->size, weights = (size_t)CHUNK * 3 * s->span;
+    const size_t cells = (size_t)s->size * s->size * s->size, weights = (size_t)s->chunk * 3 * s->span;
     const size_t bytes = (cells + weights) * work->real_size;
     if (cells * work->real_size > work->buffer_limit)
         bh_workspace_note(
@@ -187,7 +197,7 @@ void bh_prepare_points(bh_plan *plan, bh_chain *rehearsal) {
 
 static size_t brick_count(const bh_plan *plan) {
     const size_t size = (size_t)plan->spreader->size;
-    return size / 4 * (size / 4) * (size / plan->work.shape.width);
+    return size / 4 * (size / 4) * (size / plan->work.traits.shape.width);
 }
 
 /* Returns the point's brick, or one past the last for a point outside the ball. */
@@ -197,7 +207,7 @@ static size_t locate(const bh_plan *plan, const double *x, cl_int4 *corner) {
         return brick_count(plan);
     for (int axis = 0; axis < 3; axis++)
         corner->s[axis] = bh_window_first(&s->window, x[axis] * s->cells_per_unit) + s->size / 2;
-    const int width = plan->work.shape.width;
+    const int width = plan->work.traits.shape.width;
     return ((size_t)(corner->s[0] / 4) * (s->size / 4) + corner->s[1] / 4) * (s->size / width) +
            corner->s[2] / width;
 }
@@ -221,10 +231,10 @@ static void sort_points(bh_points *points, const double *coordinates, int *bins,
             phases[3 * at + axis] =
                 bh_window_phase(&s->window, coordinates[3 * i + axis] * s->cells_per_unit);
     }
-    for (int first = 0; first < points->inside; first += CHUNK) {
+    for (int first = 0; first < points->inside; first += s->chunk) {
         const int last_cell =
-            corners[BH_MIN(first + CHUNK, points->inside) - 1].s[0] / 4 * 4 + 2 + s->window.width;
-        points->ranges[first / CHUNK] =
+            corners[BH_MIN(first + s->chunk, points->inside) - 1].s[0] / 4 * 4 + 2 + s->window.width;
+        points->ranges[first / s->chunk] =
             (x_range){corners[first].s[0] / 4, BH_MIN(last_cell + 4, s->size) / 4};
     }
 }
@@ -237,7 +247,7 @@ static bh_status place_points(bh_points *points, const double *coordinates) {
     BH_TRY(bh_workspace_admit(work, "this set of points",
                               count * (sizeof(cl_int4) + 3 * work->real_size) + bricks * sizeof(int),
                               count * BH_MAX(sizeof(cl_int4), 3 * work->real_size)));
-    points->ranges = bh_kept_array(work, count / CHUNK + 1, sizeof(x_range));
+    points->ranges = bh_kept_array(work, count / plan->spreader->chunk + 1, sizeof(x_range));
     int *bins = bh_temporary_array(work, bricks + 3, sizeof *bins);
     cl_int4 *corners = bh_temporary_array(work, count, sizeof *corners);
     double *phases = bh_temporary_array(work, 3 * count, sizeof *phases);
@@ -269,7 +279,7 @@ bh_status bh_points_create(bh_plan *plan, size_t count, const double *coordinate
     if (!made)
         return BH_OUT_OF_MEMORY();
     *made = (bh_points){.plan = plan, .count = (int)count};
-    plan->references++;
+    bh_plan_retain(plan, BH_PREPARE_POINTS);
     const bh_status status = place_points(made, coordinates);
     if (status == BH_OK)
         *points = made;
@@ -282,6 +292,6 @@ void bh_points_destroy(bh_points *points) {
     if (!points)
         return;
     bh_workspace_close(&points->work);
-    bh_plan_destroy(points->plan);
+    bh_plan_release(points->plan, BH_PREPARE_POINTS);
     free(points);
 }

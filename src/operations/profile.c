@@ -1,5 +1,6 @@
 /* Profiles of the transforms. Times are recorded only meanwhile, on a queue made for the purpose. */
 #include "base/error.h"
+#include "base/structs.h"
 #include "operations/transform.h"
 #include "stages/traffic.h"
 
@@ -106,11 +107,11 @@ static bh_status measure(profiler *s, bh_direction direction, bh_batch_profile *
     s->plan->work.meter = &s->meter;
     bh_status status = bh_call_host(call);
     s->plan->work.meter = NULL;
-    bh_batch_profile all = {profile->struct_size, .bytes_moved = own.bytes};
+    bh_batch_profile all = {.bytes_moved = own.bytes};
     if (status == BH_OK)
         status = bh_meter_read(&s->meter, &all);
     bh_meter_clear(&s->meter);
-    memcpy(profile, &all, BH_MIN(profile->struct_size, sizeof all));
+    bh_write_struct(profile, &all, sizeof all);
     return status;
 }
 
@@ -118,9 +119,8 @@ bh_status bh_profile_batch(bh_plan *plan, size_t batch, bh_batch_profile *analys
                            bh_batch_profile *synthesis) {
     if (!plan || !analysis || !synthesis)
         return BH_NULL_ARGUMENT("plan, analysis and synthesis");
-    if (BH_MIN(analysis->struct_size, synthesis->struct_size) < offsetof(bh_batch_profile, work_items))
-        return BH_BAD_ARGUMENT(
-            "set bh_batch_profile.struct_size to sizeof(bh_batch_profile) before the call");
+    BH_TRY(BH_CHECK_STRUCT(bh_batch_profile, launches, analysis));
+    BH_TRY(BH_CHECK_STRUCT(bh_batch_profile, launches, synthesis));
     if (batch < 1 || batch > BH_MAX_BATCH)
         return BH_BAD_ARGUMENT("the batch is %zu: it must be from 1 to %d", batch, BH_MAX_BATCH);
     profiler s = {plan, batch};

@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
+#include "base/structs.h"
 #include "device/group.h"
 #include "math/orientations.h"
 #include "poses/arguments.h"
@@ -15,9 +16,7 @@ enum { LEAST_SIZE = 4, MOST_DEFAULT_BAND = 64 };
 static bh_status read_options(const bh_reference_options *given, bh_reference_options *options,
                               bh_reference *r) {
     const bh_options *own = &r->plan->basis->options;
-    *options = bh_default_reference_options();
-    if (given)
-        BH_TRY(bh_read_struct("reference_options", given, sizeof *options, options, sizeof *options));
+    BH_TRY(BH_READ_OPTIONS(reference_options, weights, given, options));
     BH_TRY(bh_check_process());
     BH_TRY(bh_check_real_values(own, "fitting"));
     BH_TRY(bh_check_wedge("the reference's wedge", options->wedge));
@@ -48,7 +47,7 @@ bh_status bh_reference_check(bh_plan *plan, const bh_reference_options *options)
 
 static bh_climb_sizes climb_sizes(const bh_reference *r) {
     const bh_schedule *s = &r->schedule;
-    const int width = r->work.shape.width;
+    const int width = r->work.traits.shape.width;
     bh_climb_sizes sizes = {2 * BH_CUBE_TURNS * s->search.strips * width + 1, 0, BH_FIT_SUMS};
     for (const bh_stage *own = s->stages; own < s->stages + s->stage_count; own++) {
         sizes.capacity = BH_MAX(sizes.capacity, own->round.capacity);
@@ -59,12 +58,10 @@ static bh_climb_sizes climb_sizes(const bh_reference *r) {
     return sizes;
 }
 
-/* A CPU wants a few jobs for each core, whose rooms stay in its cache. A GPU takes as many as fit. */
 static int search_jobs(const bh_reference *r, uint64_t room_bytes) {
     const bh_workspace *work = &r->work;
     const uint64_t spare = BH_MIN((work->memory_limit - work->bytes) / 4, work->buffer_limit);
-    const uint64_t wanted = work->device.info.is_gpu ? 4000 : 4 * (uint64_t)work->device.info.compute_units;
-    return (int)BH_MAX(BH_MIN(BH_MIN(spare, 256 << 20) / room_bytes, wanted), 1);
+    return (int)BH_MAX(BH_MIN(BH_MIN(spare, 256 << 20) / room_bytes, (uint64_t)work->traits.search_jobs), 1);
 }
 
 static void create_scratch(bh_reference *r) {
@@ -89,8 +86,7 @@ static void create_scratch(bh_reference *r) {
     }
     r->mask_sums = bh_scratch_buffer(work, (size_t)r->group * sizes.capacity * BH_FIT_SUMS);
     r->inside_sums = bh_scratch_buffer(work, (size_t)r->group * sizes.capacity * BH_INSIDE_SUMS);
-    r->numbers = bh_scratch_buffer(work, 7);
-    const size_t room = (size_t)search->room * work->shape.width;
+    const size_t room = (size_t)search->room * work->traits.shape.width;
     r->search_jobs = search_jobs(r, room * work->real_size);
     r->room = bh_scratch_buffer(work, r->search_jobs * room);
 }
@@ -106,13 +102,14 @@ static bh_status create_search(bh_reference *r) {
     r->zone = bh_upload_zone(work, s);
     r->waves = bh_upload_waves(work, s);
     for (int i = 0; i < r->sides; i++)
-        r->templates[i] =
-            bh_scratch_buffer(work, (size_t)s->search.points * s->search.strips * 5 * work->shape.width);
+        r->templates[i] = bh_scratch_buffer(work, (size_t)s->search.points * s->search.strips * 5 *
+                                                      work->traits.shape.width);
     create_scratch(r);
     BH_TRY(work->status);
     bh_chain chain = bh_chain_begin(&r->plan->work, 0, NULL);
     for (int i = 0; i < r->sides; i++)
-        BH_POSE_LAUNCH(&chain, "fit_templates", bh_flat_grid(s->search.points, s->search.strips),
+        BH_POSE_LAUNCH(&chain, "fit_templates",
+                       bh_flat_grid(s->search.points, s->search.strips, 2 * BH_SAMPLE_OPERATIONS),
                        r->tables[i], r->cover, (int)(r->has_cover && i == BH_OF_MAP), r->table_reach,
                        r->search_points, s->search.points, r->zone, s->stages[0].softness, i,
                        r->templates[i]);
@@ -127,8 +124,8 @@ static bh_status set_up(bh_reference *r, bh_array volume, const bh_reference_opt
     BH_TRY(bh_plan_open_beside(r->plan, &r->work));
     BH_TRY(bh_reference_tabulate(r, &options, volume, wait_count, wait_list));
     r->fourier = bh_fourier_sizes(own->size, r->widest_band, false);
-    r->schedule =
-        bh_schedule_for(own->size, r->band, options.max_shift, r->radius, r->sides > 1, r->work.shape.width);
+    r->schedule = bh_schedule_for(own->size, r->band, options.max_shift, r->radius, r->sides > 1,
+                                  r->work.traits.shape.width);
     return create_search(r);
 }
 
@@ -142,7 +139,7 @@ static bh_status create(bh_plan *plan, bh_array volume, const bh_reference_optio
     if (!made)
         return BH_OUT_OF_MEMORY();
     made->plan = plan;
-    plan->references++;
+    bh_plan_retain(plan, 0);
     const bh_status status = set_up(made, volume, options, wait_count, wait_list);
     if (status == BH_OK)
         *reference = made;
@@ -166,6 +163,6 @@ void bh_reference_destroy(bh_reference *reference) {
     if (!reference)
         return;
     bh_workspace_close(&reference->work);
-    bh_plan_destroy(reference->plan);
+    bh_plan_release(reference->plan, 0);
     free(reference);
 }

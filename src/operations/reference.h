@@ -34,7 +34,7 @@ struct bh_reference {
     bh_fourier fourier;
     bh_climb climb;
     int search_jobs;
-    cl_mem data[BH_SIDES], search_data[BH_SIDES], mask_sums, inside_sums, room, numbers;
+    cl_mem data[BH_SIDES], search_data[BH_SIDES], mask_sums, inside_sums, room;
 };
 
 /* It then acts as a mask. */

@@ -93,7 +93,10 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     if (!has_something(chain, m->moments.sum, 0, ""))
         return;
     if (r->has_cover)
-        BH_POSE_LAUNCH(chain, "spectrum_cover", BH_GRID(side, side, 1), BH_WEIGHTS(weights), r->cover);
+        BH_POSE_LAUNCH(
+            chain, "spectrum_cover",
+            BH_GRID(side, side, 1, 8 * BH_WEIGHT_OPERATIONS * bh_strips(chain, r->table_reach + 2)),
+            BH_WEIGHTS(weights), r->cover);
     cl_mem masked = m->mask ? m->product : v->clean;
     if (r->has_cover || m->mask) {
         bh_fourier_forward(chain, &m->whole, v->clean, 1);
@@ -104,8 +107,10 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
         has_something(chain, m->moments.sum, rounding,
                       m->mask ? " under the mask" : " where it was measured");
     }
-    BH_POSE_LAUNCH(chain, "volume_bin", BH_GRID(r->bins, r->bins, 1), v->clean, masked, v->size, v->stride,
-                   r->bin, 1 / m->moments.sum, r->masses, bh_round_up(r->bins, chain->work->shape.width));
+    BH_POSE_LAUNCH(chain, "volume_bin",
+                   BH_GRID(r->bins, r->bins, 1, (2 * pow(r->bin, 3) + 1) * bh_strips(chain, r->bins)),
+                   v->clean, masked, v->size, v->stride, r->bin, 1 / m->moments.sum, r->masses,
+                   bh_round_up(r->bins, chain->work->traits.shape.width));
     bh_fourier_tabulate(chain, &m->halves, masked, r->tables[BH_OF_MAP]);
     if (m->mask) {
         bh_fourier_tabulate(chain, &m->halves, m->mask, r->tables[BH_OF_MASK]);
@@ -162,7 +167,8 @@ bh_status bh_reference_tabulate(bh_reference *r, const bh_reference_options *opt
     r->cover = r->has_cover ? bh_scratch_buffer(work, bh_table_reals(r->table_reach)) : r->tables[BH_OF_MAP];
     r->bin = BH_MAX((int)(size / (2 * r->band)), 1);
     r->bins = bh_divide_up(size, r->bin);
-    r->masses = bh_scratch_buffer(work, (size_t)r->bins * r->bins * bh_round_up(r->bins, work->shape.width));
+    r->masses =
+        bh_scratch_buffer(work, (size_t)r->bins * r->bins * bh_round_up(r->bins, work->traits.shape.width));
     const bh_holding *mark = work->holdings;
     create_scaffold(&m);
     bh_call call = {r->plan, .batch = 1, .check = work->status, .step = tables_step, .data = &m};

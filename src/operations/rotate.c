@@ -30,17 +30,17 @@ struct bh_rotator {
 };
 
 static int padded_width(const bh_plan *plan, int l) {
-    return bh_round_up(l + 1, plan->work.shape.width);
+    return bh_round_up(l + 1, plan->work.traits.shape.width);
 }
 
 /* Returns the strips of all the tables. */
 static size_t lay_out(const bh_plan *plan, struct bh_rotator *rotator, cl_int2 *degrees) {
     const bh_workspace *work = &plan->work;
-    const size_t most = BH_MIN(work->buffer_limit, 32 << 20) / work->real_size / work->shape.width;
+    const size_t most = BH_MIN(work->buffer_limit, 32 << 20) / work->real_size / work->traits.shape.width;
     size_t total = 0;
     shelf *last = rotator->shelves;
     for (int l = 0; l <= plan->basis->runs.max_l; l++) {
-        const size_t width = (size_t)padded_width(plan, l), strips = width * width / work->shape.width;
+        const size_t width = (size_t)padded_width(plan, l), strips = width * width / work->traits.shape.width;
         if (last->strips > 0 && last->strips + strips > most)
             (++last)->first_l = l;
         degrees[l] = (cl_int2){{(int)rotator->pair_count, (int)last->strips}};
@@ -55,7 +55,7 @@ static size_t lay_out(const bh_plan *plan, struct bh_rotator *rotator, cl_int2 *
 
 /* The real-basis matrix, from d_{m'm}(pi / 2) = (-1)^(m + m') d_{mm'}. */
 static void fill_matrix(const bh_plan *plan, const bh_wigner *wigner, double *matrix) {
-    const size_t strip = (size_t)plan->work.shape.width, width = (size_t)padded_width(plan, wigner->l);
+    const size_t strip = (size_t)plan->work.traits.shape.width, width = (size_t)padded_width(plan, wigner->l);
     for (int m = 0; m <= wigner->l; m++) {
         const double *row = bh_wigner_row(wigner, m), scale = m > 0 ? 2 : M_SQRT2;
         for (size_t first = 0; first <= (size_t)wigner->l; first += strip)
@@ -73,13 +73,13 @@ static void create_tables(bh_plan *plan, const cl_int2 *degrees) {
     bh_wigner_start(&wigner, BH_PI / 2);
     for (shelf *own = plan->rotator->shelves; own < plan->rotator->shelves + plan->rotator->shelf_count;
          own++) {
-        double *table = bh_temporary_array(work, own->strips * work->shape.width, sizeof *table);
+        double *table = bh_temporary_array(work, own->strips * work->traits.shape.width, sizeof *table);
         for (int l = own->first_l; table && l < own->end_l; l++) {
             if (l > 0)
                 bh_wigner_advance(&wigner);
-            fill_matrix(plan, &wigner, table + (size_t)degrees[l].s[1] * work->shape.width);
+            fill_matrix(plan, &wigner, table + (size_t)degrees[l].s[1] * work->traits.shape.width);
         }
-        own->table = bh_upload_reals(work, table, own->strips * work->shape.width);
+        own->table = bh_upload_reals(work, table, own->strips * work->traits.shape.width);
         free(table);
     }
     bh_wigner_destroy(&wigner);
@@ -122,7 +122,8 @@ static void make_phases(bh_chain *chain, const bh_plan *plan, const double *matr
                 angles.turns[3 * i + which] =
                     fixed_point_turns(euler[2 - which] + (which == 1 ? BH_PI : BH_PI / 2));
         }
-        BH_LAUNCH(chain, "rotate_phases", BH_GRID(phase_count(plan) / plan->work.shape.width, 3, sets),
+        BH_LAUNCH(chain, "rotate_phases",
+                  BH_GRID(phase_count(plan) / plan->work.traits.shape.width, 3, sets, 8 * BH_ANGLE_SETS),
                   plan->rotator->phases, plan->rotator->signs, BH_STRUCT(angles), (int)inverted, first);
     }
 }
@@ -135,7 +136,8 @@ static void turn(bh_chain *chain, const bh_plan *plan, bh_span from, bh_span to,
     for (const shelf *own = r->shelves; own < r->shelves + r->shelf_count; own++)
         BH_LAUNCH(chain, "rotate_turn",
                   BH_GRID(functions * bh_divide_up(bh_runs_of_degree(runs, own->first_l), 4),
-                          bh_divide_up(own->end_l, plan->work.shape.width), own->end_l - own->first_l),
+                          bh_divide_up(own->end_l, plan->work.traits.shape.width), own->end_l - own->first_l,
+                          8.0 * (own->end_l + 4)),
                   from.buffer, from.offset, to.buffer, to.offset, r->pair_count, functions, own->table,
                   r->degrees, plan->runs.first, own->first_l, r->phases, which * phase_count(plan),
                   each * 3 * phase_count(plan), bh_format_reals(bh_plan_format(plan)));
@@ -153,17 +155,17 @@ static void rotate_step(bh_chain *chain, const bh_call *call, bh_items items, co
     const int each = all->count > 1, format = bh_plan_format(plan), runs = plan->basis->runs.count;
     const int functions = items.count * bh_format_reals(format);
     make_phases(chain, plan, all->matrices + 9 * items.first * each, each ? items.count : 1);
-    BH_LAUNCH(chain, "rotate_load", bh_flat_grid(runs, functions), at[BH_INPUT].buffer, at[BH_INPUT].offset,
-              bh_plan_reals(plan), format, r->pairs, r->pair_count, plan->runs.runs, runs, r->degrees,
-              r->phases, r->signs, phase_count(plan), each);
+    BH_LAUNCH(chain, "rotate_load", bh_flat_grid(runs, functions, bh_run_operations(plan)),
+              at[BH_INPUT].buffer, at[BH_INPUT].offset, bh_plan_reals(plan), format, r->pairs, r->pair_count,
+              plan->runs.runs, runs, r->degrees, r->phases, r->signs, phase_count(plan), each);
     for (int first = 0; first < functions; first += r->group) {
         const bh_span pairs = {r->pairs, first * r->pair_count}, spare = {r->spare, 0};
         turn(chain, plan, pairs, spare, BH_MIN(functions, r->group), 1, each);
         turn(chain, plan, spare, pairs, BH_MIN(functions, r->group), 2, each);
     }
-    BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, items.count), at[BH_OUTPUT].buffer,
-              at[BH_OUTPUT].offset, bh_plan_reals(plan), format, r->pairs, r->pair_count, plan->runs.runs,
-              runs, r->degrees);
+    BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, items.count, bh_run_operations(plan)),
+              at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset, bh_plan_reals(plan), format, r->pairs,
+              r->pair_count, plan->runs.runs, runs, r->degrees);
 }
 
 void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal) {
@@ -175,7 +177,7 @@ void bh_prepare_rotate(bh_plan *plan, bh_chain *rehearsal) {
     if (!degrees)
         return;
     r->shelves = shelves;
-    const size_t table = lay_out(plan, r, degrees) * work->shape.width;
+    const size_t table = lay_out(plan, r, degrees) * work->traits.shape.width;
     const uint64_t function = 2 * r->pair_count * work->real_size, phases = 6 * (uint64_t)phase_count(plan);
     const uint64_t needed = table * work->real_size + 3 * function;
     bh_workspace_note(work, bh_workspace_admit(work, "rotation", needed, 2 * function));

@@ -217,7 +217,7 @@ static bh_status set_up(bh_shell_set *set, const double *radii) {
     }
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_TRANSFORM));
     if (is_wide && !plan->wide_pipeline)
-        BH_TRY(bh_plan_add(plan, prepare_wide_pipeline));
+        BH_TRY(bh_plan_add(plan, BH_PREPARE_TRANSFORM, prepare_wide_pipeline));
     set->pipeline = is_wide ? plan->wide_pipeline : plan->pipeline;
     BH_TRY(bh_plan_open_beside(plan, &set->work));
     bh_radial_create_at(&set->work, &set->pipeline->frame, set->count, radii, &set->radial);
@@ -237,7 +237,7 @@ bh_status bh_shell_set_create(bh_plan *plan, size_t count, const double *radii, 
     if (!made)
         return BH_OUT_OF_MEMORY();
     *made = (bh_shell_set){plan, (int)count};
-    plan->references++;
+    bh_plan_retain(plan, BH_PREPARE_TRANSFORM);
     const bh_status status = set_up(made, radii);
     if (status == BH_OK)
         *set = made;
@@ -250,6 +250,6 @@ void bh_shell_set_destroy(bh_shell_set *set) {
     if (!set)
         return;
     bh_workspace_close(&set->work);
-    bh_plan_destroy(set->plan);
+    bh_plan_release(set->plan, BH_PREPARE_TRANSFORM);
     free(set);
 }

@@ -2,7 +2,7 @@
 
 #include "base/error.h"
 #include "base/numbers.h"
-#include "device/chain.h"
+#include "device/launch.h"
 
 #include <math.h>
 #include <string.h>
@@ -51,9 +51,8 @@ void bh_order_axes(bool reversed, bh_rotation *matrix, double shift[3]) {
     shift[2] = first;
 }
 
-/* A group takes a hundred launches or so, which a few items outweigh on a CPU. */
 int bh_pose_group(const bh_workspace *work, const bh_options *options) {
-    const int size = options->size, most = work->shape.kind == BH_SHAPE_CPU ? 4 : 32;
+    const int size = options->size, most = work->traits.pose_group;
     const int wanted = options->group > 0 ? options->group : BH_MIN((1 << 23) / size / size / size, most);
     return BH_MAX(BH_MIN(wanted, BH_MOST_JOBS / size), 1);
 }

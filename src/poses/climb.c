@@ -4,6 +4,8 @@
 
 /* How far a grid falls below a ridge, as a share of its height. */
 #define RIDGE_MARGIN 0.08
+/* Sixteen tries at a 6 x 6 system. */
+enum { PROPOSAL_OPERATIONS = 8000 };
 
 size_t bh_climb_reals(bh_climb_sizes sizes) {
     return (size_t)BH_MAX(sizes.entries, sizes.capacity) * (BH_POSE_REALS + 2) +
@@ -25,30 +27,35 @@ bh_climb bh_climb_create(bh_workspace *work, bh_climb_sizes sizes, int group) {
     return climb;
 }
 
-bh_grid bh_entry_grid(const bh_chain *chain, int entries, int items) {
-    return BH_GRID(bh_divide_up(entries, chain->work->shape.width), items, 1);
+bh_grid bh_entry_grid(const bh_chain *chain, int entries, int items, double operations) {
+    return BH_GRID(bh_divide_up(entries, chain->work->traits.shape.width), items, 1, operations);
 }
 
 static void choose(bh_chain *chain, const bh_ascent *ascent, bh_round round) {
     const bh_climb *c = ascent->climb;
-    const bh_grid grid = bh_entry_grid(chain, BH_MAX(ascent->entries, round.capacity), ascent->items);
-    BH_POSE_LAUNCH(chain, "poses_thin", grid, c->poses, c->values, c->kept, ascent->entries, round.apart,
-                   c->climbers, round.capacity);
-    BH_POSE_LAUNCH(chain, "poses_choose", grid, c->poses, c->kept, ascent->entries, c->climbers,
-                   round.capacity, round.least, round.margin, round.slack);
+    const int entries = BH_MAX(ascent->entries, round.capacity);
+    BH_POSE_LAUNCH(chain, "poses_thin",
+                   bh_entry_grid(chain, entries, ascent->items, BH_DISTANCE_OPERATIONS * ascent->entries),
+                   c->poses, c->values, c->kept, ascent->entries, round.apart, c->climbers, round.capacity);
+    BH_POSE_LAUNCH(chain, "poses_choose", bh_entry_grid(chain, entries, ascent->items, 4 * ascent->entries),
+                   c->poses, c->kept, ascent->entries, c->climbers, round.capacity, round.least, round.margin,
+                   round.slack);
 }
 
 void bh_ascent_fill_gaps(bh_chain *chain, const bh_ascent *ascent, bh_round round, int leader) {
     const bh_climb *c = ascent->climb;
     choose(chain, ascent, round);
-    BH_POSE_LAUNCH(chain, "poses_find_gaps", bh_entry_grid(chain, ascent->entries, ascent->items), c->poses,
-                   c->values, c->kept, ascent->entries, round.apart, c->climbers, round.capacity, leader,
-                   RIDGE_MARGIN);
+    BH_POSE_LAUNCH(
+        chain, "poses_find_gaps",
+        bh_entry_grid(chain, ascent->entries, ascent->items, BH_DISTANCE_OPERATIONS * round.capacity),
+        c->poses, c->values, c->kept, ascent->entries, round.apart, c->climbers, round.capacity, leader,
+        RIDGE_MARGIN);
 }
 
 void bh_ascent_add(bh_chain *chain, const bh_ascent *ascent, int count, int terms, cl_mem sums) {
-    BH_POSE_LAUNCH(chain, "poses_add", BH_GRID(ascent->entries, ascent->items, 1), ascent->climb->climbers,
-                   ascent->climb->partials, sums, count, terms);
+    BH_POSE_LAUNCH(chain, "poses_add",
+                   BH_GRID(ascent->entries, ascent->items, 1, (terms + 3) * bh_strips(chain, count)),
+                   ascent->climb->climbers, ascent->climb->partials, sums, count, terms);
 }
 
 /* Launches for climbers that are done return at once, which costs less than waiting to hear of it. */
@@ -59,7 +66,8 @@ void bh_ascent_run(bh_chain *chain, bh_ascent *ascent, bh_round round, bh_evalua
     ascent->entries = round.capacity;
     evaluate(chain, data);
     for (int i = 1; i < (chain->rehearsal ? 2 : round.evaluations); i++) {
-        BH_POSE_LAUNCH(chain, "poses_propose", bh_entry_grid(chain, round.capacity, ascent->items), c->poses,
+        BH_POSE_LAUNCH(chain, "poses_propose",
+                       bh_entry_grid(chain, round.capacity, ascent->items, PROPOSAL_OPERATIONS), c->poses,
                        c->values, c->climbers, round.capacity, c->starts, ascent->limits.shift,
                        ascent->limits.sine, round.settled);
         evaluate(chain, data);

@@ -46,7 +46,7 @@ typedef struct {
 } bh_ascent;
 
 /* The jobs for so many entries of each item. */
-bh_grid bh_entry_grid(const bh_chain *chain, int entries, int items);
+bh_grid bh_entry_grid(const bh_chain *chain, int entries, int items, double operations);
 /* Before the first round, lets more than the grid's own peaks into it. The entry of rank `leader` is the best
  * that has its true height. */
 void bh_ascent_fill_gaps(bh_chain *chain, const bh_ascent *ascent, bh_round round, int leader);

@@ -2,10 +2,19 @@
  * need not wait for. */
 #pragma once
 
-#include "device/chain.h"
+#include "device/launch.h"
 #include "kernels/poses.h"
 
 #define BH_POSE_LAUNCH(chain, kernel, ...) BH_LAUNCH(chain, kernel " -DPOSES", __VA_ARGS__)
+
+/* Estimates from above, for one lane: a weight of a spectrum, a value of a table with its slopes, the
+ * distance of two poses, and `consider`. */
+enum {
+    BH_WEIGHT_OPERATIONS = 40,
+    BH_SAMPLE_OPERATIONS = 1000,
+    BH_DISTANCE_OPERATIONS = 32,
+    BH_CONSIDER_OPERATIONS = 1000
+};
 
 /* A left factor of kernels/product.cl, with its steps in reals. */
 typedef struct {
@@ -26,9 +35,10 @@ static inline bh_factor bh_transposed(bh_factor factor) {
 /* Whichever factor is not batched is shared. `columns` fills whole strips. */
 static inline void bh_multiply(bh_chain *chain, bh_factor left, cl_mem right, cl_mem result, int columns,
                                int batches) {
-    const int strips = columns / chain->work->shape.width;
+    const int strips = columns / chain->work->traits.shape.width;
     BH_POSE_LAUNCH(
-        chain, "matrix_product", bh_flat_grid((size_t)((left.rows + 3) / 4) * ((strips + 1) / 2), batches),
+        chain, "matrix_product",
+        bh_flat_grid((size_t)((left.rows + 3) / 4) * ((strips + 1) / 2), batches, 16.0 * left.depth),
         left.buffer, right, result, left.rows, left.depth, strips, left.row_step, left.depth_step,
         left.batched ? (size_t)left.rows * left.row_step : 0, left.batched ? 0 : (size_t)left.depth * strips);
 }

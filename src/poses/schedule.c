@@ -133,7 +133,7 @@ cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s) {
 
 /* The last strips are filled up with repeats. */
 cl_mem bh_upload_zone(bh_workspace *work, const bh_schedule *s) {
-    const size_t width = (size_t)work->shape.width, count = s->search.strips * width;
+    const size_t width = (size_t)work->traits.shape.width, count = s->search.strips * width;
     double(*turns)[4] = bh_temporary_array(work, s->zone_turns, sizeof *turns);
     double *strips = bh_temporary_array(work, 4 * count, sizeof *strips);
     if (strips)

@@ -17,7 +17,7 @@ bh_search_tables bh_search_tables_create(bh_workspace *work, int search_l);
 
 /* The values of n that a strip holds for each climber. */
 static inline int bh_series_span(const bh_workspace *work) {
-    return work->shape.width / BH_TEAM;
+    return work->traits.shape.width / BH_TEAM;
 }
 
 typedef struct {

@@ -82,15 +82,17 @@ void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int 
 void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, bh_weights weights,
                      int square, bool signs) {
     const int side = 2 * f->reach + 1;
-    BH_POSE_LAUNCH(chain, "spectrum_cut", BH_GRID(side, side, items), f->spectra, BH_WEIGHTS(weights), square,
-                   (int)signs);
+    BH_POSE_LAUNCH(chain, "spectrum_cut",
+                   BH_GRID(side, side, items, BH_WEIGHT_OPERATIONS * bh_strips(chain, f->depth)), f->spectra,
+                   BH_WEIGHTS(weights), square, (int)signs);
     bh_fourier_back(chain, f, clean, items);
 }
 
 void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, cl_mem table) {
     const int side = 2 * f->reach + 1;
     bh_fourier_forward(chain, f, clean, 1);
-    BH_POSE_LAUNCH(chain, "spectrum_tabulate", BH_GRID(side, side, 1), f->spectra, f->depth, table);
+    BH_POSE_LAUNCH(chain, "spectrum_tabulate", BH_GRID(side, side, 1, bh_strips(chain, f->depth)), f->spectra,
+                   f->depth, table);
 }
 
 void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {

@@ -38,7 +38,7 @@ bh_volumes bh_volumes_create(bh_workspace *work, const bh_options *options, int 
         walk_rim(size, options->radius, count, v.rim_count, places);
     v.rim_places = bh_upload_ints(work, places, v.rim_count);
     free(places);
-    v.ranges = bh_scratch_buffer(work, (size_t)group * size * 2 * work->shape.width);
+    v.ranges = bh_scratch_buffer(work, (size_t)group * size * 2 * work->traits.shape.width);
     v.rim = bh_scratch_buffer(work, (size_t)group * v.rim_count);
     v.levels = bh_scratch_buffer(work, (size_t)group * 2);
     v.clean = bh_scratch_buffer(work, group * bh_clean_reals(size));
@@ -46,26 +46,30 @@ bh_volumes bh_volumes_create(bh_workspace *work, const bh_options *options, int 
 }
 
 void bh_volumes_load(bh_chain *chain, const bh_volumes *v, bh_span from, int items, bool invert) {
-    const bh_grid slabs = BH_GRID(v->size, items, 1);
+    const bh_grid slabs = BH_GRID(v->size, items, 1, 5 * v->size * bh_strips(chain, v->stride));
+    const bh_kernel_shape shape = chain->work->traits.shape;
+    const int width = shape.width, jobs = shape.group / shape.items;
+    const double bisecting = 25 * (4 * bh_strips(chain, v->rim_count) + 4 * width) + 8.0 * width * v->size;
     BH_POSE_LAUNCH(chain, "volume_range", slabs, from.buffer, from.offset, v->ranges, v->rim_places,
                    v->rim_count, v->rim);
-    BH_POSE_LAUNCH(chain, "volume_level", BH_GRID(1, items, 1), v->ranges, v->size, v->rim, v->rim_count,
-                   v->levels);
+    BH_POSE_LAUNCH(chain, "volume_level", ((bh_grid){1, items, 1, jobs * bisecting, .of_groups = true}),
+                   v->ranges, v->size, v->rim, v->rim_count, v->levels);
     BH_POSE_LAUNCH(chain, "volume_clean", slabs, from.buffer, from.offset, v->levels, v->clean, v->stride,
                    invert ? -1.0 : 1.0);
 }
 
 void bh_volumes_multiply(bh_chain *chain, const bh_volumes *v, cl_mem a, cl_mem b, cl_mem result, int items) {
-    BH_POSE_LAUNCH(chain, "volume_multiply", BH_GRID(v->size, items, 1), a, b, result,
-                   v->size * v->stride / chain->work->shape.width);
+    const int strips = v->size * v->stride / chain->work->traits.shape.width;
+    BH_POSE_LAUNCH(chain, "volume_multiply", BH_GRID(v->size, items, 1, strips), a, b, result, strips);
 }
 
 bh_moments bh_volumes_moments(bh_chain *chain, const bh_volumes *v, cl_mem a, cl_mem b, cl_mem room) {
-    const size_t width = (size_t)chain->work->shape.width, count = 6 * width * v->size;
+    const size_t width = (size_t)chain->work->traits.shape.width, count = 6 * width * v->size;
     char *raw = calloc(count, chain->work->real_size);
     if (!raw && chain->status == BH_OK)
         chain->status = BH_OUT_OF_MEMORY();
-    BH_POSE_LAUNCH(chain, "volume_moments", BH_GRID(v->size, 1, 1), a, b, v->stride, room);
+    BH_POSE_LAUNCH(chain, "volume_moments",
+                   BH_GRID(v->size, 1, 1, 20 * v->size * bh_strips(chain, v->stride)), a, b, v->stride, room);
     bh_chain_read(chain, (bh_span){room, 0}, raw, count);
     double sums[6] = {0};
     for (size_t i = 0, end = bh_chain_finish(chain) == BH_OK && raw ? count : 0; i < end; i++)

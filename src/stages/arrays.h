@@ -1,7 +1,7 @@
 /* A caller's arrays, as the stages see them: as real functions. */
 #pragma once
 
-#include "device/chain.h"
+#include "device/launch.h"
 #include "math/runs.h"
 
 /* Volumes one after another. With a `stride` of 2 they are complex, and each is two real functions. The span
@@ -13,6 +13,9 @@ typedef struct {
 
 /* How kernels/format.cl reads and writes coefficients. */
 enum { BH_FORMAT_COMPLEX = 1, BH_FORMAT_COMPLEX_BASIS = 2, BH_FORMAT_IMAGINARY = 4 };
+
+/* To read or write the coefficients of one cos and sin, with a little work on them. */
+#define BH_PAIR_OPERATIONS 16.0
 
 static inline int bh_format_of(bh_field basis, bh_field values) {
     return basis == BH_COMPLEX ? BH_FORMAT_COMPLEX | BH_FORMAT_COMPLEX_BASIS

@@ -101,11 +101,21 @@ static double count_flops(const bh_geometry *g, const bh_factors *factors) {
     return strips * g->width;
 }
 
+static double count_operations(const bh_factors *factors, int parity) {
+    const bh_butterfly_step *steps = (const bh_butterfly_step *)(factors + 1);
+    double operations = 0;
+    for (int i = factors->first_step[parity]; i < factors->first_step[parity + 1]; i++)
+        operations += 8.0 * steps[i].rows * (steps[i].columns + 1);
+    return operations;
+}
+
 static void take_stock(const factory *f, bh_butterfly *b) {
     for (int tile = 0; tile < f->geometry->tile_count; tile++) {
         b->sizes.room = BH_MAX(b->sizes.room, f->factors[tile]->room);
         b->levels = BH_MAX(b->levels, f->factors[tile]->levels);
         b->flops += count_flops(f->geometry, f->factors[tile]);
+        for (int parity = 0; parity < 2; parity++)
+            b->operations = fmax(b->operations, count_operations(f->factors[tile], parity));
     }
 }
 
@@ -126,16 +136,14 @@ static cl_mem upload_block(bh_workspace *work, const factory *f, bh_block block,
     return buffer;
 }
 
-/* A CPU wants a few jobs for each core, with rooms that stay in its cache. A GPU takes more, up to an eighth
- * of the dense table. */
+/* They take up to an eighth of the dense table. */
 static void create_rooms(bh_workspace *work, const bh_frame *frame, bh_butterfly *b) {
-    const bool is_cpu = work->shape.kind == BH_SHAPE_CPU;
-    b->sizes.together = is_cpu ? 4 : 1;
+    b->sizes.together = work->traits.butterfly_pairs;
     b->sizes.room |= 1; /* which keeps the pairs out of each other's cache sets */
-    const size_t reals = (size_t)b->sizes.together * b->sizes.room * 4 * work->shape.width;
+    const size_t reals = (size_t)b->sizes.together * b->sizes.room * 4 * work->traits.shape.width;
     const uint64_t spare = BH_MIN(bh_dense_table_bytes(work, &frame->geometry) / 8, work->buffer_limit);
     const int tasks = 2 * frame->group * frame->block_tiles * bh_divide_up(b->sizes.pairs, b->sizes.together);
-    const int wanted = BH_MIN(is_cpu ? 2 * work->device.info.compute_units : 4000, BH_MIN(tasks, 4000));
+    const int wanted = BH_MIN(work->traits.butterfly_jobs, tasks);
     b->jobs = (int)BH_MAX(BH_MIN(spare / (reals * work->real_size), (uint64_t)wanted), 1);
     b->rooms = bh_scratch_buffer(work, b->jobs * reals);
 }

@@ -9,6 +9,7 @@ typedef struct {
     int jobs, levels;
     cl_mem rooms;
     double flops;
+    double operations; /* the most for one lane, parity and pair of shells */
 } bh_butterfly;
 
 /* Fills `tables` for each block, and `tiles`. */

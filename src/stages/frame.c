@@ -9,7 +9,7 @@
 /* Sizes here count pairs of strips. */
 
 static uint64_t pair_bytes(const bh_workspace *work) {
-    return 2 * work->real_size * work->shape.width;
+    return 2 * work->real_size * work->traits.shape.width;
 }
 
 /* What a unit of work needs of the two scratch buffers, and the most that it gives to one FFT. */
@@ -60,7 +60,7 @@ static uint64_t table_bytes(const bh_workspace *work, const bh_geometry *g, uint
         sizeof(bh_line) * ((uint64_t)(g->tile_count + 3) * (g->fine_rows + g->length) + g->side) + 4096,
     };
     uint64_t bytes = bh_dense_table_bytes(work, g);
-    if (work->legendre == BH_LEGENDRE_BUTTERFLY && g->latitude_count < BH_BUTTERFLY_LATITUDES)
+    if (work->traits.legendre == BH_LEGENDRE_BUTTERFLY && g->latitude_count < BH_BUTTERFLY_LATITUDES)
         bytes = 3 * bytes + 32 * pair_bytes(work) * g->latitude_count;
     *largest = bh_tile_table_strips(g, 0) * pair_bytes(work) / 2;
     for (size_t i = 0; i < BH_LENGTH(tables); i++) {
@@ -145,7 +145,8 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     const uint64_t least_fft = least_fft_pairs(g);
     /* Much of a tight limit is left for other operations. */
     const uint64_t each = (work->memory_limit - work->bytes - needed) / 4 / (2 * pair + fft_bytes);
-    const uint64_t most = BH_MIN(bh_wanted_pass(work) / pair, work->buffer_limit / (pair + work->real_size));
+    const uint64_t most =
+        BH_MIN(work->traits.pass_bytes / pair, work->buffer_limit / (pair + work->real_size));
     frame->group = choose_group(work, g, fft_bytes, needed);
     const uint64_t room =
         frame->group > 1 ? UINT64_MAX : BH_MIN(most, BH_MIN(least.lines, least.grid) + each);

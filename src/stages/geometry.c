@@ -172,8 +172,10 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
     const double tolerance = tolerance_of(work, problem->runs, problem->eps, problem->scale);
     const double tail = TAIL_SHARE * tolerance;
     const int max_l = problem->runs->max_l;
-    *g = (bh_geometry){
-        .problem = *problem, .tolerance = tolerance, .width = work->shape.width, .octets = max_l / 8 + 1};
+    *g = (bh_geometry){.problem = *problem,
+                       .tolerance = tolerance,
+                       .width = work->traits.shape.width,
+                       .octets = max_l / 8 + 1};
     g->engine = bh_fft_choose(work);
     g->tile_count = max_l / g->width + 1;
     if (!choose_radii(work, g, tolerance))

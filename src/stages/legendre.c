@@ -42,7 +42,7 @@ void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *
     if (!tiles)
         return;
     const uint64_t before = work->bytes;
-    if (work->legendre == BH_LEGENDRE_BUTTERFLY) {
+    if (work->traits.legendre == BH_LEGENDRE_BUTTERFLY) {
         bh_butterfly_create(work, frame, legendre->tables, tiles, &legendre->butterfly);
         legendre->flops = legendre->butterfly.flops;
     } else {
@@ -60,11 +60,12 @@ static void multiply(bh_chain *chain, const char *kernel, const bh_legendre *leg
     const bh_frame *frame = legendre->frame;
     const bh_geometry *g = &frame->geometry;
     const int pairs = g->radii.count / 2;
-    BH_LAUNCH(
-        chain, kernel,
-        BH_GRID(PAIRS_AT_ONCE, 2 * rows, block.functions * block.tiles * bh_divide_up(pairs, PAIRS_AT_ONCE)),
-        frame->values, frame->beta, legendre->tables[block.index], legendre->tiles, legendre->extents,
-        frame->first_pairs, block.first_tile, block.tiles, pairs, g->latitude_count, g->octets);
+    BH_LAUNCH(chain, kernel,
+              BH_GRID(PAIRS_AT_ONCE, 2 * rows,
+                      block.functions * block.tiles * bh_divide_up(pairs, PAIRS_AT_ONCE),
+                      32.0 * BH_MAX(g->latitude_count, 4 * g->octets)),
+              frame->values, frame->beta, legendre->tables[block.index], legendre->tiles, legendre->extents,
+              frame->first_pairs, block.first_tile, block.tiles, pairs, g->latitude_count, g->octets);
 }
 
 static void take_steps(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block) {
@@ -72,10 +73,11 @@ static void take_steps(bh_chain *chain, const char *kernel, const bh_legendre *l
     bh_butterfly_sizes sizes = legendre->butterfly.sizes;
     sizes.first_tile = block.first_tile;
     sizes.tile_count = block.tiles;
-    sizes.sheets = block.functions * block.tiles;
-    BH_LAUNCH(chain, kernel, BH_GRID(legendre->butterfly.jobs, 1, 1), frame->values, frame->beta,
-              legendre->tables[block.index], legendre->tiles, legendre->extents, frame->first_pairs,
-              legendre->butterfly.rooms, BH_STRUCT(sizes));
+    const int tasks = 2 * block.functions * block.tiles * bh_divide_up(sizes.pairs, sizes.together);
+    BH_LAUNCH(chain, kernel,
+              BH_TASKS(legendre->butterfly.jobs, tasks, sizes.together * legendre->butterfly.operations),
+              frame->values, frame->beta, legendre->tables[block.index], legendre->tiles, legendre->extents,
+              frame->first_pairs, legendre->butterfly.rooms, BH_STRUCT(sizes));
 }
 
 void bh_legendre_forward(bh_chain *chain, const bh_legendre *legendre, bh_block block) {

@@ -112,12 +112,12 @@ static void resample(bh_chain *chain, const char *kernel, const bh_meridians *me
     const bh_geometry *g = &frame->geometry;
     const int bands = block.functions * g->bands;
     for (int band = 0; band < bands; band += frame->part_bands)
-        BH_LAUNCH(chain, kernel,
-                  BH_GRID(bh_divide_up(end, 4) - first / 4,
-                          BH_MIN(frame->part_bands, bands - band) * g->width, block.tiles),
-                  frame->orders[band / frame->part_bands], frame->lines, matrix, meridians->tiles,
-                  block.first_tile, 2 * band * g->width, 2 * g->half_box, g->radii.count, bh_order_rows(g),
-                  g->fine_rows);
+        BH_LAUNCH(
+            chain, kernel,
+            BH_GRID(bh_divide_up(end, 4) - first / 4, BH_MIN(frame->part_bands, bands - band) * g->width,
+                    block.tiles, 32.0 * BH_MAX(g->radii.count, g->fine_rows)),
+            frame->orders[band / frame->part_bands], frame->lines, matrix, meridians->tiles, block.first_tile,
+            2 * band * g->width, 2 * g->half_box, g->radii.count, bh_order_rows(g), g->fine_rows);
 }
 
 static bh_fft_batch fft_batch(const bh_frame *frame, bh_block block) {

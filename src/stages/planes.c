@@ -108,5 +108,6 @@ void bh_planes_clear(bh_chain *chain, const bh_planes *planes, int functions, bh
     const bh_geometry *g = &planes->frame->geometry;
     const bh_end voxels = voxels_of(g, volumes, 0);
     const int size = g->high - g->low + 1 < g->problem.size ? g->problem.size : 0;
-    BH_LAUNCH(chain, "planes_clear", BH_GRID(size, size, functions), volumes.span.buffer, BH_STRUCT(voxels));
+    BH_LAUNCH(chain, "planes_clear", BH_GRID(size, size, functions, 4 * bh_strips(chain, size)),
+              volumes.span.buffer, BH_STRUCT(voxels));
 }

@@ -81,12 +81,15 @@ void bh_radial_forward(bh_chain *chain, const bh_radial *radial, bh_block block,
     const bh_geometry *g = &frame->geometry;
     const int degrees = g->problem.runs->max_l + 1, items = block.functions / output.parts;
     if (!radial->weights) {
-        BH_LAUNCH(chain, "radial_shells", BH_GRID(g->radii.count, degrees, items * block.tiles), frame->beta,
+        BH_LAUNCH(chain, "radial_shells",
+                  BH_GRID(g->radii.count, degrees, items * block.tiles, 2 * BH_PAIR_OPERATIONS), frame->beta,
                   ITEMS_ARGUMENTS(output, block), frame->first_pairs, g->octets);
         return;
     }
     const int first_m = block.first_tile * g->width, most = bh_runs_of_degree(radial->runs, first_m);
-    BH_LAUNCH(chain, "radial_forward", BH_GRID(block.tiles * bh_divide_up(most, 4), degrees - first_m, items),
+    BH_LAUNCH(chain, "radial_forward",
+              BH_GRID(block.tiles * bh_divide_up(most, 4), degrees - first_m, items,
+                      output.parts * (16.0 * g->radii.count + 4 * BH_PAIR_OPERATIONS)),
               frame->beta, ITEMS_ARGUMENTS(output, block), radial->tables.runs, RADIAL_ARGUMENTS(radial));
 }
 
@@ -95,18 +98,21 @@ void bh_radial_adjoint(bh_chain *chain, const bh_radial *radial, bh_block block,
     const bh_geometry *g = &frame->geometry;
     if (!radial->weights) {
         BH_LAUNCH(chain, "radial_shells_adjoint",
-                  BH_GRID(g->radii.count, 8 * g->octets, block.functions * block.tiles), frame->beta,
-                  ITEMS_ARGUMENTS(input, block), frame->first_pairs, g->octets, g->problem.runs->max_l + 1);
+                  BH_GRID(g->radii.count, 8 * g->octets, block.functions * block.tiles, BH_PAIR_OPERATIONS),
+                  frame->beta, ITEMS_ARGUMENTS(input, block), frame->first_pairs, g->octets,
+                  g->problem.runs->max_l + 1);
         return;
     }
     const bh_runs *all = radial->runs;
     const int first_octet = bh_first_octet(g, block.first_tile);
     const int shells = g->radii.count - 2 * g->first_pairs[first_octet];
     const int first_run = all->first[block.first_tile * g->width];
-    BH_LAUNCH(chain, "radial_gather", bh_flat_grid(all->count - first_run, block.functions), radial->gathered,
-              ITEMS_ARGUMENTS(input, block), radial->tables.runs, first_run, all->count);
+    BH_LAUNCH(chain, "radial_gather",
+              bh_flat_grid(all->count - first_run, block.functions, block.tiles * BH_PAIR_OPERATIONS),
+              radial->gathered, ITEMS_ARGUMENTS(input, block), radial->tables.runs, first_run, all->count);
     BH_LAUNCH(chain, "radial_adjoint",
-              BH_GRID(block.tiles * bh_divide_up(shells, 4), 8 * (g->octets - first_octet), block.functions),
+              BH_GRID(block.tiles * bh_divide_up(shells, 4), 8 * (g->octets - first_octet), block.functions,
+                      16.0 * bh_runs_of_degree(all, block.first_tile * g->width)),
               frame->beta, radial->gathered, block.first_tile, block.tiles, all->count, all->max_l,
               RADIAL_ARGUMENTS(radial));
 }

@@ -77,6 +77,7 @@ static size_t form_clusters(bh_stencil *stencil, const bh_stencil_point *points,
         bh_cluster *own = &clusters[stencil->cluster_count++];
         done += form_cluster(stencil, points, sorted + done, stencil->count - done, own);
         own->weights = (int)weights;
+        stencil->cells += own->rows * own->columns;
         weights += 4 * (size_t)(own->rows + own->columns);
     }
     return weights;
@@ -171,19 +172,29 @@ static bh_stencil_sizes sizes_of(const bh_stencil *stencil, bh_stencil_batch bat
         stencil->cluster_count, batch.first_tile,       batch.tiles};
 }
 
+/* Four points take four strips from each cell, and sum the rows of a cluster besides. */
+static double operations_of(const bh_stencil *stencil, int more_columns) {
+    const double rows = (double)stencil->cluster_count * (stencil->rows.window->width + BH_COURSE_ROWS - 1);
+    return 32 * (stencil->cells + more_columns * rows);
+}
+
 void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
     const bh_stencil_sizes sizes = sizes_of(stencil, batch);
     const int first = stencil->course_starts[batch.first_row / BH_COURSE_ROWS];
-    BH_LAUNCH(chain, "stencil_gather", bh_flat_grid(stencil->cluster_count - first, batch.couples),
+    BH_LAUNCH(chain, "stencil_gather",
+              bh_flat_grid(stencil->cluster_count - first, batch.couples,
+                           operations_of(stencil, 1) / stencil->cluster_count),
               batch.grid, batch.values, stencil->clusters, stencil->weights, batch.live, BH_STRUCT(sizes),
               first);
 }
 
 void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
     const bh_stencil_sizes sizes = sizes_of(stencil, batch);
-    const bh_grid grid = chain->work->shape.kind == BH_SHAPE_CPU
-                             ? BH_GRID(1, bh_divide_up(sizes.rows, BH_SPREAD_ROWS), batch.couples)
-                             : BH_GRID(bh_divide_up(sizes.columns, 4), sizes.rows, batch.couples);
+    bh_grid grid = chain->work->traits.shape.items == 1
+                       ? BH_GRID(1, bh_divide_up(sizes.rows, BH_SPREAD_ROWS), batch.couples, 0)
+                       : BH_GRID(bh_divide_up(sizes.columns, 4), sizes.rows, batch.couples, 0);
+    grid.operations =
+        1.25 * operations_of(stencil, 4) / grid.x / grid.y; /* with whole fours, and their weights */
     BH_LAUNCH(chain, "stencil_spread", grid, batch.grid, batch.values, stencil->clusters, stencil->weights,
               batch.live, BH_STRUCT(sizes), stencil->spans, stencil->firsts);
 }

@@ -1,7 +1,7 @@
 /* Separable interpolation from a 2-D grid to scattered points, and its adjoint. See kernels/stencil.cl. */
 #pragma once
 
-#include "device/chain.h"
+#include "device/launch.h"
 #include "kernels/lines.h"
 #include "kernels/stencil.h"
 #include "math/window.h"
@@ -21,6 +21,7 @@ typedef struct {
     bh_stencil_axis rows, columns;
     int count;
     int cluster_count;
+    double cells;       /* that the clusters cover, with repeats */
     double bytes;       /* of the clusters and their weights */
     int *course_starts; /* [course]: its first cluster */
     cl_int2 *row_spans; /* `spans`, on the host */

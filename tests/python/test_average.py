@@ -102,6 +102,18 @@ def test_weights_last_for_one_call(staging, monkeypatch):
     assert plan.fit(volumes, ready).correlation.min() > 0.999
 
 
+def test_a_staged_batch_with_weights_of_its_own_adds_up(monkeypatch, rng):
+    monkeypatch.setenv("BALLHARM_STAGING", "on")
+    plan, together, singly = Plan(96, dtype="float32", prepare=()), Average(96), Average(96)
+    volumes, weights = rng.random((2, 12, 96, 96, 96), "f4")
+    turns = Rotation.random(12, random_state=0)
+    together.add(plan, volumes, turns, wedge=weights)
+    for volume, turn, weight in zip(volumes, turns, weights, strict=True):
+        singly.add(plan, volume, turn, wedge=weight)
+    assert relative(together.sums[..., :2], singly.sums[..., :2]) < 1e-6
+    assert relative(together.sums, singly.sums) < 1e-6
+
+
 def test_errors(plan):
     for action, message in (
         (lambda: Average(3), "from 4"),

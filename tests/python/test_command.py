@@ -235,7 +235,7 @@ def test_bench_counts_what_each_engine_asks_of_a_gpu():
     builtin, clfft = (report["engines"][name]["analysis"] for name in ("builtin", "clfft"))
     assert builtin["launches"] == 9 / 6 < clfft["launches"] and builtin.items() <= report["analysis"].items()
     assert 4 * 8**3 < builtin["bytes_moved"] < clfft["bytes_moved"] and clfft["error"] <= report["eps"]
-    assert min(builtin[key] for key in ("kernel_seconds", "copy_seconds", "median_work_items")) > 0
+    assert all(builtin[key] > 0 for key in ("kernel_seconds", "copy_seconds", "median_work_items"))
     assert json.loads(run(*words, "--fft", "clfft").stdout)["engines"].keys() == {"clfft"}
 
 

@@ -7,7 +7,7 @@ import emfile
 import finufft
 import numpy as np
 import pytest
-from conftest import ROOT, relative, run, run_python
+from conftest import ROOT, blobs, relative, run, run_python
 from scipy import fft, ndimage, optimize
 from scipy.spatial.transform import Rotation
 from shapes import SHAPES, SIZE, beside_a_neighbour, drawn, errors, poses, soft_ball, unposed, wedge, weighted
@@ -122,7 +122,7 @@ def test_no_optimiser_does_better_on_a_raw_subtomogram(shared):
     assert found.correlation == pytest.approx(ours, abs=3e-3)
     turns, shifts = poses(4)
     starts = [(found.matrix, found.shift), *zip(turns.as_matrix(), shifts, strict=True)]
-    assert max(best_near(score, *start) for start in starts) < ours + 1e-4
+    assert np.max([best_near(score, *start) for start in starts]) < ours + 1e-4
 
 
 @pytest.mark.parametrize("name", ["cage", "disc", "rod"])
@@ -236,3 +236,21 @@ def test_refusals(plan, error, words, options):
 def test_the_trials_behind_the_table():
     run("phantom", "map.npy", "--size", 56)
     assert run_python(ROOT / "tools" / "bench" / "fitting.py", "map.npy", "--poses", 6).count(": 100%") == 4
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_start_takes_what_move_takes(count):
+    plan, reference = (
+        ballharm.Plan(20, dtype="float32", prepare=()),
+        blobs(20, (3, 0, 0), (-2, 3, 0), (0, -2, 3)),
+    )
+    turns = Rotation.random(count, random_state=1)
+    volumes, matrices = plan.move(reference, turns.inv()), turns.as_matrix()
+    ready = plan.reference(reference, max_shift=1)
+    exact = plan.fit(volumes, ready, start=(matrices, np.zeros(3)))
+    assert np.allclose(exact.matrix, matrices, atol=0.01)
+    for start in matrices, list(matrices), matrices.tolist(), turns, (turns, None), (matrices,):
+        assert np.array_equal(plan.fit(volumes, ready, start=start).matrix, exact.matrix)
+    assert np.array_equal(plan.fit(volumes[0], ready, start=matrices[0]).matrix, exact.matrix[0])
+    with pytest.raises(ValueError, match="the shift has shape"):
+        plan.fit(volumes, ready, start=(matrices, np.zeros(2)))

@@ -51,7 +51,7 @@ def test_rotate_takes_what_fit_prints_and_a_resolution_limits_only_the_search():
     )
     *shift, unit = lines["shift"].split()
     run("rotate", "a.mrc", "again.mrc", "--euler", *lines["euler"].split(), "--shift", *shift)
-    assert unit == "Å" and max(relative(load(name), draw()) for name in ("out.mrc", "again.mrc")) < 0.02
+    assert unit == "Å" and all(relative(load(name), draw()) < 0.02 for name in ("out.mrc", "again.mrc"))
     assert is_right(fitted(save("a.npy", draw(SHIFTED)), save("b.npy", draw()))[0][0], SHIFT / 2)
 
 

@@ -129,3 +129,23 @@ def test_euler_angles_in_batches():
     assert np.allclose(ballharm.euler_from_matrix(matrices), angles)
     with pytest.raises(ValueError, match="three angles"):
         ballharm.matrix_from_euler(1, 2)
+
+
+def test_closing_a_plan_frees_it_while_its_reference_and_points_live(monkeypatch, rng):
+    destroyed, library = [], ballharm._native.library
+    for kind in "plan", "reference", "points":
+        destroy = getattr(library, f"bh_{kind}_destroy")
+        monkeypatch.setattr(
+            library,
+            f"bh_{kind}_destroy",
+            lambda pointer, k=kind, d=destroy: (destroyed.append(k), d(pointer)),
+        )
+    volume, a = rng.standard_normal((12, 12, 12)), np.ones(len(ballharm.Basis(12)))
+    with ballharm.Plan(12) as plan:
+        ready, points = plan.reference(volume, max_shift=1), plan.points(rng.uniform(-0.5, 0.5, (9, 3)))
+        pose, values = plan.fit(volume, ready), plan.synthesize_points(a, points)
+    assert sorted(destroyed) == ["plan", "points", "reference"]
+    assert np.array_equal(plan.fit(volume, ready).matrix, pose.matrix)
+    assert np.array_equal(plan.synthesize_points(a, points), values)
+    del ready, points
+    assert sorted(destroyed[3:]) == ["points", "reference"]

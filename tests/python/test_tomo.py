@@ -161,3 +161,15 @@ def test_particles_that_cannot_be_fitted_are_flagged_and_kept():
     for star in "poses.star", "truth.star":
         assert ballharm.tomo.average(star, "map.mrc").flags == rows("poses.star")["ballharmFlag"].tolist()
         assert relative(mrcfile.read("map.mrc"), molecule()) < 0.01
+
+
+def test_staging_leaves_the_average_as_it_is(monkeypatch):
+    table = projects.by_hand(12, size=80)
+    table["rlnCtfImage"] = [
+        save(f"ctf/{i}.mrc", np.fft.fftshift(projects.transfer(0.002 * (i + 1), 80))) for i in range(12)
+    ]
+    projects.write_project(table, projects.optics(80))
+    for staging in "on", "off":
+        monkeypatch.setenv("BALLHARM_STAGING", staging)
+        tomo("average", "truth.star", "--output", f"{staging}.mrc")
+    assert np.array_equal(mrcfile.read("on.mrc"), mrcfile.read("off.mrc"))

@@ -78,6 +78,7 @@ void print_man_page(void) {
         roff("", option_specs[id].help, "\n");
     }
     puts(".SH ENVIRONMENT\n.TP\n.B BALLHARM_DEVICE\nThe default for \\-\\-device.\n"
+         ".TP\n.B BALLHARM_DEVICE_KIND\nThe kind to treat the device as: gpu or cpu.\n"
          ".TP\n.B BALLHARM_SHAPE\nThe default for \\-\\-shape.\n"
          ".TP\n.B BALLHARM_FFT\nThe default for \\-\\-fft.\n"
          ".TP\n.B BALLHARM_LEGENDRE\nThe default for \\-\\-legendre.\n"

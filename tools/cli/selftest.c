@@ -1,156 +1,99 @@
-/* Checks a device against direct evaluation, in each precision that it has. */
+/* Checks every operation on a device, in each precision that it has. */
+#include "checks/definitions.h"
 #include "cli/accuracy.h"
 #include "cli/commands.h"
 #include "cli/console.h"
 #include "files/failure.h"
 
-#include <ballharm/fit.h>
-#include <math.h>
 #include <stdlib.h>
 
-enum { POINTS = 64 };
+/* Three groups, the last half empty, so that the first staging buffers are used again. The points fill more
+ * than one launch. */
+enum { GROUP = 2, BATCH = 5, POINTS = 130000, FEW_POINTS = 1000 };
 
 typedef struct {
     engine e;
     int failures;
 } selftest;
 
-static void judge(selftest *test, const char *what, double error, double limit) {
+static void report(selftest *test, const char *what, verdict found, const char *remark) {
     const bh_options *options = &test->e.options;
-    test->failures += !(error <= limit);
-    console_say(TO_OUTPUT, "%-6s %s, N = %2d: %-24s error %.1e, limit %.0e", error <= limit ? "ok" : "FAILED",
-                options->precision == BH_SINGLE ? "single" : "double", options->size, what, error, limit);
+    const bool passed = found.error <= found.limit && !*remark;
+    test->failures += !passed;
+    console_say(TO_OUTPUT, "%-6s %s, N = %2d: %-24s error %.1e, limit %.0e%s", passed ? "ok" : "FAILED",
+                options->precision == BH_SINGLE ? "single" : "double", options->size, what, found.error,
+                found.limit, remark);
 }
 
-static bool test_transforms(selftest *test) {
+/* Small buffers make a complex volume go in several slabs and blocks. */
+static bool test_transforms(selftest *test, bh_options options) {
     accuracy found[2];
+    options.size = 96;
+    options.basis = options.values = BH_COMPLEX;
+    options.group = 1;
+    options.buffer_limit =
+        options.buffer_limit ? options.buffer_limit : (options.precision == BH_SINGLE ? 7 : 14) << 20;
+    test->e.options = options;
     if (!engine_describe(&test->e) || !engine_plan(&test->e) || !probe_transforms(&test->e, found))
         return false;
-    judge(test, "analysis", found[0].worst, test->e.options.eps);
-    judge(test, "synthesis", found[1].worst, test->e.options.eps);
+    report(test, "analyze, complex", (verdict){found[0].worst, options.eps}, "");
+    report(test, "synthesize, complex", (verdict){found[1].worst, options.eps}, "");
     return true;
 }
 
-static double relative_error(const reals *found, const reals *exact) {
-    double error = 0, size = 0;
-    for (size_t i = 0; i < exact->count; i++) {
-        error += pow(get_real(found, i) - get_real(exact, i), 2);
-        size += pow(get_real(exact, i), 2);
+/* A staged batch against its items one by one on the usual plan, and against the definition. */
+static bool test_operation(selftest *test, fixture *staged, fixture *usual, operation which) {
+    if (!succeeded(fixture_prepare(staged, which)) || !succeeded(fixture_prepare(usual, which)))
+        return false;
+    const operation_entry entry = operations[which];
+    const reals input = new_items(staged, entry.input, BATCH),
+                together = new_items(staged, entry.output, BATCH),
+                alone = new_items(staged, entry.output, BATCH);
+    verdict found;
+    const bool ran = succeeded(fill_input(staged, which, &input)) &&
+                     succeeded(run_operation(staged, which, 0, BATCH, input.data, together.data)) &&
+                     succeeded(run_one_by_one(usual, which, BATCH, input.data, alone.data)) &&
+                     succeeded(check_definition(staged, which, &input, &together, &found));
+    if (ran)
+        report(test, entry.name, found,
+               relative_error(&together, &alone) <= batch_limit(staged, which)
+                   ? ""
+                   : "; a batch differs from its items");
+    free(input.data);
+    free(together.data);
+    free(alone.data);
+    return ran;
+}
+
+static bool test_operations(selftest *test, bh_options options, size_t points) {
+    test->e.options = options;
+    if (!engine_plan(&test->e))
+        return false;
+    fixture usual = {test->e.plan, options, points}, staged = {NULL, options, points};
+    staged.options.group = GROUP;
+    staged.options.staged = 1;
+    bool ran = succeeded(bh_plan_create(test->e.context, &staged.options, &staged.plan));
+    for (int which = 0; ran && which < OPERATIONS; which++) {
+        console_phase("checking the operations (the first run compiles their kernels)");
+        ran = test_operation(test, &staged, &usual, which);
     }
-    return sqrt(error / size);
+    fixture_release(&usual);
+    fixture_release(&staged);
+    bh_plan_destroy(staged.plan);
+    return ran;
 }
 
-/* The turned function, at points, against the definition at the points turned back. */
-static bool test_rotation(selftest *test, const reals *a, const reals *turned, const double q[9]) {
-    double points[POINTS][3], back[3], exact[POINTS] = {0}, room[POINTS] = {0};
-    double *row = calloc(bh_basis_count(test->e.basis), sizeof *row);
-    bool ok = row || NO_MEMORY();
-    for (int p = 0; ok && p < POINTS; p++) {
-        for (int i = 0; i < 3; i++)
-            points[p][i] = 1.2 * next_random() - 0.6;
-        for (int i = 0; i < 3; i++)
-            back[i] = q[i] * points[p][0] + q[3 + i] * points[p][1] + q[6 + i] * points[p][2];
-        ok = succeeded(bh_direct_points(test->e.basis, 1, back, a->count, NULL, row));
-        for (size_t i = 0; i < a->count; i++)
-            exact[p] += row[i] * get_real(a, i);
-    }
-    bh_points *held = NULL;
-    ok = ok && succeeded(bh_rotate(test->e.plan, 1, a->data, turned->data, 1, q)) &&
-         succeeded(bh_points_create(test->e.plan, POINTS, points[0], &held)) &&
-         succeeded(bh_synthesize_points(held, 1, turned->data, room));
-    if (ok)
-        judge(test, "rotation, at points",
-              relative_error(&(reals){room, POINTS, 1, a->single}, &(reals){exact, POINTS, 1, false}),
-              test->e.options.eps);
-    bh_points_destroy(held);
-    free(row);
-    return ok;
-}
-
-/* Three lumps, with the pose's inverse applied. */
-static void draw_lumps(const reals *volume, int size, const double q[9], const double shift[3]) {
-    static const double lumps[3][3] = {{3, 0, 0}, {-1, 2.5, 0}, {-1, -1.5, 2}};
-    for (int i = 0; i < size * size * size; i++) {
-        const int y[3] = {i / size / size - size / 2, i / size % size - size / 2, i % size - size / 2};
-        double sum = 0;
-        for (int lump = 0; lump < 3; lump++) {
-            double square = 0;
-            for (size_t axis = 0; axis < 3; axis++)
-                square += pow(q[3 * axis] * y[0] + q[3 * axis + 1] * y[1] + q[3 * axis + 2] * y[2] +
-                                  shift[axis] - lumps[lump][axis],
-                              2);
-            sum += (1 + lump) * exp(-square / 4);
-        }
-        set_real(volume, (size_t)i, sum);
-    }
-}
-
-static bool test_fit(selftest *test) {
-    static const double same[9] = {1, 0, 0, 0, 1, 0, 0, 0, 1},
-                        q[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
-    static const double shift[3] = {1.2, -0.7, 0.4};
-    reals fixed = {0}, moving = {0};
-    bh_reference *reference = NULL;
-    bh_pose found;
-    bool ok =
-        engine_plan(&test->e) && engine_volumes(&test->e, 1, &fixed) && engine_volumes(&test->e, 1, &moving);
-    if (ok) {
-        draw_lumps(&fixed, test->e.options.size, same, (double[3]){0});
-        draw_lumps(&moving, test->e.options.size, q, shift);
-    }
-    ok = ok && succeeded(bh_reference_create(test->e.plan, fixed.data, NULL, &reference)) &&
-         succeeded(bh_fit(reference, 1, moving.data, 0, NULL, NULL, &found)) &&
-         succeeded(bh_move(test->e.plan, 1, moving.data, moving.data, 1, found.matrix, found.shift));
-    if (ok)
-        judge(test, "fit, and move", relative_error(&moving, &fixed), 2e-3);
-    bh_reference_destroy(reference);
-    free(fixed.data);
-    free(moving.data);
-    return ok;
-}
-
-static bool test_operations(selftest *test) {
-    reals a = {0}, b = {0}, volume = {0};
-    double q[9];
-    bh_alignment found;
-    console_phase("checking the operations (the first run compiles their kernels)");
-    bool ok = engine_coefficients(&test->e, 1, &a) && engine_coefficients(&test->e, 1, &b) &&
-              engine_volumes(&test->e, 1, &volume) &&
-              succeeded(bh_matrix_from_euler((double[]){0.4, 1.1, -2.3}, q));
-    for (size_t i = 0; ok && i < a.count; i++)
-        set_real(&a, i, next_random() - 0.5);
-    ok = ok && test_rotation(test, &a, &b, q) &&
-         succeeded(bh_align(test->e.plan, 1, a.data, b.data, NULL, &found));
-    if (ok)
-        judge(test, "alignment",
-              relative_error(&(reals){found.matrix, 9, 1, false}, &(reals){q, 9, 1, false}), 1e-4);
-    ok = ok && succeeded(bh_synthesize(test->e.plan, 1, a.data, volume.data)) &&
-         succeeded(bh_expand(test->e.plan, 1, volume.data, b.data, NULL, NULL));
-    if (ok)
-        judge(test, "expansion", relative_error(&b, &a), 1e-5);
-    free(a.data);
-    free(b.data);
-    free(volume.data);
-    return ok;
-}
-
+/* The odd size leaves spare jobs, and has the other order of axes. */
 static bool test_precision(selftest *test, const settings *chosen, bh_precision precision) {
-    bh_options *options = &test->e.options;
-    *options = default_options(40);
-    options->precision = precision;
-    options->eps = precision == BH_SINGLE ? 1e-5 : 1e-10;
-    options->basis = options->values = BH_COMPLEX;
-    apply_device_options(chosen, options);
-    if (!test_transforms(test))
-        return false;
-    options->size = 11;
-    options->basis = options->values = BH_REAL;
-    options->axes = BH_AXES_XYZ;
-    if (!test_transforms(test) || !test_operations(test))
-        return false;
-    options->size = 21;
-    options->prepare = 0;
-    return test_fit(test);
+    bh_options even = default_options(48);
+    even.precision = precision;
+    even.eps = precision == BH_SINGLE ? 1e-5 : 1e-10;
+    apply_device_options(chosen, &even);
+    bh_options odd = even;
+    odd.size = 27;
+    odd.axes = BH_AXES_XYZ;
+    return test_transforms(test, even) && test_operations(test, even, POINTS) &&
+           (precision == BH_DOUBLE || test_operations(test, odd, FEW_POINTS));
 }
 
 bool run_selftest(const settings *chosen) {
