@@ -7,6 +7,17 @@ project(ballharm VERSION ${version} DESCRIPTION "Ball harmonic transforms on Ope
 option(BALLHARM_COMMAND "Build the ballharm command" ON)
 option(BALLHARM_TESTS "Build the tests and examples, with warnings as errors" OFF)
 option(BALLHARM_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+set(BALLHARM_LAST_PART cryo CACHE STRING "The last part of the library to build: harmonics, so3 or cryo")
+
+set(parts runtime harmonics so3 cryo)
+list(FIND parts "${BALLHARM_LAST_PART}" last)
+if(last LESS 1)
+    message(FATAL_ERROR "BALLHARM_LAST_PART is '${BALLHARM_LAST_PART}': it must be harmonics, so3 or cryo")
+elseif(NOT BALLHARM_LAST_PART STREQUAL cryo)
+    set(BALLHARM_COMMAND OFF) # which needs them all
+endif()
+math(EXPR part_count "${last} + 1")
+list(SUBLIST parts 0 ${part_count} parts)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
@@ -45,12 +56,18 @@ find_package(OpenCL REQUIRED)
 find_package(Threads REQUIRED)
 
 # They are joined as kernels/order.txt says, so each may use what those before it define.
-file(GLOB kernels CONFIGURE_DEPENDS kernels/*)
+file(GLOB_RECURSE kernels CONFIGURE_DEPENDS kernels/*)
+string(JOIN "|" any_part ${parts})
 add_custom_command(OUTPUT kernels.c DEPENDS ${kernels} tools/cmake/embed.cmake VERBATIM
-    COMMAND ${CMAKE_COMMAND} -DOUTPUT=kernels.c -DFOLDER=${PROJECT_SOURCE_DIR}/kernels -P ${PROJECT_SOURCE_DIR}/tools/cmake/embed.cmake)
+    COMMAND ${CMAKE_COMMAND} -DOUTPUT=kernels.c -DFOLDER=${PROJECT_SOURCE_DIR}/kernels -DPARTS=${any_part}
+            -P ${PROJECT_SOURCE_DIR}/tools/cmake/embed.cmake)
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-add_library(ballharm_objects OBJECT ${sources} kernels.c)
+add_library(ballharm_objects OBJECT src/preparations.c kernels.c)
+foreach(part IN LISTS parts)
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/${part}/*.c)
+    target_sources(ballharm_objects PRIVATE ${sources})
+    target_compile_definitions(ballharm_objects PRIVATE BH_WITH_${part})
+endforeach()
 target_include_directories(ballharm_objects PRIVATE include src ${PROJECT_SOURCE_DIR})
 target_include_directories(ballharm_objects SYSTEM PRIVATE ${OpenCL_HEADERS} ${clFFT_HEADERS} ${gsl_HEADERS})
 

@@ -1,4 +1,4 @@
-"""Tells conformations apart by PCA, though every volume is turned at random, and without aligning any.
+"""Tells conformations apart by PCA, though every volume is rotated at random, and without aligning any.
 
 Kam's matrices do not change under rotation, so they serve as the features. Their mean is the covariance of
 the volumes in all their orientations, so its eigenvectors are the eigenvolumes, which a file name saves.

@@ -13,7 +13,7 @@ trap 'rm -rf "$work"' EXIT
 sed '/^#/!s/.*/#include "&"/' kernels/order.txt >"$work/all.cl"
 
 compile() {
-    clang-15 -x cl -cl-std=CL1.2 -O3 -S -w -DWIDTH=16 -DITEMS=16 -DGROUP=64 -Ikernels "$work/all.cl" "$@"
+    clang-15 -x cl -cl-std=CL1.2 -O3 -S -w -DWIDTH=16 -DITEMS=16 -DWORK_GROUP=64 -I. -Ikernels "$work/all.cl" "$@"
 }
 
 # Each prints a kernel's name, registers, local bytes, stack bytes and spills.

@@ -20,7 +20,7 @@ check_suites() {
 
 test_c() {
     check_suites build/tests
-    tests/plant_nan.sh "$PWD/build/tests"
+    tests/library/plant_nan.sh "$PWD/build/tests"
 }
 
 # on_driver DEVICE SHAPE ENGINE ENGINE_IN_USE COMMAND...

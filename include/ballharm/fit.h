@@ -1,4 +1,4 @@
-/* Fitting one volume into another by a turn and a shift, and moving a volume by that pose.
+/* Fitting one volume into another by a rotation and a shift, and moving a volume by that pose.
  *
  * A pose takes a volume onto a reference: volume(Q^-1 (x - shift)) is near reference(x), with x counted from
  * the centre of the box. Fitting and moving work on whole real volumes, corners included, each less the level
@@ -19,8 +19,8 @@ extern "C" {
 
 enum { BH_AT_MAX_SHIFT = 1, BH_AT_MAX_ANGLE = 2 };
 
-/* A constant volume gets a correlation of 0, and one that is not finite gets NaN, both with no turn or shift.
- * Weights that are all 0, or not finite, do likewise. */
+/* A constant volume gets a correlation of 0, and one that is not finite gets NaN, both with no rotation or
+ * shift. Weights that are all 0, or not finite, do likewise. */
 typedef struct bh_pose {
     double matrix[9]; /* Q, by rows */
     double shift[3];  /* x, y, z in voxels */
@@ -65,8 +65,8 @@ typedef struct bh_fit_options {
     int mirror;          /* nonzero: try the other hand too */
     int invert;          /* nonzero: the volumes have the opposite contrast */
     const double *wedge; /* of the volumes, or NULL */
-    /* NULL, or a pose for each volume, which may be the results. Only turns of its hand within `max_angle` of
-     * it are searched, and all shifts. */
+    /* NULL, or a pose for each volume, which may be the results. Only rotations of its hand within
+     * `max_angle` of it are searched, and all shifts. */
     const bh_pose *starts;
     double max_angle; /* from 0 to pi radians; default 15 degrees */
 } bh_fit_options;
@@ -76,10 +76,31 @@ static inline bh_fit_options bh_default_fit_options(void) {
     return options;
 }
 
-/* Searches all turns and shifts for each volume's best pose. `weight_count` is 0, 1 or the batch. Here and
- * above, `options` may be NULL. */
+/* Searches all rotations and shifts for each volume's best pose. `weight_count` is 0, 1 or the batch. Here
+ * and above, `options` may be NULL. */
 BH_API bh_status bh_fit(bh_reference *reference, size_t batch, const void *volumes, size_t weight_count,
                         const void *weights, const bh_fit_options *options, bh_pose *poses);
+
+/* Whether one correlation beats another, such as its rival's, by more than noise or interpolation would
+ * explain. */
+BH_API int bh_is_clearly_better(double correlation, double other);
+
+#define BH_GOOD_FIT 0.995 /* no cause is sought for a correlation above this */
+
+/* Set `struct_size` before the call. */
+typedef struct bh_advice {
+    size_t struct_size;
+    int invert;         /* nonzero: the contrast is the opposite of what the options say */
+    int mirror;         /* nonzero: the volumes have the other hand, which the options do not try */
+    double correlation; /* the mean, with the options as given */
+    double advised;     /* and with the advice taken */
+} bh_advice;
+
+/* Seeks the cause of a poor fit, by fitting a few volumes up to three times as bh_fit does, but from no
+ * start. */
+BH_API bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void *volumes,
+                               size_t weight_count, const void *weights, const bh_fit_options *options,
+                               bh_advice *advice);
 
 /* x -> volume(Q^-1 (x - shift)), with one pose for the whole batch or one for each volume. `shifts` is
  * [pose_count][x, y, z], or NULL. A volume goes on at its level beyond its box, and a NaN spoils all of it.

@@ -31,8 +31,8 @@ class Host:
     """NumPy arrays, through the host-memory calls."""
 
     queue: Any = None
-    piece_size: float = 2**24
-    """A batch goes in pieces of about this many elements, so that Ctrl-C is seen between them."""
+    chunk_size: float = 2**24
+    """A batch goes in chunks of about this many elements, so that Ctrl-C is seen between them."""
 
     def accept(self, name: str, data: Any) -> Any:
         if _is_on_device(data):
@@ -76,7 +76,7 @@ class Host:
 class OnQueue(Host):
     """PyOpenCL arrays, used where they are and ordered by their events."""
 
-    piece_size = float("inf")
+    chunk_size = float("inf")
 
     def __init__(self, queue: Any) -> None:
         if queue is None:

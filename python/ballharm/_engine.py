@@ -43,12 +43,12 @@ class Batch:
     def __len__(self) -> int:
         return math.prod(self.leading)
 
-    def pieces(self, work: float, group: int = 1) -> Iterator[tuple[int, int]]:
-        """The first item and the count of each piece, where an item costs as much as ``work`` elements.
+    def chunks(self, work: float, group: int = 1) -> Iterator[tuple[int, int]]:
+        """The first item and the count of each chunk, where an item costs as much as ``work`` elements.
 
         All but the last are whole groups.
         """
-        step = max(group, int(min(self.place.piece_size / max(work, 1), len(self) + group)) // group * group)
+        step = max(group, int(min(self.place.chunk_size / max(work, 1), len(self) + group)) // group * group)
         return ((first, min(step, len(self) - first)) for first in range(0, len(self), step))
 
 
@@ -184,12 +184,12 @@ class Engine(Basis):
         table = as_array(data)
         return batch.place.upload(np.require(table, self._element(np.iscomplexobj(table)), "C"))
 
-    def _pieces(self, batch: Batch, group: str, work: int) -> Iterator[tuple[int, int]]:
-        """Staging gets longer pieces, since it copies one part of a call while it computes another."""
-        if len(batch) * work <= batch.place.piece_size:
-            return batch.pieces(work)
+    def _chunks(self, batch: Batch, group: str, work: int) -> Iterator[tuple[int, int]]:
+        """Staging gets longer chunks, since it copies one part of a call while it computes another."""
+        if len(batch) * work <= batch.place.chunk_size:
+            return batch.chunks(work)
         info = self._describe(group)
-        return batch.pieces(work / 16 if info.staged else work, max(info.group, 1))
+        return batch.chunks(work / 16 if info.staged else work, max(info.group, 1))
 
     def _run(
         self,
@@ -208,7 +208,7 @@ class Engine(Basis):
         others: Sequence[Any] = (),
         judge: Callable[[int], None] = check,
     ) -> Any:
-        """Runs bh_<name> on each piece of the batch, and returns items of shape ``item``.
+        """Runs bh_<name> on each chunk of the batch, and returns items of shape ``item``.
 
         The C arguments are the handle, the count, ``before``, input, output and ``after(first, count)``.
         ``others`` are further arrays among them. ``judge`` receives each status.
@@ -222,7 +222,7 @@ class Engine(Basis):
                 f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}"
             )
         values = batch.is_complex if complex_values is None else complex_values
-        for first, count in self._pieces(batch, group, max(batch.item_size, item_size)):
+        for first, count in self._chunks(batch, group, max(batch.item_size, item_size)):
             with (
                 self._locked(group, place.queue, values) as plan,
                 handle or contextlib.nullcontext(plan) as target,

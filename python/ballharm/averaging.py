@@ -60,7 +60,7 @@ class Average:
         batch = plan._real_volumes("the volume", volumes, Host())
         poses, added = _for_each(_as_poses(matrix, shift), batch), np.zeros(batch.leading, np.intc)
         tilts, weights = _tilts(wedge), plan._weights(wedge, batch)
-        turns = as_matrices(np.eye(3) if symmetry is None else symmetry)
+        rotations = as_matrices(np.eye(3) if symmetry is None else symmetry)
         if not as_real("scale", scale) > 0:
             raise ValueError(f"scale is {scale}: it must be positive")
         options = SumOptions(
@@ -69,11 +69,11 @@ class Average:
             bool(premultiplied),
             scale,
             _address(tilts),
-            turns.size // 9,
-            _address(turns),
+            rotations.size // 9,
+            _address(rotations),
         )
         each = weights is not None and len(weights) > 1
-        for first, count in batch.pieces(batch.item_size, 4):
+        for first, count in batch.chunks(batch.item_size, 4):
             with plan._locked(None) as pointer:
                 check(
                     library.bh_sum_particles(

@@ -69,8 +69,8 @@ def assign_devices(client: Any, devices: Sequence[str]) -> dict[str, str]:
     if isinstance(devices, str) or not devices:
         raise ValueError('devices must be a list of names or ids, such as ["0:0", "0:1"]')
     workers = client.run(lambda dask_worker: (dask_worker.ip, str(dask_worker.name)))
-    turns: dict[str, Any] = defaultdict(lambda: itertools.cycle(devices))
-    assigned = {name: next(turns[host]) for host, name in sorted(workers.values())}
+    cycles: dict[str, Any] = defaultdict(lambda: itertools.cycle(devices))
+    assigned = {name: next(cycles[host]) for host, name in sorted(workers.values())}
 
     class Assignment(WorkerPlugin):  # type: ignore[misc]
         def setup(self, worker: Any) -> None:

@@ -163,14 +163,14 @@ class Fitter(Engine):
         start: Any = None,
         max_angle: float = math.radians(15),
     ) -> Pose:
-        """The turn and shift that best take each of the ``volumes`` onto the one ``reference``.
+        """The rotation and shift that best take each of the ``volumes`` onto the one ``reference``.
 
         ``max_shift`` is in voxels, and N / 4 by default. ``mask`` says how much each voxel of the reference
         counts. A wedge is the lowest and highest tilt in degrees, or weights in ``numpy.fft.fftn``'s order;
         the volumes may each have their own. ``mirror`` tries the other hand too, and ``invert`` says that the
         volumes have the opposite contrast. ``bandlimit`` is the highest root compared.
 
-        With ``start``, only turns within ``max_angle`` radians of it are searched. It is a Pose, an
+        With ``start``, only rotations within ``max_angle`` radians of it are searched. It is a Pose, an
         Alignment, matrices as ``move`` takes them, or a pair of those and shifts. ``reference`` may come from
         ``Plan.reference``.
         """
@@ -196,7 +196,7 @@ class Fitter(Engine):
         )
         found, held = np.zeros(len(batch), POSE), reference._handle(place.queue)
         given = weights or batch
-        for first, count in batch.pieces(batch.item_size, 32 if batch.item_size < 2**19 else 1):
+        for first, count in batch.chunks(batch.item_size, 32 if batch.item_size < 2**19 else 1):
             options.starts = None if starts is None else starts[first:].ctypes.data
             each = len(given) > 1
             arguments = [

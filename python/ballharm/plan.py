@@ -355,7 +355,7 @@ class Plan(Fitter, Shells):
             bool(mirror),
         )
         found = np.zeros(batch.leading, ALIGNMENT)
-        for first, count in batch.pieces(2**17, 32):
+        for first, count in batch.chunks(2**17, 32):
             with self._locked("align", place.queue, is_complex) as plan:
                 arrays = *place.address(batch.array, first * len(self)), *place.address(fixed.array)
                 results = found.ctypes.data + first * ALIGNMENT.itemsize

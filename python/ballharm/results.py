@@ -50,7 +50,7 @@ class Alignment:
     matrix: NDArray[np.float64]
     """The Q for ``Plan.rotate`` that takes the moving volume onto the reference."""
     euler: NDArray[np.float64]
-    """Its intrinsic ZYZ angles in radians; if it mirrors, those of the turn that follows ``Plan.mirror``."""
+    """Its intrinsic ZYZ angles in radians; if it mirrors, those of the rotation that follows ``Plan.mirror``."""
     correlation: Any
     """Normalised, over the l that were compared."""
     rival: Any
@@ -69,12 +69,12 @@ class Pose:
     euler: NDArray[np.float64]
     """As in ``Alignment``."""
     correlation: Any
-    """0 for a constant volume and NaN for one that is not finite, both with no turn or shift."""
+    """0 for a constant volume and NaN for one that is not finite, both with no rotation or shift."""
     rival: Any
     """The correlation of the next best distinct peak, or -1."""
     mirrored: Any
     at_limit: Any
-    """The shift is at ``max_shift`` or the turn at ``max_angle``, so a better pose may lie beyond."""
+    """The shift is at ``max_shift`` or the rotation at ``max_angle``, so a better pose may lie beyond."""
 
 
 def as_matrices(rotation: Any) -> NDArray[np.float64]:

@@ -22,7 +22,7 @@ _Map = Callable[[Any], Any]
 # A product in bfloat16 stretches a vector by up to about 0.01, so this allows for a chain of them.
 _ROUGHEST = 0.1
 
-# Turns that take z to x, to y and to itself.
+# Rotations that take z to x, to y and to itself.
 _FROM_Z = [np.roll(np.eye(3), axis + 1, 0) for axis in range(3)]
 
 
@@ -86,7 +86,7 @@ def filter(plan: Plan, coefficients: Tensor, gains: Any) -> Tensor:
     return values * table.to(values.device).repeat_interleave(lengths, -1)
 
 
-def _turned(plan: Plan, values: Tensor, matrices: Any) -> Tensor:
+def _rotated(plan: Plan, values: Tensor, matrices: Any) -> Tensor:
     inverses = np.swapaxes(matrices, -1, -2)
     return _Linear.apply(values, lambda a: plan.rotate(a, matrices), lambda a: plan.rotate(a, inverses))
 
@@ -109,31 +109,31 @@ def _is_autocast() -> bool:
     return bool(torch.is_autocast_enabled() or torch.is_autocast_cpu_enabled())
 
 
-def _torque(plan: Plan, turned: Any, gradient: Any) -> Any:
-    """The loss's derivatives in a further turn about x, y and z."""
+def _torque(plan: Plan, rotated: Any, gradient: Any) -> Any:
+    """The loss's derivatives in a further rotation about x, y and z."""
     partners, torques = np.arange(len(plan)) - np.sign(plan.m), []
     for frame in _FROM_Z:
-        a, pull = plan.rotate(np.stack([turned, gradient]), frame.T)
+        a, pull = plan.rotate(np.stack([rotated, gradient]), frame.T)
         rate = -1j * plan.m * a if plan.basis == "complex" else -plan.m * a[..., partners]
         torques.append((pull.conj() * rate).real.sum(-1))
     return np.stack(torques, -1)
 
 
 class _Steered(torch.autograd.Function):
-    """Passes turned coefficients on, and gives their matrices a gradient along the rotations."""
+    """Passes rotated coefficients on, and gives their matrices a gradient along the rotations."""
 
     @staticmethod
-    def forward(ctx: Any, turned: Tensor, given: Tensor, matrices: Any, plan: Plan) -> Tensor:
+    def forward(ctx: Any, rotated: Tensor, given: Tensor, matrices: Any, plan: Plan) -> Tensor:
         ctx.plan, ctx.matrices = plan, matrices
-        ctx.save_for_backward(turned, given)
-        return turned.clone()
+        ctx.save_for_backward(rotated, given)
+        return rotated.clone()
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None, None]:
         if torch.is_grad_enabled():
             raise RuntimeError("rotate has no second derivatives once its matrices need a gradient")
-        turned, given = ctx.saved_tensors
-        torque = _torque(ctx.plan, _on_host(turned), _on_host(gradient))
+        rotated, given = ctx.saved_tensors
+        torque = _torque(ctx.plan, _on_host(rotated), _on_host(gradient))
         along = np.cross(torque[..., None], ctx.matrices, axis=-2) / 2
         return gradient, torch.from_numpy(along).to(given), None, None
 
@@ -143,7 +143,7 @@ def rotate(plan: Plan, coefficients: Tensor, matrix: Any) -> Tensor:
     values = _coefficients(plan, coefficients)
     matrices = (_rotations(matrix) if isinstance(matrix, Tensor) else as_matrices(matrix)).copy()
     leading = np.broadcast_shapes(values.shape[:-1], matrices.shape[:-2])
-    turned = _turned(plan, values.expand(*leading, -1), matrices)
+    rotated = _rotated(plan, values.expand(*leading, -1), matrices)
     if isinstance(matrix, Tensor) and matrix.requires_grad:
-        return _Steered.apply(turned, matrix.expand(*leading, 3, 3), matrices, plan)
-    return turned
+        return _Steered.apply(rotated, matrix.expand(*leading, 3, 3), matrices, plan)
+    return rotated

@@ -1,4 +1,4 @@
-"""Aligns a map that SciPy has turned by seeded random rotations, clean and under heavy noise.
+"""Aligns a map that SciPy has rotated by seeded random rotations, clean and under heavy noise.
 
     alignment.py MAP.npy [TRIALS]
 
@@ -17,16 +17,16 @@ from scipy.spatial.transform import Rotation
 def main() -> int:
     volume = np.load(sys.argv[1]).astype(float)
     rng, centre = np.random.default_rng(0), np.full(3, len(volume) // 2)
-    turns = Rotation.random(int(sys.argv[2]) if len(sys.argv) > 2 else 50, random_state=rng)
-    turned = np.array(
+    rotations = Rotation.random(int(sys.argv[2]) if len(sys.argv) > 2 else 50, random_state=rng)
+    rotated = np.array(
         [ndimage.affine_transform(volume, q.T, centre - q.T @ centre) for q in turns.as_matrix()]
     )
     plan = ballharm.Plan(len(volume), dtype="float32")
     misses = 0
     for name, variance, limit in ("clean", 0, 0.5), ("noisy", 10, 2):
-        noisy = turned + rng.normal(scale=np.sqrt(variance * volume.var()), size=turned.shape)
+        noisy = rotated + rng.normal(scale=np.sqrt(variance * volume.var()), size=rotated.shape)
         found = plan.align(plan.analyze(noisy), plan.analyze(volume))
-        errors = np.degrees((Rotation.from_matrix(found.matrix) * turns).magnitude())
+        errors = np.degrees((Rotation.from_matrix(found.matrix) * rotations).magnitude())
         lead = found.correlation - found.rival
         misses += int((errors > limit).sum())
         print(

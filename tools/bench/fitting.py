@@ -1,4 +1,4 @@
-"""Fits maps that SciPy has turned and shifted by seeded random poses, clean and as in a tomogram.
+"""Fits maps that SciPy has rotated and shifted by seeded random poses, clean and as in a tomogram.
 
     fitting.py MAP.npy[:GROUP] ...      GROUP is the map's symmetry about the axes, such as D2
 
@@ -34,14 +34,14 @@ TRIALS = (
 )
 
 
-def posed(volume: NDArray[Any], turns: Rotation, shifts: NDArray[np.float64]) -> NDArray[np.float32]:
+def posed(volume: NDArray[Any], rotations: Rotation, shifts: NDArray[np.float64]) -> NDArray[np.float32]:
     """Volumes that the poses take back to this one."""
     centre, level = np.full(3, len(volume) // 2), ballharm.background(volume)
     spline = ndimage.spline_filter(volume - level, mode="constant")
     return np.array(
         [
             ndimage.affine_transform(spline, q, centre - q @ centre + t, prefilter=False) + level
-            for q, t in zip(turns.as_matrix(), shifts, strict=True)
+            for q, t in zip(rotations.as_matrix(), shifts, strict=True)
         ],
         np.float32,
     )
@@ -59,15 +59,15 @@ def run(path: str, count: int, wanted: list[str]) -> bool:
     name, _, symmetry = path.partition(":")
     volume, group = np.load(name).astype(float), Rotation.create_group(symmetry or "C1")
     rng, size, passed = np.random.default_rng(0), len(volume), True
-    turns, towards = Rotation.random(count, random_state=rng), Rotation.random(count, random_state=rng)
+    rotations, towards = Rotation.random(count, random_state=rng), Rotation.random(count, random_state=rng)
     near = towards.apply([size / 8, 0, 0]) * np.cbrt(rng.random((count, 1)))
-    clean = posed(volume, turns, near)
+    clean = posed(volume, rotations, near)
     for trial in (trial for trial in TRIALS if not wanted or trial.name in wanted):
         reference, shifts, volumes = volume, near, clean
         if trial.far:
             reference = np.pad(volume, size // 4, constant_values=ballharm.background(volume))
             shifts = towards.apply([size / 4, 0, 0])
-            volumes = posed(reference, turns, shifts)
+            volumes = posed(reference, rotations, shifts)
         elif trial.variance:
             volumes = spoilt(clean, np.sqrt(trial.variance * volume.var()), rng)
         plan = ballharm.Plan(len(reference), dtype="float32", prepare=())
@@ -76,7 +76,7 @@ def run(path: str, count: int, wanted: list[str]) -> bool:
         found = plan.fit(volumes, reference, wedge=(-60, 60) if trial.variance else None)
         seconds = (time.perf_counter() - start) / count
         errors = np.array(
-            [(Rotation.from_matrix(found.matrix) * (mate * turns).inv()).magnitude() for mate in group]
+            [(Rotation.from_matrix(found.matrix) * (mate * rotations).inv()).magnitude() for mate in group]
         )
         degrees = np.degrees(errors.min(axis=0))
         voxels = np.linalg.norm(found.shift - group[errors.argmin(axis=0)].apply(shifts), axis=1)

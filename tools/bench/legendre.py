@@ -27,10 +27,10 @@ def timed_plan(size: int, arguments: argparse.Namespace, method: str) -> tuple[b
 def measure(size: int, arguments: argparse.Namespace, methods: tuple[str, ...]) -> list[dict[str, Any]]:
     """Each stage's least seconds and its arithmetic, as [direction][stage]."""
     plans = [timed_plan(size, arguments, method) for method in methods]
-    turns = [[plan.profile().values() for plan, _ in plans] for _ in range(arguments.rounds)]
+    rounds = [[plan.profile().values() for plan, _ in plans] for _ in range(arguments.rounds)]
     return [
         {
-            name: np.min([[[stage[name] for stage in way] for way in turn[i]] for turn in turns], 0)
+            name: np.min([[[stage[name] for stage in way] for way in each[i]] for each in rounds], 0)
             for name in ("seconds", "flops")
         }
         | {"planning": planning, "info": plan.info}

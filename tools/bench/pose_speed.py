@@ -23,16 +23,16 @@ def report(title: str, tasks: Tasks, count: int) -> None:
 
 def main() -> None:
     volume, rng = np.load(sys.argv[1]).astype(np.float32), np.random.default_rng(0)
-    turns, shifts = Rotation.random(32, random_state=rng), rng.uniform(-4, 4, (32, 3))
+    rotations, shifts = Rotation.random(32, random_state=rng), rng.uniform(-4, 4, (32, 3))
     deviation, plan = np.sqrt(10 * volume.var()), ballharm.Plan(len(volume), dtype="float32")
-    particles = spoilt(posed(volume, turns, shifts), deviation, rng)
-    centred = plan.analyze(spoilt(posed(volume, turns, 0 * shifts), deviation, rng) - 3 * deviation)
+    particles = spoilt(posed(volume, rotations, shifts), deviation, rng)
+    centred = plan.analyze(spoilt(posed(volume, rotations, 0 * shifts), deviation, rng) - 3 * deviation)
     reference = plan.analyze(volume)
     batch: Tasks = {
         ("analysis", ""): lambda: plan.analyze(particles),
         ("align", ""): lambda: plan.align(centred, reference),
         ("fit", ""): lambda: plan.fit(particles, volume, wedge=(-60, 60)),
-        ("move", ""): lambda: plan.move(particles, turns, shifts),
+        ("move", ""): lambda: plan.move(particles, rotations, shifts),
     }
     report("batch", batch, 32)
     large = ballharm.Plan(256, dtype="float32")

@@ -2,46 +2,28 @@
 #include "cli/advice.h"
 
 #include "cli/console.h"
-#include "cli/pose_report.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 /* Coefficients are tried as volumes of at most this size. */
 enum { TRIAL_SIZE = 40 };
-
-static bh_pose tried(bh_reference *reference, const void *volume, bh_fit_options options) {
-    bh_pose pose = {.correlation = -1};
-    if (reference)
-        (void)bh_fit(reference, 1, volume, 0, NULL, &options, &pose);
-    return pose;
-}
-
-static bool is_worth_it(double correlation, double so_far) {
-    return is_clearly_better(correlation - 0.002, so_far);
-}
+/* What a shift gains by luck. Empirical. */
+#define SHIFT_LUCK 0.002
 
 bool advise_other_options(bh_reference *reference, const char *name, const void *volume,
-                          bh_fit_options options, double correlation) {
-    const bool had_mirror = options.mirror;
-    options.mirror = 1;
-    const double mirrored = had_mirror ? correlation : tried(reference, volume, options).correlation;
-    options.invert = !options.invert;
-    const bh_pose inverted = tried(reference, volume, options);
-    if (is_worth_it(inverted.correlation, fmax(mirrored, correlation))) {
-        const bool other_hand =
-            inverted.mirrored && !had_mirror && is_worth_it(inverted.correlation, inverted.rival);
+                          const bh_fit_options *options) {
+    bh_advice found = {sizeof found};
+    (void)bh_fit_advice(reference, 1, volume, 0, NULL, options, &found);
+    if (found.invert)
         console_say(WARNING, "%s fits better with the %s contrast (%.3f against %.3f): %s%s", name,
-                    options.invert ? "opposite" : "same", inverted.correlation, correlation,
-                    options.invert ? "give --invert" : "leave --invert out",
-                    other_hand ? ", and --mirror" : "");
-        return true;
-    }
-    if (!is_worth_it(mirrored, correlation))
-        return false;
-    console_say(WARNING, "%s fits better with the other hand (%.3f against %.3f): give --mirror", name,
-                mirrored, correlation);
-    return true;
+                    options->invert ? "same" : "opposite", found.advised, found.correlation,
+                    options->invert ? "leave --invert out" : "give --invert",
+                    found.mirror ? ", and --mirror" : "");
+    else if (found.mirror)
+        console_say(WARNING, "%s fits better with the other hand (%.3f against %.3f): give --mirror", name,
+                    found.advised, found.correlation);
+    return found.invert || found.mirror;
 }
 
 static bool as_volume(const job *j, const engine *small, const void *coefficients, reals *volume) {
@@ -61,13 +43,13 @@ static bool compare_trials(const job *j, const engine *small, const char *name, 
     (void)bh_reference_create(small->plan, volumes[1].data, &bounds, &pinned);
     bh_fit_options options = bh_default_fit_options();
     options.mirror = given(j->chosen, OPTION_MIRROR);
-    const bh_pose turned = tried(pinned, volumes->data, options),
-                  shifted = tried(loose, volumes->data, options);
-    options.invert = 1;
-    const bh_pose inverted = tried(loose, volumes->data, options);
-    const bool contrast =
-        pinned && is_worth_it(inverted.correlation, fmax(shifted.correlation, turned.correlation));
-    const bool shift = pinned && is_worth_it(shifted.correlation, turned.correlation);
+    bh_pose rotated = {0}, shifted = {0};
+    bh_advice found = {sizeof found};
+    const bool ran = bh_fit(pinned, 1, volumes->data, 0, NULL, &options, &rotated) == BH_OK &&
+                     bh_fit(loose, 1, volumes->data, 0, NULL, &options, &shifted) == BH_OK &&
+                     bh_fit_advice(loose, 1, volumes->data, 0, NULL, &options, &found) == BH_OK;
+    const bool contrast = ran && found.invert,
+               shift = ran && bh_is_clearly_better(shifted.correlation - SHIFT_LUCK, rotated.correlation);
     const double *t = shifted.shift, zoom = bh_basis_radius(j->e.basis) / bh_basis_radius(small->basis);
     if (contrast)
         console_say(

@@ -5,12 +5,10 @@
 
 #include <ballharm/fit.h>
 
-/* No cause is sought for a correlation above this. */
-#define GOOD_ENOUGH 0.995
-
 /* Gives a warning, and true, if the other contrast or hand fits this volume clearly better. */
 bool advise_other_options(bh_reference *reference, const char *name, const void *volume,
-                          bh_fit_options options, double correlation);
+                          const bh_fit_options *options);
 
-/* Likewise if a shift or the other contrast would fit these coefficients clearly better than a turn alone. */
+/* Likewise if a shift or the other contrast would fit these coefficients clearly better than a rotation
+ * alone. */
 bool advise_a_fit(const job *j, const char *name, const void *moving, const void *reference);

@@ -23,13 +23,13 @@ static bool has_something(const input *file, uint64_t item, const reals *coeffic
                 name_item(file, item).text);
 }
 
-/* The items of the piece, in room for as many as a piece can have. */
-static bool copy_within_limits(const job *j, size_t room, const input *file, reals *copy) {
-    if (!copy->data && !engine_coefficients(&j->e, room, copy))
+/* The items of the chunk, in room for as many as a chunk can have. */
+static bool copy_within_limits(const job *j, size_t capacity, const input *file, reals *copy) {
+    if (!copy->data && !engine_coefficients(&j->e, capacity, copy))
         return false;
     const size_t length = bh_basis_count(j->e.basis);
-    const reals piece = items_of(&j->coefficients, length, 0, j->count);
-    memcpy(copy->data, piece.data, all_bytes(&piece));
+    const reals chunk = items_of(&j->coefficients, length, 0, j->count);
+    memcpy(copy->data, chunk.data, all_bytes(&chunk));
     bool ok = job_apply_limits(j, j->count, copy->data);
     for (size_t i = 0; ok && i < j->count; i++) {
         const reals item = items_of(copy, length, i, 1);
@@ -50,10 +50,10 @@ static void report(const job *j, size_t item, const bh_alignment *found) {
     memcpy(pose.euler, found->euler, sizeof pose.euler);
     print_pose(j->chosen, j->place, j->first + item, &pose, 0);
     const reals moving = items_of(&pair->moving, pair->reference.count, item, 1);
-    if (found->correlation < GOOD_ENOUGH && first_time(&advised) &&
+    if (found->correlation < BH_GOOD_FIT && first_time(&advised) &&
         advise_a_fit(j, name_item(&j->source, j->first + item).text, moving.data, pair->reference.data))
         return;
-    if (!is_clearly_better(found->correlation, found->rival) && first_time(&noticed_rival))
+    if (!bh_is_clearly_better(found->correlation, found->rival) && first_time(&noticed_rival))
         console_say(NOTICE,
                     "another turn fits %s about as well: the map may be symmetric, or too noisy to tell",
                     name_item(&j->source, j->first + item).text);
@@ -65,10 +65,10 @@ static bool align(job *j) {
     bh_align_options options = bh_default_align_options();
     options.mirror = given(j->chosen, OPTION_MIRROR);
     options.max_l = (int)fmin(number_or(j->chosen, OPTION_MAX_L, 0), BH_MAX_ALIGN_L);
-    bh_alignment found[MOST_IN_PIECE];
-    double matrices[MOST_IN_PIECE][9];
+    bh_alignment found[MOST_IN_CHUNK];
+    double matrices[MOST_IN_CHUNK][9];
     console_phase("aligning");
-    if (!copy_within_limits(j, j->room, &j->source, &pair->moving) ||
+    if (!copy_within_limits(j, j->capacity, &j->source, &pair->moving) ||
         !succeeded(bh_align(j->e.plan, j->count, pair->moving.data, pair->reference.data, &options, found)))
         return false;
     for (size_t i = 0; i < j->count; i++) {

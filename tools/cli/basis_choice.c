@@ -152,11 +152,11 @@ static bool choose_options(job *j) {
     return true;
 }
 
-/* Several groups of the library's, so that it can copy one while it computes another. */
-static size_t room_for(const job *j) {
+/* Several sub-batches of the library's, so that it can copy one while it computes another. */
+static size_t capacity_for(const job *j) {
     enum { MOST_VOXELS = 1 << 24 };
     const uint64_t size = (uint64_t)j->e.options.size, fit = MOST_VOXELS / (size * size * size);
-    return (size_t)fmax(fmin(fmin((double)fit, MOST_IN_PIECE), (double)j->source.place.batch), 1);
+    return (size_t)fmax(fmin(fmin((double)fit, MOST_IN_CHUNK), (double)j->source.place.batch), 1);
 }
 
 bool job_choose_basis(job *j) {
@@ -168,8 +168,8 @@ bool job_choose_basis(job *j) {
     if ((is_bare && !bare_find_basis(j)) || !engine_connect(&j->e, j->chosen) || !engine_check(&j->e) ||
         (!is_bare && !engine_describe(&j->e)))
         return false;
-    j->room = room_for(j);
+    j->capacity = capacity_for(j);
     return (source->kind != INPUT_COEFFICIENTS ||
             coefficient_file_matches(&source->description, input_length(source), j->e.basis)) &&
-           engine_coefficients(&j->e, j->room, &j->coefficients);
+           engine_coefficients(&j->e, j->capacity, &j->coefficients);
 }

@@ -24,7 +24,7 @@ static void fill_with_noise(const reals *values) {
 }
 
 static bh_status perform(bench *b, int task) {
-    static const double turn[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
+    static const double rotation[9] = {0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6};
     bh_alignment found;
     switch (task) {
     case ANALYSIS:
@@ -32,7 +32,7 @@ static bh_status perform(bench *b, int task) {
     case SYNTHESIS:
         return bh_synthesize(b->e.plan, b->batch, b->coefficients.data, b->volumes.data);
     case ROTATION:
-        return bh_rotate(b->e.plan, b->batch, b->coefficients.data, b->other.data, 1, turn);
+        return bh_rotate(b->e.plan, b->batch, b->coefficients.data, b->other.data, 1, rotation);
     case ALIGNMENT:
         return bh_align(b->e.plan, 1, b->coefficients.data, b->other.data, NULL, &found);
     case POINTS_SETUP:

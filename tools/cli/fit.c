@@ -23,8 +23,8 @@ typedef struct {
     bh_fit_options options;
     bh_reference *reference;
 
-    uint64_t first; /* the item that the piece starts with */
-    size_t count, room;
+    uint64_t first; /* the item that the chunk starts with */
+    size_t count, capacity;
     reals cubes, box;
     double levels[MOST_AT_ONCE][2];
     bool is_finite[MOST_AT_ONCE];
@@ -76,7 +76,7 @@ static bool choose_cube(fitting *f) {
                     "sizes, or crop it with `ballharm resample`",
                     f->fixed.path, f->moving.path, side, BH_MAX_SIZE);
     f->cube = plain_placement((int)side, (int)side, (int)side);
-    f->room = (size_t)fmax(fmin(fmin((1 << 24) / pow(side, 3), MOST_AT_ONCE), (double)f->place.batch), 1);
+    f->capacity = (size_t)fmax(fmin(fmin((1 << 24) / pow(side, 3), MOST_AT_ONCE), (double)f->place.batch), 1);
     return true;
 }
 
@@ -97,7 +97,7 @@ static bool choose_limits(fitting *f) {
     f->e.options.bandlimit = fmax(M_PI * size / 2 / coarser, 2 * M_PI * radius / size * 1.001);
     f->e.options.max_l = 0; /* the basis goes unused */
     f->e.options.prepare = 0;
-    f->e.options.group = f->room == 1;
+    f->e.options.group = f->capacity == 1;
     apply_device_options(f->chosen, &f->e.options);
     f->limits.max_shift = number_or(f->chosen, OPTION_MAX_SHIFT, size / 4.0);
     f->options.mirror = given(f->chosen, OPTION_MIRROR);
@@ -189,15 +189,14 @@ static bool prepare_reference(fitting *f) {
                   (cut_to_box(f, &map, level, f->fixed.path) && preview_map(f, PREVIEW_INPUT, &map, level)));
 }
 
-/* ---- The pieces ---- */
+/* ---- The chunks ---- */
 
 /* The costly trials are for the first poor volume, and each other kind of remark comes once too. */
 static void remark(const fitting *f, size_t i, const char *name) {
     static bool advised, of_limit, of_rival, of_noise;
     const bh_pose *pose = &f->poses[i];
-    if (pose->correlation < GOOD_ENOUGH && first_time(&advised) &&
-        advise_other_options(f->reference, name, cube_at(f, &f->cubes, i).values, f->options,
-                             pose->correlation)) {
+    if (pose->correlation < BH_GOOD_FIT && first_time(&advised) &&
+        advise_other_options(f->reference, name, cube_at(f, &f->cubes, i).values, &f->options)) {
         of_limit = of_rival = of_noise = true;
     } else if (pose->at_limit) {
         if (first_time(&of_limit))
@@ -205,7 +204,7 @@ static void remark(const fitting *f, size_t i, const char *name) {
                         "the shift of %s is at its limit of %g voxels, so a better pose may lie beyond: "
                         "raise --max-shift",
                         name, f->limits.max_shift);
-    } else if (!is_clearly_better(pose->correlation, pose->rival)) {
+    } else if (!bh_is_clearly_better(pose->correlation, pose->rival)) {
         if (first_time(&of_rival))
             console_say(NOTICE, "another pose fits %s about as well: %s", name,
                         pose->correlation < POOR ? "it may be too noisy to tell, or symmetric"
@@ -234,8 +233,8 @@ static bool report(fitting *f, size_t i) {
     return true;
 }
 
-static bool read_piece(fitting *f) {
-    for (f->count = 0; f->count < f->room && f->first + f->count < f->place.batch; f->count++) {
+static bool read_chunk(fitting *f) {
+    for (f->count = 0; f->count < f->capacity && f->first + f->count < f->place.batch; f->count++) {
         const size_t i = f->count;
         f->is_finite[i] = true;
         if (!read_into(f, &f->moving, f->first + i, cube_at(f, &f->cubes, i), f->levels[i],
@@ -275,9 +274,9 @@ static bool deliver(fitting *f) {
     return ok;
 }
 
-static bool fit_pieces(fitting *f) {
+static bool fit_chunks(fitting *f) {
     for (f->first = 0; f->first < f->place.batch; f->first += f->count) {
-        if (!read_piece(f))
+        if (!read_chunk(f))
             return false;
         console_phase("fitting volume %" PRIu64 " of %" PRIu64, f->first + 1, f->place.batch);
         bool ok = succeeded(bh_fit(f->reference, f->count, f->cubes.data, 0, NULL, &f->options, f->poses));
@@ -308,7 +307,7 @@ bool run_fit(const settings *chosen) {
     const bool ok = open_files(&f) && choose_limits(&f) && engine_connect(&f.e, chosen) &&
                     engine_check(&f.e) && engine_plan(&f.e) &&
                     succeeded(bh_reference_check(f.e.plan, &f.limits)) &&
-                    engine_volumes(&f.e, f.room, &f.cubes) && prepare_reference(&f) && fit_pieces(&f) &&
+                    engine_volumes(&f.e, f.capacity, &f.cubes) && prepare_reference(&f) && fit_chunks(&f) &&
                     (!f.out.file || volume_writer_finish(&f.writer)) &&
                     commit_outputs(&f.out, &f.picture, &f.picture_out);
     if (ok)

@@ -29,7 +29,7 @@ static bool expand(job *j) {
     options.max_iterations = (int)number_or(j->chosen, OPTION_MAX_ITERATIONS, 0);
     options.progress = show_iteration;
     options.user = j;
-    bh_expand_report reports[MOST_IN_PIECE];
+    bh_expand_report reports[MOST_IN_CHUNK];
     const bh_status status =
         bh_expand(j->e.plan, j->count, j->cubes.data, j->coefficients.data, &options, reports);
     for (size_t i = 0; status == BH_NOT_CONVERGED && i < j->count; i++)
@@ -73,7 +73,7 @@ static bool all_finite(const reals *values) {
     return true;
 }
 
-static bool analyze_piece(job *j, const input *file) {
+static bool analyze_chunk(job *j, const input *file) {
     console_phase("analyzing volume %" PRIu64 " of %" PRIu64, j->first + 1, file->place.batch);
     const double start = console_clock();
     const bh_status status =
@@ -141,29 +141,29 @@ static bool read_coefficients(job *j, input *file) {
     return notice_background_of_coefficients(name_item(file, number).text, j->e.basis, item.data);
 }
 
-/* ---- Pieces ---- */
+/* ---- Chunks ---- */
 
-/* Cuts the pieces down to whole groups of the plan. */
-static bool fit_room_to_groups(job *j) {
+/* Cuts the chunks down to whole sub-batches of the plan. */
+static bool round_capacity(job *j) {
     bh_plan_info info = {sizeof info};
     if (!succeeded(bh_plan_describe(j->e.plan, &info)))
         return false;
-    const size_t group = (size_t)info.group / (j->e.options.values == BH_COMPLEX ? 2 : 1);
-    if (group > 0 && j->room > group && j->room < j->source.place.batch)
-        j->room -= j->room % group;
+    const size_t sub_batch = (size_t)info.group / (j->e.options.values == BH_COMPLEX ? 2 : 1);
+    if (sub_batch > 0 && j->capacity > sub_batch && j->capacity < j->source.place.batch)
+        j->capacity -= j->capacity % sub_batch;
     return true;
 }
 
 bool job_load(job *j, input *file) {
     const bool volumes = file->kind == INPUT_VOLUMES;
-    for (j->count = 0; j->count < j->room && j->first + j->count < file->place.batch; j->count++) {
+    for (j->count = 0; j->count < j->capacity && j->first + j->count < file->place.batch; j->count++) {
         console_phase("reading %s", file->path);
         j->levels[j->count][0] = j->levels[j->count][1] = 0;
         if (!(volumes                 ? read_volume
               : file == &j->reference ? read_reference
                                       : read_coefficients)(j, file) ||
-            !ensure_plan(j) || (j->count == 0 && !fit_room_to_groups(j)))
+            !ensure_plan(j) || (j->count == 0 && !round_capacity(j)))
             return false;
     }
-    return !volumes || analyze_piece(j, file);
+    return !volumes || analyze_chunk(j, file);
 }

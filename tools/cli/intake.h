@@ -3,5 +3,5 @@
 
 #include "cli/job.h"
 
-/* Loads the piece that starts at j->first, and sets j->count and j->levels. */
+/* Loads the chunk that starts at j->first, and sets j->count and j->levels. */
 bool job_load(job *j, input *file);

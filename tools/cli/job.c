@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 bool job_has_cubes(job *j) {
-    return j->cubes.data || engine_volumes(&j->e, j->room, &j->cubes);
+    return j->cubes.data || engine_volumes(&j->e, j->capacity, &j->cubes);
 }
 
 reals job_cube(const job *j, size_t item) {

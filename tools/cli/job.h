@@ -1,11 +1,11 @@
-/* The state of what most commands do, a piece of a stack at a time: read maps or coefficients, work on the
+/* The state of what most commands do, a chunk of a stack at a time: read maps or coefficients, work on the
  * coefficients, and write maps or coefficients. run.h does it. */
 #pragma once
 
 #include "cli/engine.h"
 #include "cli/paths.h"
 
-enum { MOST_IN_PIECE = 256 };
+enum { MOST_IN_CHUNK = 256 };
 
 /* The part of a basis that is wanted. */
 typedef struct {
@@ -26,7 +26,7 @@ struct job {
     bool least_squares;
     double edge; /* of the low-pass at the cut-off, as a share of it */
     bool (*use_reference)(job *);
-    bool (*work)(job *); /* on the coefficients of the piece, in place */
+    bool (*work)(job *); /* on the coefficients of the chunk, in place */
     void *state;
 
     input source, reference;
@@ -35,12 +35,12 @@ struct job {
     limits wanted;
     bool levels_off; /* backgrounds are taken off maps, and put back on maps */
 
-    uint64_t first;           /* the item that the piece starts with */
-    size_t count;             /* of items in the piece */
-    size_t room;              /* the most that a piece has */
+    uint64_t first;           /* the item that the chunk starts with */
+    size_t count;             /* of items in the chunk */
+    size_t capacity;          /* the most that a chunk has */
     double transform_seconds; /* for each item */
     reals cubes, coefficients;
-    double levels[MOST_IN_PIECE][2];
+    double levels[MOST_IN_CHUNK][2];
     output picture_out;
     preview picture;
 };
@@ -48,7 +48,7 @@ struct job {
 /* Allocates the cubes at their first use, since work on coefficients alone needs none. */
 bool job_has_cubes(job *j);
 
-/* One item of the piece. */
+/* One item of the chunk. */
 reals job_cube(const job *j, size_t item);
 reals job_coefficients(const job *j, size_t item);
 

@@ -44,12 +44,12 @@ static void draw(const reals *cube, int size) {
     for (size_t i = 0; i < sizeof lobes / sizeof *lobes; i++)
         add_bead(cube, size, lobes[i]);
     for (int i = 0; i < 26; i++) {
-        const double turn = 0.62 * i - 0.0075 * i * i, reach = 0.36 + 0.016 * i;
-        add_bead(cube, size, (bead){{reach * cos(turn), reach * sin(turn), 0}, 0.055 * pow(0.96, i), 1});
+        const double angle = 0.62 * i - 0.0075 * i * i, reach = 0.36 + 0.016 * i;
+        add_bead(cube, size, (bead){{reach * cos(angle), reach * sin(angle), 0}, 0.055 * pow(0.96, i), 1});
     }
     for (int i = 0; i < 7; i++) {
-        const double turn = 0.45 + 0.17 * i;
-        add_bead(cube, size, (bead){{0.72 * cos(turn), 0, 0.72 * sin(turn)}, 0.025, 1});
+        const double angle = 0.45 + 0.17 * i;
+        add_bead(cube, size, (bead){{0.72 * cos(angle), 0, 0.72 * sin(angle)}, 0.025, 1});
         add_bead(cube, size, (bead){{0, -0.15 - 0.07 * i, -0.68 + 0.012 * i * i}, 0.02, 1});
     }
 }

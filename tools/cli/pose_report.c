@@ -52,8 +52,3 @@ void print_pose(const settings *chosen, const placement *place, uint64_t item, c
                 tidy(degrees[0], 1e-3), degrees[1], tidy(degrees[2], 1e-3),
                 pose->mirrored ? " after --mirror" : "", shift, pose->correlation, pose->rival);
 }
-
-/* The lead is set against the misfit of a good match, and against the height of one under noise. */
-bool is_clearly_better(double correlation, double other) {
-    return correlation - other > fmin(0.1 * (1 - correlation), 0.05 * fabs(correlation)) + 1e-4;
-}

@@ -9,6 +9,3 @@
 /* `unit` turns the shift into what is printed. With 0 there is no shift. */
 void print_pose(const settings *chosen, const placement *place, uint64_t item, const bh_pose *pose,
                 double unit);
-
-/* Whether the first correlation leads by more than noise or rounding would explain. */
-bool is_clearly_better(double correlation, double other);

@@ -111,7 +111,7 @@ static bool store_coefficients(const job *j, delivery *d) {
     return true;
 }
 
-static bool run_pieces(job *j, delivery *d) {
+static bool run_chunks(job *j, delivery *d) {
     if (j->reference_path &&
         !(job_load(j, &j->reference) && preview_coefficients(j, PREVIEW_INPUT) && j->use_reference(j)))
         return false;
@@ -174,7 +174,7 @@ bool job_run(job *j) {
     d.coefficients = (coefficient_writer){.out = &d.out, .place = &place};
     ok = ok &&
          (!j->output_path || d.of_coefficients || start_volumes(j->chosen, &d.out, &place, &d.volumes)) &&
-         run_pieces(j, &d) && finish_files(j, &d);
+         run_chunks(j, &d) && finish_files(j, &d);
     if (ok)
         print_closing_line(j);
     coefficient_writer_close(&d.coefficients);

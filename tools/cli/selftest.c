@@ -7,9 +7,9 @@
 
 #include <stdlib.h>
 
-/* Three groups, the last half empty, so that the first staging buffers are used again. The points fill more
- * than one launch. */
-enum { GROUP = 2, BATCH = 5, POINTS = 130000, FEW_POINTS = 1000 };
+/* Three sub-batches, the last half empty, so that the first staging buffers are used again. The points fill
+ * more than one launch. */
+enum { SUB_BATCH = 2, BATCH = 5, POINTS = 130000, FEW_POINTS = 1000 };
 
 typedef struct {
     engine e;
@@ -70,7 +70,7 @@ static bool test_operations(selftest *test, bh_options options, size_t points) {
     if (!engine_plan(&test->e))
         return false;
     fixture usual = {test->e.plan, options, points}, staged = {NULL, options, points};
-    staged.options.group = GROUP;
+    staged.options.group = SUB_BATCH;
     staged.options.staged = 1;
     bool ran = succeeded(bh_plan_create(test->e.context, &staged.options, &staged.plan));
     for (int which = 0; ran && which < OPERATIONS; which++) {

@@ -13,14 +13,14 @@ typedef struct {
     size_t count; /* runs */
     int *k, *l;
     double *roots;
-    reals power; /* of the piece, with each item's coefficients divided by 2 to its exponent */
-    int exponents[MOST_IN_PIECE];
+    reals power; /* of the chunk, with each item's coefficients divided by 2 to its exponent */
+    int exponents[MOST_IN_CHUNK];
 } run_powers;
 
 typedef struct {
     size_t coefficients;
     long double power;
-} group;
+} bin;
 
 /* Empty for a value of 0 or less. */
 static const char *cell(double value, char text[32]) {
@@ -28,7 +28,7 @@ static const char *cell(double value, char text[32]) {
     return value > 0 ? text : "";
 }
 
-static void print_row(const job *j, size_t item, int by, int k, int l, double root, group sum) {
+static void print_row(const job *j, size_t item, int by, int k, int l, double root, bin sum) {
     static const char *const names[GROUPINGS] = {"resolution", "l", "run"};
     char cells[4][32] = {""};
     if (l >= 0)
@@ -40,20 +40,19 @@ static void print_row(const job *j, size_t item, int by, int k, int l, double ro
 
 /* Shells of resolution are pi wide in the root, or one Fourier voxel, and centred on the roots of l = 0. */
 static void print_grouping(const job *j, const run_powers *runs, size_t item, int by) {
-    enum { MOST_GROUPS = 2 * BH_MAX_SIZE };
-    group groups[MOST_GROUPS] = {{0}};
+    enum { MOST_BINS = 2 * BH_MAX_SIZE };
+    bin bins[MOST_BINS] = {{0}};
     for (size_t run = 0; run < runs->count; run++) {
-        const group own = {
-            2 * (size_t)runs->l[run] + 1,
-            ldexpl(get_real(&runs->power, item * runs->count + run), 2 * runs->exponents[item])};
-        group *sum = &groups[by == BY_L ? runs->l[run] : lround(runs->roots[run] / M_PI)];
-        *sum = (group){sum->coefficients + own.coefficients, sum->power + own.power};
+        const bin own = {2 * (size_t)runs->l[run] + 1,
+                         ldexpl(get_real(&runs->power, item * runs->count + run), 2 * runs->exponents[item])};
+        bin *sum = &bins[by == BY_L ? runs->l[run] : lround(runs->roots[run] / M_PI)];
+        *sum = (bin){sum->coefficients + own.coefficients, sum->power + own.power};
         if (by == BY_RUN)
             print_row(j, item, by, runs->k[run], runs->l[run], runs->roots[run], own);
     }
-    for (int i = 0; i < MOST_GROUPS && by != BY_RUN; i++)
-        if (groups[i].coefficients > 0)
-            print_row(j, item, by, 0, by == BY_L ? i : -1, by == BY_L ? 0 : i * M_PI, groups[i]);
+    for (int i = 0; i < MOST_BINS && by != BY_RUN; i++)
+        if (bins[i].coefficients > 0)
+            print_row(j, item, by, 0, by == BY_L ? i : -1, by == BY_L ? 0 : i * M_PI, bins[i]);
 }
 
 /* Text can hold squares that the precision cannot, so they are taken of a copy whose values are near 1. */

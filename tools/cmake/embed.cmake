@@ -1,12 +1,13 @@
-# cmake -DOUTPUT=file.c -DFOLDER=kernels -P embed.cmake: joins the kernels into one C string. Each line of
+# cmake -DOUTPUT=file.c -DFOLDER=kernels -DPARTS=runtime|harmonics -P embed.cmake: joins the kernels into one C string. Each line of
 # order.txt names a file, or is for the preprocessor.
 file(STRINGS "${FOLDER}/order.txt" names)
 set(source "")
 foreach(name IN LISTS names)
     if(name MATCHES "^#")
         string(APPEND source "${name}\n")
-    else()
+    elseif(name MATCHES "^(${PARTS})/")
         file(READ "${FOLDER}/${name}" text)
+        string(REGEX REPLACE "#(pragma once|include [^\n]*)" "" text "${text}")
         string(APPEND source "#line 1 \"${name}\"\n${text}")
     endif()
 endforeach()

@@ -236,10 +236,10 @@ class Particles:
         return poses
 
     def write(self, path: Path, poses: NDArray[Any], with_halves: bool) -> None:
-        turns, mirrored = poses["matrix"].copy(), np.linalg.det(poses["matrix"]) < 0
-        turns[mirrored, :, 2] *= -1
+        rotations, mirrored = poses["matrix"].copy(), np.linalg.det(poses["matrix"]) < 0
+        rotations[mirrored, :, 2] *= -1
         origins = np.einsum("nji,nj->ni", poses["matrix"], poses["shift"])
-        columns: dict[tuple[str, ...], Any] = {_ANGLES: np.degrees(euler_from_matrix(turns)).reshape(-1, 3)}
+        columns: dict[tuple[str, ...], Any] = {_ANGLES: np.degrees(euler_from_matrix(rotations)).reshape(-1, 3)}
         if self._has_all(_IN_PIXELS) or (self._optics_rows is None and not self._has_all(_IN_ANGSTROMS)):
             columns[_IN_PIXELS] = origins
         if self._has_all(_IN_ANGSTROMS) or _IN_PIXELS not in columns:

@@ -16,7 +16,7 @@ _AXES: dict[str, list[_Axis]] = {
 }
 
 
-def _turn(fold: int, axis: tuple[float, ...]) -> NDArray[np.float64]:
+def _rotation(fold: int, axis: tuple[float, ...]) -> NDArray[np.float64]:
     cross, angle = np.cross(np.eye(3), np.array(axis) / np.linalg.norm(axis)), 2 * np.pi / fold
     return np.asarray(np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross)
 
@@ -28,7 +28,7 @@ def point_group(name: str) -> NDArray[np.float64]:
         axes: list[_Axis] = [(int(match[2]), _Z), (2 if match[1] == "D" else 1, _X)]
     elif not (axes := _AXES.get("I2" if key == "I" else key, [])):
         raise ValueError(f"the symmetry is {name!r}: use Cn or Dn with n up to 500, T, O, I, I1 or I2")
-    group, generators = [np.eye(3)], [_turn(*axis) for axis in axes]
+    group, generators = [np.eye(3)], [_rotation(*axis) for axis in axes]
     for member in group:
         for generator in generators:
             if abs(np.array(group) - generator @ member).max(axis=(1, 2)).min() > 1e-6:

@@ -1,0 +1,65 @@
+/* What the host knows of the kernels that move, fit and average. */
+#pragma once
+
+#include "kernels/so3/refine.h"
+
+/* What one evaluation sums for a candidate. */
+enum { BH_FIT_SUMS = 39, BH_INSIDE_SUMS = 7 };
+
+/* The rotations of a cube. */
+enum { BH_CUBE_ROTATIONS = 24 };
+
+/* The windowed sinc that moves a volume has this many taps, tabulated at this many phases. */
+enum { BH_MOVE_TAPS = 16, BH_MOVE_PHASES = 2048 };
+
+/* A spectrum is [re, im][a + reach][b + reach][c up to `depth`] for the frequencies (a, b, c) along the axes
+ * of memory. Weights are whole cubes of `size`, in the order of an FFT. */
+typedef struct {
+    long weights_offset, weights_step; /* the step between items is 0 if they share their weights */
+    int has_weights, has_wedge, x_is_fastest;
+    int size, reach, depth;
+} bh_spectrum_layout;
+
+/* The sums of one fit's search. Its frequencies have a >= 0 and a squared length of at most `square`, with c
+ * running fastest. Its shifts are up to `steps` from 0 along each axis. */
+typedef struct {
+    int points, square, reach, columns, steps;
+    int strips, variants, items; /* of rotations in the zone; cube rotations and hands; in the sub-batch */
+    int masked, data_step;       /* the reals of one item's data for refinement */
+    int is_local, has_coverage;
+    int scratch, unused; /* the strips of scratch for each job */
+} bh_search_sizes;
+
+typedef struct {
+    bh_real step;         /* between its shifts, in the unit of a pose's */
+    bh_real least_cosine; /* of half the angle from the start, for a rotation to be searched */
+    bh_pose_limits pose;
+    bh_real softness, least_share, least_overlap;
+} bh_search_limits;
+
+typedef struct {
+    bh_real lowest, highest; /* the sines of the tilts */
+} bh_wedge;
+
+/* The sums of a score, against one of the reference's tables. */
+typedef struct {
+    int reach, has_coverage, is_mask;
+    int count, used; /* the points in the list, and those that are summed */
+} bh_score_sizes;
+
+typedef struct {
+    bh_real least_share, least_overlap, calibration;
+    bh_real least_ratio; /* of the curvature to Gauss and Newton's */
+    bh_real radius;      /* of the first step */
+} bh_score_factors;
+
+/* A volume of `size` in `count` cubes of `bin` voxels along each axis, with rows `stride` reals apart. */
+typedef struct {
+    int size, bin, count, stride;
+} bh_bin_sizes;
+
+typedef struct {
+    unsigned long item;
+    int table_reach, reach; /* of the table and of the squares */
+    int order, unused;      /* of the symmetry */
+} bh_average_sizes;

@@ -1,0 +1,178 @@
+/* The sums of legendre.cl, on the same values and beta, through the factors that butterfly.h describes.
+ *
+ *   factors  of the block's tiles, one after another
+ *   tiles    [tile](where its factors start, in strips; its extent in s)
+ *   scratch  [job][pair of the task][slot][shell of the pair][cos, sin] strips over m
+ *
+ * A task takes `together` pairs of shells, each with so many `slots`, through all the steps of one tile and
+ * parity, so that what lies between the steps stays in cache. Each job has a scratch, and takes tasks in
+ * turn. A work-item reads only what it wrote.
+ */
+#define BUTTERFLY_ARGUMENTS                                                                                  \
+    __global const lane *factors, __global const int2 *tiles, __global const int *extents,                   \
+        __global const int *first_pairs, __global lane *scratch, bh_block_sizes sizes, int together,         \
+        int slots
+
+#define EACH_PAIR(from) _Pragma("nounroll") for (int pair = max(from, task.first); pair < task.end; pair++)
+#define EACH_FOUR(i, condition) _Pragma("nounroll") for (int i = 0; condition; i += 4)
+#define SLOT(index) (task.scratch + ((size_t)(pair - task.first) * task.slots + (index)) * 4 * ITEMS)
+
+typedef struct {
+    int sheet, parity, first, end; /* the last two are pairs */
+    int latitudes;
+    __global const int *extents;
+    __global const bh_factors *head;
+    __global const lane *table;
+    __global lane *scratch;
+    int slots;
+} butterfly_task;
+
+/* The outer shells go first, since they take longest. */
+INLINE butterfly_task find_task(bh_jobs jobs, int index, BUTTERFLY_ARGUMENTS) {
+    const int each = (sizes.pairs + together - 1) / together, sheet = index / each / 2;
+    const int tile = sizes.first_tile + sheet % sizes.tiles, end = sizes.pairs - index % each * together;
+    factors += (size_t)tiles[tile].x * ITEMS;
+    __global const bh_factors *head = (__global const bh_factors *)factors;
+    return (butterfly_task){sheet,
+                            index / each % 2,
+                            max(end - together, 0),
+                            end,
+                            tiles[tile].y,
+                            extents + tile * sizes.pairs,
+                            head,
+                            &STRIP(factors, head->table),
+                            &STRIP(scratch, (size_t)JOB_X * together * slots * 4),
+                            slots};
+}
+
+INLINE bh_butterfly_step step_of(butterfly_task task, int index) {
+    return ((__global const bh_butterfly_step *)(task.head + 1))[index];
+}
+
+INLINE size_t first_value(butterfly_task task, int pair, bh_block_sizes sizes) {
+    return value_strip((legendre_job){task.sheet, 0, pair}, task.parity, 0, sizes);
+}
+
+/* The first of a step's outputs from `row` on, and the lanes from each to the next. */
+INLINE __global lane *outputs_of(butterfly_task task, bh_butterfly_step step, int row, int pair,
+                                 __global lane *beta, bh_block_sizes sizes) {
+    const int l = 8 * step.octet + 2 * row + task.parity;
+    return step.output < 0 ? &STRIP(beta, beta_strip(task.sheet, l, 2 * pair, sizes))
+                           : SLOT(step.output + row);
+}
+
+INLINE int output_pitch(bh_butterfly_step step, bh_block_sizes sizes) {
+    return (step.output < 0 ? (int)beta_strip(0, 2, 0, sizes) : 4) * ITEMS;
+}
+
+INLINE int octet_of(bh_butterfly_step step, int row) {
+    return step.octet + (step.output < 0 ? row / 4 : 0);
+}
+
+/* The four pairs of a task share out the prefetching of the entries that come next. */
+KERNEL void butterfly_forward(bh_jobs jobs, __global const lane *values, __global lane *beta,
+                              BUTTERFLY_ARGUMENTS) {
+    EACH_TASK (index) {
+        const butterfly_task task =
+            find_task(jobs, index, factors, tiles, extents, first_pairs, scratch, sizes, together, slots);
+        EACH_PAIR (first_pairs[step_of(task, 0).octet]) {
+            __global const lane *from = &STRIP(values, first_value(task, pair, sizes));
+            const int extent = task.extents[pair];
+            ROLLED (s, task.latitudes)
+                UNROLLED (c, 4)
+                    SLOT(s)[c * ITEMS] = s < extent ? from[(4 * s + c) * ITEMS] : 0;
+        }
+        for (int n = task.head->first_step[task.parity]; n < task.head->first_step[task.parity + 1]; n++) {
+            const bh_butterfly_step step = step_of(task, n);
+            __global const int *inputs = (__global const int *)task.head + step.slots;
+            const int pitch = output_pitch(step, sizes);
+            EACH_FOUR (row, row < step.rows)
+                EACH_PAIR (first_pairs[octet_of(step, row)]) {
+                    __global const lane *scratch = SLOT(0);
+                    __global lane *to = outputs_of(task, step, row, pair, beta, sizes);
+                    EACH_SHARE (c0) {
+                        __global const lane *entries =
+                            task.table + ((size_t)step.entries + row * step.columns) * ITEMS;
+                        __global const lane *ahead = entries + (4 * step.columns + (pair & 3)) * ITEMS;
+                        lane sum[4][HELD] = {{0}};
+                        if (step.output >= 0)
+                            UNROLLED (i, 4)
+                                UNROLLED (c, HELD)
+                                    sum[i][c] =
+                                        scratch[(4 * inputs[step.columns + row + i] + c0 + c) * ITEMS];
+                        ROLLED (j, step.columns) {
+                            __global const lane *value = scratch + (4 * inputs[j] + c0) * ITEMS;
+                            PREFETCH(ahead + 4 * j * ITEMS);
+                            UNROLLED (i, 4)
+                                UNROLLED (c, HELD)
+                                    sum[i][c] += entries[(4 * j + i) * ITEMS] * value[c * ITEMS];
+                        }
+                        UNROLLED (i, 4)
+                            UNROLLED (c, HELD)
+                                to[i * pitch + (c0 + c) * ITEMS] = sum[i][c];
+                    }
+                }
+        }
+    }
+}
+
+/* The steps in reverse, each adding to its inputs. A slot is cleared as soon as it has been used. */
+KERNEL void butterfly_adjoint(bh_jobs jobs, __global lane *values, __global lane *beta, BUTTERFLY_ARGUMENTS) {
+    EACH_TASK (index) {
+        const butterfly_task task =
+            find_task(jobs, index, factors, tiles, extents, first_pairs, scratch, sizes, together, slots);
+        if (index == jobs.first_task + JOB_X)
+            ROLLED (i, together * slots * 4)
+                task.scratch[i * ITEMS] = 0;
+        for (int n = task.head->first_step[task.parity + 1] - 1; n >= task.head->first_step[task.parity];
+             n--) {
+            const bh_butterfly_step step = step_of(task, n);
+            __global const int *inputs = (__global const int *)task.head + step.slots;
+            const int pitch = output_pitch(step, sizes);
+            EACH_FOUR (column, column < step.columns)
+                EACH_PAIR (first_pairs[step.octet]) {
+                    __global lane *scratch = SLOT(0);
+                    EACH_SHARE (c0) {
+                        __global const lane *entries =
+                            task.table + ((size_t)step.entries + 4 * column) * ITEMS;
+                        __global const lane *from = outputs_of(task, step, 0, pair, beta, sizes) + c0 * ITEMS;
+                        lane sum[4][HELD];
+                        UNROLLED (j, 4)
+                            UNROLLED (c, HELD)
+                                sum[j][c] = scratch[(4 * inputs[column + j] + c0 + c) * ITEMS];
+                        EACH_FOUR (row, row < step.rows && pair >= first_pairs[octet_of(step, row)]) {
+                            UNROLLED (i, 4) {
+                                const int next_step = 4 * (pair & 3) + i - step.rows * step.columns;
+                                PREFETCH(entries + next_step * ITEMS);
+                                UNROLLED (j, 4)
+                                    UNROLLED (c, HELD)
+                                        sum[j][c] += entries[(4 * j + i) * ITEMS] *
+                                                     from[(row + i) * pitch + c * ITEMS];
+                            }
+                            entries += 4 * step.columns * ITEMS;
+                        }
+                        UNROLLED (j, 4)
+                            UNROLLED (c, HELD)
+                                scratch[(4 * inputs[column + j] + c0 + c) * ITEMS] = sum[j][c];
+                    }
+                }
+            if (step.output >= 0)
+                EACH_PAIR (first_pairs[step.octet])
+                    ROLLED (row, step.rows)
+                        UNROLLED (c, 4) {
+                            SLOT(inputs[step.columns + row])[c * ITEMS] += SLOT(step.output + row)[c * ITEMS];
+                            SLOT(step.output + row)[c * ITEMS] = 0;
+                        }
+        }
+        EACH_PAIR (0) {
+            __global lane *to = &STRIP(values, first_value(task, pair, sizes));
+            const int extent = task.extents[pair];
+            ROLLED (s, pair < first_pairs[step_of(task, 0).octet] ? extent : task.latitudes)
+                UNROLLED (c, 4) {
+                    if (s < extent)
+                        to[(4 * s + c) * ITEMS] = SLOT(s)[c * ITEMS];
+                    SLOT(s)[c * ITEMS] = 0;
+                }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+/* Planes: the 2-D Fourier transform of each z-slice, on an oversampled grid.
+ *
+ * A layer is 2 WIDTH slices, and a sheet of the FFTs. Its slices z and z + WIDTH are the real and imaginary
+ * parts of one lane. The first FFT runs along the faster of x and y in memory, to the frequency u, and the
+ * second along the other, to v. Both u and v run from -margin to margin, and repeat where that passes a
+ * period.
+ *
+ *   lines  [layer][u + margin][row of voxels] pairs
+ *   grid   [layer][u + margin][v + margin] pairs
+ *
+ * This file has the voxels as an end of the first FFT, whose `start` is the row's offset from the centre.
+ * Sheets run through the `layers` of each real function in turn. Voxels are `stride` reals apart, and count
+ * only up to a squared distance of `inside` from the centre.
+ */
+
+/* A row of voxels along the fastest axis. */
+typedef struct {
+    __global real *centre;
+    int stride, low, high;
+    int max_square; /* the largest squared offset that is inside the ball */
+} voxel_row;
+
+INLINE voxel_row row_of(__global real *volumes, bh_end shape, int function, int slow, int middle) {
+    const int size = shape.size, low = -(size / 2), high = low + size - 1;
+    const long item = function >> (shape.stride - 1), part = function & (shape.stride - 1);
+    const bool exists = min(slow, middle) >= low && max(slow, middle) <= high;
+    return (voxel_row){
+        volumes + (((item * size + slow - low) * size + middle - low) * size - low) * shape.stride + part,
+        shape.stride, low, exists ? high : low - 1, shape.inside - slow * slow - middle * middle};
+}
+
+INLINE lane masked(voxel_row row, int first, int item, lane value) {
+    const lane offset = (real)first + lane_numbers(item);
+    return offset * offset <= (real)row.max_square ? value : 0;
+}
+
+INLINE int nearest_to_centre(int first, int count) {
+    return max(max(first, -(first + count - 1)), 0);
+}
+
+INLINE bool is_contiguous(voxel_row row, int first) {
+    return row.stride == 1 && first >= row.low && first + WIDTH - 1 <= row.high;
+}
+
+/* The strip from offset `first` on, with 0 for any voxel outside the ball, whatever it holds. */
+INLINE lane load_voxels(voxel_row row, int first, int item) {
+    if (is_contiguous(row, first))
+        return masked(row, first, item, load_lane(row.centre + first, item));
+    const int nearest = nearest_to_centre(first, WIDTH);
+    if (nearest * nearest > row.max_square)
+        return 0;
+    places strip = {0};
+    ROLLED (i, WIDTH / ITEMS)
+        if (first + item + i >= row.low && first + item + i <= row.high)
+            strip.at[i] = row.centre[(first + item + i) * row.stride];
+    return masked(row, first, item, strip.whole);
+}
+
+INLINE void store_voxels(voxel_row row, int first, int item, lane value) {
+    const places strip = {masked(row, first, item, value)};
+    if (is_contiguous(row, first))
+        store_lane(strip.whole, row.centre + first, item);
+    else
+        ROLLED (i, WIDTH / ITEMS)
+            if (first + item + i >= row.low && first + item + i <= row.high)
+                row.centre[(first + item + i) * row.stride] = strip.at[i];
+}
+
+INLINE int function_of(line_end end) {
+    return end.sheet / end.shape.layers;
+}
+
+INLINE int first_slice(line_end end) {
+    return (end.sheet % end.shape.layers * 2 - end.shape.layers) * WIDTH;
+}
+
+/* ---- BH_END_VOXELS_XYZ: the line runs along y ---- */
+
+/* The part of a line that meets the ball, give or take a voxel. */
+INLINE bh_extent inside_ball(line_end end) {
+    const int z = nearest_to_centre(first_slice(end), 2 * WIDTH), x = end.extent.start;
+    const int reach = (int)sqrt((float)max(end.shape.inside - x * x - z * z, 0)) + 1;
+    return (bh_extent){x, max(end.extent.low, -reach), min(end.extent.high, reach)};
+}
+
+INLINE voxel_row row_along(voxel_row central, bh_end shape, int y) {
+    central.centre += (long)y * shape.size * shape.stride;
+    central.max_square -= y * y;
+    return central;
+}
+
+INLINE void load_xyz(line own, line_end end) {
+    const voxel_row central = row_of(end.data, end.shape, function_of(end), end.extent.start, 0);
+    const bh_extent extent = inside_ball(end);
+    const int z = first_slice(end);
+    EACH_PLACE (y, own, extent.low, extent.high + 1) {
+        const voxel_row row = row_along(central, end.shape, y);
+        const pair value = {load_voxels(row, z, own.item), load_voxels(row, z + WIDTH, own.item)};
+        put(own, place_of(own, y), scaled(value, end.taper[abs(y)]));
+    }
+    put_zeros(own, extent.high + 1, own.length + extent.low);
+}
+
+INLINE void store_xyz(line own, line_end end) {
+    const voxel_row central = row_of(end.data, end.shape, function_of(end), end.extent.start, 0);
+    const int z = first_slice(end);
+    EACH_PLACE (y, own, end.extent.low, end.extent.high + 1) {
+        const voxel_row row = row_along(central, end.shape, y);
+        const pair value = scaled(result(own, y), end.taper[abs(y)]);
+        store_voxels(row, z, own.item, value.re);
+        store_voxels(row, z + WIDTH, own.item, value.im);
+    }
+}
+
+/* ---- BH_END_VOXELS_ZYX: the line runs along x, as far as the layers reach in z ---- */
+
+INLINE void load_zyx(line whole, line_end end) {
+    const int function = function_of(end), z = first_slice(end), half_box = end.shape.layers * WIDTH;
+    EACH_SQUARE (square, whole, 4 * end.shape.layers) {
+        const line own = square_lane(whole, square);
+        const int part = SQUARE_INDEX(square, whole) % 2,
+                  x = SQUARE_INDEX(square, whole) / 2 * WIDTH - half_box;
+        lane block[WIDTH / ITEMS];
+        EACH_ACROSS (k, own)
+            block[AT(k)] = load_voxels(
+                row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x, ITEM);
+        transpose_square(block);
+        EACH_ALONG (i)
+            PART(own, place_of(own, x) + i, part) = end.taper[abs(x + i)] * block[AT(i)];
+    }
+    put_zeros(whole, half_box, whole.length - half_box);
+}
+
+INLINE void store_zyx(line whole, line_end end) {
+    const int function = function_of(end), z = first_slice(end), half_box = end.shape.layers * WIDTH;
+    EACH_SQUARE (square, whole, 4 * end.shape.layers) {
+        const line own = square_lane(whole, square);
+        const int part = SQUARE_INDEX(square, whole) % 2,
+                  x = SQUARE_INDEX(square, whole) / 2 * WIDTH - half_box;
+        lane block[WIDTH / ITEMS];
+        EACH_ALONG (i)
+            block[AT(i)] = end.taper[abs(x + i)] * PART(own, own.slots[place_of(own, x) + i], part);
+        transpose_square(block);
+        EACH_ACROSS (k, own)
+            store_voxels(row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x,
+                         ITEM, block[AT(k)]);
+    }
+}
+
+/* Zeroes the voxels outside the ball. Jobs: (middle axis, slow axis, function). */
+KERNEL void planes_clear(bh_jobs jobs, __global real *volumes, bh_end shape) {
+    if (JOB_X >= jobs.x)
+        return;
+    const voxel_row row =
+        row_of(volumes + shape.origin, shape, JOB_Z, JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
+    _Pragma("nounroll") for (int offset = row.low + ITEM; offset <= row.high;
+                             offset += ITEMS) if (offset * offset > row.max_square)
+        row.centre[offset * row.stride] = 0;
+}

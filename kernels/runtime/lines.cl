@@ -1,0 +1,168 @@
+/* A line of an FFT while one work-group holds it, and the two plainest ways to fill and empty it.
+ *
+ * In the CPU shape the work-group is one work-item with whole strips. In the GPU shape it has only as many
+ * lanes as fit in local memory, and its work-items divide the places among them. Nothing here has a barrier.
+ */
+#ifdef LONG_LINES /* which fit in no local memory */
+#define LINE_SPACE __global
+#define LINE_FENCE CLK_GLOBAL_MEM_FENCE
+#else
+#define LINE_SPACE __local
+#define LINE_FENCE CLK_LOCAL_MEM_FENCE
+#endif
+
+typedef struct {
+    LINE_SPACE lane *at;
+    __global const int *slots; /* the place that holds each frequency, once the passes are done */
+    int length, shift;
+    int item; /* which lane of the strips; 0 in the CPU shape */
+} line;
+
+typedef struct {
+    __global real *data;
+    __global const real *taper; /* [distance from the centre] */
+    __global const int *table;
+    bh_end shape;
+    bh_extent extent;
+    int sheet;
+    int number; /* of the line, through all the sheets of the launch */
+} line_end;
+
+/* An end that transposes goes by squares: WIDTH values along the line in each of WIDTH lanes. It fills
+ * block[AT(i)] by one of EACH_ALONG and EACH_ACROSS, calls transpose_square(block), and empties it by the
+ * other. On a GPU a job takes one lane of a square, with its work-items along the line, and so has nothing to
+ * turn. */
+#if ITEMS == 1
+
+#define SHIFT(own) 0
+#define WORKER 0
+#define PART(own, place, part) (own).at[2 * (place) + (part)]
+#define LINE_BARRIER
+#define EACH_ALONG(i) ROLLED (i, WIDTH)
+#define EACH_ACROSS(k, own) ROLLED (k, WIDTH)
+#define AT(i) (i)
+#define transpose_square(block) transpose(block)
+
+#else
+
+/* Places lie an odd number of reals apart, which spreads them over the memory banks. */
+#define SHIFT(own) (own).shift
+#define WORKER ((int)get_local_id(0))
+#define PART(own, place, part) (own).at[(place) * ((2 << (own).shift) + 1) + ((part) << (own).shift)]
+#define LINE_BARRIER barrier(LINE_FENCE)
+#define EACH_ALONG(i) for (int i = ITEM, once = 1; once; once = 0)
+#define EACH_ACROSS(k, own) for (int k = (own).item, once = 1; once; once = 0)
+#define AT(i) 0
+#define transpose_square(block)
+
+#endif
+
+/* This work-item's share of first .. end - 1. */
+#define EACH_PLACE(i, own, first, end)                                                                       \
+    _Pragma("nounroll") for (int i = (first) + (WORKER >> SHIFT(own)); i < (end);                            \
+                             i += WORK_GROUP >> SHIFT(own))
+#define EACH_SQUARE(square, whole, count)                                                                    \
+    _Pragma("nounroll") for (int square = WORKER / ITEMS; square < (count) << SHIFT(whole);                  \
+                             square += WORK_GROUP / ITEMS)
+#define SQUARE_INDEX(square, whole) ((square) >> SHIFT(whole))
+
+INLINE line square_lane(line whole, int square) {
+    const int mask = (1 << SHIFT(whole)) - 1, move = (square & mask) - (WORKER & mask);
+    whole.at += move;
+    whole.item += move;
+    return whole;
+}
+
+INLINE line from_place(line own, long place) {
+    own.at = &PART(own, place, 0);
+    return own;
+}
+
+INLINE int place_of(line own, int offset) {
+    return offset < 0 ? offset + own.length : offset;
+}
+
+INLINE pair get(line own, int place) {
+    return (pair){PART(own, place, 0), PART(own, place, 1)};
+}
+
+INLINE void put(line own, int place, pair value) {
+    PART(own, place, 0) = value.re;
+    PART(own, place, 1) = value.im;
+}
+
+INLINE void put_zeros(line own, int first, int end) {
+    EACH_PLACE (place, own, first, end)
+        put(own, place, (pair){0, 0});
+}
+
+/* The transform at an offset. */
+INLINE pair result(line own, int offset) {
+    return get(own, own.slots[place_of(own, offset)]);
+}
+
+/* ---- BH_END_PAIRS: offset j is pair sheet sheet_step + start + j step, times the taper if `tapered` ---- */
+
+INLINE __global lane *pair_at(line own, line_end end, long index) {
+    return (__global lane *)end.data +
+           (end.sheet * end.shape.sheet_step + end.extent.start + index) * 2 * ITEMS + own.item;
+}
+
+INLINE pair tapered(line_end end, int offset, pair value) {
+    return end.shape.tapered ? scaled(value, end.taper[abs(offset)]) : value;
+}
+
+INLINE pair load_offset(line own, line_end end, int offset) {
+    return tapered(end, offset, read_pair(pair_at(own, end, (long)offset * end.shape.step)));
+}
+
+/* Between the two sides there is a gap, or else they overlap. */
+INLINE void load_pairs(line own, line_end end) {
+    const int after_high = end.extent.high + 1, at_low = own.length + end.extent.low;
+    EACH_PLACE (place, own, 0, min(after_high, at_low))
+        put(own, place, load_offset(own, end, place));
+    put_zeros(own, after_high, at_low);
+    EACH_PLACE (place, own, at_low, after_high)
+        put(own, place, plus(load_offset(own, end, place), load_offset(own, end, place - own.length)));
+    EACH_PLACE (place, own, max(after_high, at_low), own.length)
+        put(own, place, load_offset(own, end, place - own.length));
+}
+
+INLINE void store_pairs(line own, line_end end) {
+    EACH_PLACE (offset, own, end.extent.low, end.extent.high + 1)
+        write_pair(pair_at(own, end, (long)offset * end.shape.step),
+                   tapered(end, offset, result(own, offset)));
+}
+
+/* ---- BH_END_PACKED: [sheet][line of the launch][lane][place] complex, for lengths that fill strips ---- */
+
+INLINE __global lane *packed_strip(line own, line_end end, int k, int strip) {
+    const size_t row = (size_t)end.number * WIDTH + k;
+    return &STRIP((__global lane *)end.data, row * (2 * own.length / WIDTH) + strip);
+}
+
+INLINE void load_packed(line whole, line_end end) {
+    EACH_SQUARE (square, whole, 2 * whole.length / WIDTH) {
+        const line own = square_lane(whole, square);
+        const int strip = SQUARE_INDEX(square, whole);
+        lane block[WIDTH / ITEMS];
+        EACH_ACROSS (k, own)
+            block[AT(k)] = *packed_strip(own, end, k, strip);
+        transpose_square(block);
+        EACH_ALONG (i)
+            PART(own, (strip * WIDTH + i) / 2, i % 2) = block[AT(i)];
+    }
+}
+
+INLINE void store_packed(line whole, line_end end) {
+    EACH_SQUARE (square, whole, 2 * whole.length / WIDTH) {
+        const line own = square_lane(whole, square);
+        const int strip = SQUARE_INDEX(square, whole);
+        lane block[WIDTH / ITEMS];
+        EACH_ALONG (i)
+            block[AT(i)] = PART(own, own.slots[(strip * WIDTH + i) / 2], i % 2);
+        transpose_square(block);
+        EACH_ACROSS (k, own)
+            *packed_strip(own, end, k, strip) = block[AT(k)];
+    }
+}

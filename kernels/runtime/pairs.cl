@@ -1,0 +1,75 @@
+/* Complex arithmetic on strips. */
+
+typedef struct {
+    lane re, im;
+} pair;
+
+INLINE pair read_pair(__global const lane *at) {
+    return (pair){at[0], at[ITEMS]};
+}
+
+INLINE void write_pair(__global lane *at, pair value) {
+    at[0] = value.re;
+    at[ITEMS] = value.im;
+}
+
+INLINE pair plus(pair a, pair b) {
+    return (pair){a.re + b.re, a.im + b.im};
+}
+
+INLINE pair minus(pair a, pair b) {
+    return (pair){a.re - b.re, a.im - b.im};
+}
+
+INLINE pair scaled(pair a, real factor) {
+    return (pair){a.re * factor, a.im * factor};
+}
+
+/* a + factor b */
+INLINE pair plus_times(pair a, real factor, pair b) {
+    return (pair){a.re + factor * b.re, a.im + factor * b.im};
+}
+
+INLINE pair over_i(pair a) {
+    return (pair){a.im, -a.re};
+}
+
+INLINE pair times(pair a, real2 w) {
+    return (pair){a.re * w.x - a.im * w.y, a.re * w.y + a.im * w.x};
+}
+
+INLINE pair pair_product(pair a, pair b) {
+    return (pair){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+INLINE pair conjugate(pair a) {
+    return (pair){a.re, -a.im};
+}
+
+/* Re conj(a) b */
+INLINE lane real_dot(pair a, pair b) {
+    return a.re * b.re + a.im * b.im;
+}
+
+/* The nearest whole number, for values well below 2^22. */
+INLINE lane nearest(lane value) {
+    const real huge = DOUBLE ? 0x1.8p52f : 0x1.8p23f;
+    return (value + huge) - huge;
+}
+
+/* exp(2 pi i cycles) within 1e-9, from the series of half the angle. Drivers' own are slow on vectors. */
+INLINE pair phasors(lane cycles) {
+    const lane angle = (cycles - nearest(cycles)) * CONSTANT(3.14159265358979323846), square = angle * angle;
+    lane cosine = 1, sine = 1;
+    UNROLLED (i, 7) {
+        const int n = 14 - 2 * i;
+        cosine = 1 - square * ((real)1 / (n * (n - 1))) * cosine;
+        sine = 1 - square * ((real)1 / (n * (n + 1))) * sine;
+    }
+    sine *= angle;
+    return (pair){1 - 2 * sine * sine, 2 * sine * cosine};
+}
+
+INLINE real2 phasor(real cycles) {
+    return (real2)(cospi(2 * cycles), sinpi(2 * cycles));
+}

@@ -1,0 +1,46 @@
+/* The low frequencies of clean volumes of any size, by three matrix products. See kernels/cryo/spectra.cl. */
+#pragma once
+
+#include "cryo/volumes.h"
+
+/* Estimates from above, for one lane: a weight of a spectrum, and a value of a table with its slopes. */
+enum { BH_WEIGHT_OPERATIONS = 40, BH_SAMPLE_OPERATIONS = 1000 };
+
+/* Frequencies are counted in Fourier pixels. Spectra are means over the voxels. */
+typedef struct {
+    int size, stride, reach, depth;
+    bool for_table;
+    cl_mem fastest, back; /* [voxel][re, im][c], and its inverse */
+    bh_factor slower;     /* [re, im][frequency][voxel][re, im] */
+    cl_mem spectra, halfway;
+} bh_fourier;
+
+/* The sizes alone. A table has half steps, and undoes the blur of its spline. */
+bh_fourier bh_fourier_sizes(int size, double band, bool for_table);
+/* Of each of the two buffers, for one volume. */
+size_t bh_fourier_reals(const bh_fourier *f);
+void bh_fourier_create(bh_workspace *work, bh_fourier *f, int sub_batch);
+
+void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
+void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
+
+/* From one clean volume to its table. */
+size_t bh_table_reals(int reach);
+void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, cl_mem table);
+
+/* What was measured. */
+typedef struct {
+    bh_spectrum_layout layout;
+    cl_mem values;
+    bh_wedge wedge;
+} bh_weights;
+
+#define BH_WEIGHTS(own) BH_STRUCT((own).layout), (own).values, BH_REALS((own).wedge)
+
+/* `wedge` and the buffer of `values` may be NULL. `step` is 0 if all items have the same. */
+bh_weights bh_weights_for(const bh_fourier *f, bh_axes axes, const double *wedge, bh_span values,
+                          size_t step);
+
+/* Goes back from the spectra to clean volumes, with only what was measured up to a squared frequency. */
+void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, bh_weights weights,
+                     int square, bool signs);

@@ -1,0 +1,19 @@
+/* Meridians: for each m, from rings and slices to shells and latitudes. See kernels/harmonics/meridians.cl.
+ */
+#pragma once
+
+#include "harmonics/stages/frame.h"
+#include "harmonics/stages/stencil.h"
+
+typedef struct {
+    const bh_frame *frame;
+    const bh_fft **ffts; /* [block] */
+    cl_mem tiles, live;
+    cl_mem upsampling, downsampling; /* the matrix from rings to fine rows, and its transpose */
+    bh_stencil stencil;
+    double flops;
+} bh_meridians;
+
+void bh_meridians_create(bh_workspace *work, const bh_frame *frame, bh_meridians *meridians);
+void bh_meridians_forward(bh_chain *chain, const bh_meridians *meridians, bh_block block);
+void bh_meridians_adjoint(bh_chain *chain, const bh_meridians *meridians, bh_block block);

@@ -1,0 +1,50 @@
+/* Separable interpolation from a 2-D grid to scattered points, and its adjoint. See
+ * kernels/harmonics/stencil.cl. */
+#pragma once
+
+#include "harmonics/math/window.h"
+#include "kernels/harmonics/stencil.h"
+#include "kernels/runtime/lines.h"
+#include "runtime/launch.h"
+
+typedef struct {
+    const bh_window *window;
+    int cells;
+    int margin; /* the cell at position 0 */
+} bh_stencil_axis;
+
+/* A point's place on both axes, and a factor for its value. */
+typedef struct {
+    double row, column, factor;
+} bh_stencil_point;
+
+typedef struct {
+    bh_stencil_axis rows, columns;
+    int count;
+    int cluster_count;
+    double cells;        /* that the clusters cover, with repeats */
+    double bytes;        /* of the clusters and their weights */
+    int *bin_row_starts; /* [bin row]: its first cluster */
+    cl_int2 *row_spans;  /* `spans`, on the host */
+    cl_mem clusters, weights, spans, firsts;
+} bh_stencil;
+
+/* An upper bound on its tables. `taps` is for both axes together. */
+uint64_t bh_stencil_bytes(const bh_workspace *work, int points, int taps, int rows, int columns);
+
+/* The caller has set the axes and `count`. A point's slot is its index. */
+void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_stencil *stencil);
+
+/* The cells of a row that are used, for the FFT that fills them. Its sheet starts at pair `origin`. */
+bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row);
+
+/* What one launch covers. `live` is indexed from `first_tile`, and starts again after `tiles` sheet pairs. */
+typedef struct {
+    cl_mem grid, values, live;
+    int sheet_pairs; /* of sheets */
+    int first_tile, tiles;
+    int first_row; /* no cluster before it is wanted */
+} bh_stencil_batch;
+
+void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch);
+void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch);

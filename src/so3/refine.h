@@ -1,0 +1,67 @@
+/* From a list of poses for each item of a sub-batch to the best two peaks, with no wait on the way. See
+ * kernels/so3/refine.cl. */
+#pragma once
+
+#include "kernels/so3/refine.h"
+#include "so3/math/rotation.h"
+#include "so3/product.h"
+
+#include <math.h>
+
+/* Estimates from above, for one lane: the distance of two poses, and `consider`. */
+enum { BH_DISTANCE_OPERATIONS = 32, BH_CONSIDER_OPERATIONS = 1000 };
+
+/* The device's memory for that. */
+typedef struct {
+    cl_mem poses, values, kept, candidates, partials, sums;
+    cl_mem starts;   /* [item] poses, from which angles are limited */
+    double *on_host; /* on the host: starts on their way up, and candidates on their way down */
+} bh_refine_buffers;
+
+typedef struct {
+    int entries, capacity, sums; /* the most of each for one item or candidate */
+    size_t partials;             /* reals for one item */
+} bh_refine_sizes;
+
+/* For one item. */
+size_t bh_refine_reals(bh_refine_sizes sizes);
+bh_refine_buffers bh_refine_buffers_create(bh_workspace *work, bh_refine_sizes sizes, int sub_batch);
+
+/* One round: the best of the list are refined to their peaks, and are then the list. */
+typedef struct {
+    int capacity, least; /* of candidates */
+    int evaluations;     /* at most */
+    bh_thresholds within;
+} bh_round;
+
+/* Launches what evaluates the candidates and considers their trials. */
+typedef void bh_evaluate(bh_chain *chain, const void *data);
+
+typedef struct {
+    const bh_refine_buffers *buffers;
+    int items, entries;
+    bh_pose_limits limits;
+} bh_refinement;
+
+/* The jobs for so many entries of each item. */
+bh_grid bh_entry_grid(const bh_chain *chain, int entries, int items, double operations);
+/* Before the first round, lets more than the grid's own peaks into it. The entry of rank `leader` is the best
+ * that has its true height. */
+void bh_refinement_fill_gaps(bh_chain *chain, const bh_refinement *refinement, bh_round round, int leader);
+/* From the partials to `sums`. */
+void bh_refinement_add(bh_chain *chain, const bh_refinement *refinement, int count, int terms, cl_mem sums);
+void bh_refinement_run(bh_chain *chain, bh_refinement *refinement, bh_round round, bh_evaluate *evaluate,
+                       const void *data);
+
+typedef struct {
+    bh_rotation matrix; /* which may mirror */
+    double shift[3];
+    double value, rival; /* 0 and NaN come with no rotation and no shift, and a rival of -1 is none */
+} bh_peak;
+
+/* Waits for the device, after which bh_refinement_peak gives each item's result. */
+bool bh_refinement_finish(bh_chain *chain, const bh_refinement *refinement, double apart);
+bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refinement, int item);
+
+/* How many items should share launches, memory permitting. */
+int bh_pose_sub_batch(const bh_workspace *work, const bh_options *options);
