@@ -92,7 +92,8 @@ if(BALLHARM_TESTS)
 endif()
 
 if(SKBUILD) # a Python wheel: the library and the command lie inside the package
-    install(TARGETS ballharm LIBRARY DESTINATION ballharm/native)
+    install(TARGETS ballharm ballharm_reader LIBRARY DESTINATION ballharm/native)
+    install(DIRECTORY include/ballharm/ DESTINATION ballharm/native/include) # from which ctypes takes its types
     install(TARGETS ballharm_command RUNTIME DESTINATION ballharm/native)
     return()
 endif()

@@ -9,7 +9,9 @@ SIZE, VIEWS = 16, 24
 torch.manual_seed(0)
 rng = np.random.default_rng(0)
 plan = ballharm.Plan(SIZE, dtype="float32", bandlimit=18)
-rotations = ballharm.matrix_from_euler(0, np.arccos(rng.uniform(-1, 1, VIEWS)), rng.uniform(0, 2 * np.pi, VIEWS))
+rotations = ballharm.matrix_from_euler(
+    0, np.arccos(rng.uniform(-1, 1, VIEWS)), rng.uniform(0, 2 * np.pi, VIEWS)
+)
 
 
 def project(coefficients: torch.Tensor) -> torch.Tensor:

@@ -23,7 +23,12 @@ missed = np.degrees(ballharm.euler_from_matrix(found.matrix @ rotation)[1])
 print(f"correlation {found.correlation:.3f}, next best {found.rival:.3f}, axis off by {missed:.2f} degrees")
 aligned = plan.lowpass(plan.rotate(moving, found.matrix), plan.bandlimit / 3, edge=plan.bandlimit / 8)
 
-steps = {"map": reference, "low-passed": smooth, "rotated, with noise": moving, "aligned, low-passed": aligned}
+steps = {
+    "map": reference,
+    "low-passed": smooth,
+    "rotated, with noise": moving,
+    "aligned, low-passed": aligned,
+}
 figure, panels = pyplot.subplots(1, len(steps), figsize=(12, 3.3), layout="constrained")
 for panel, (title, coefficients) in zip(panels, steps.items(), strict=True):
     panel.imshow(plan.synthesize(coefficients).sum(axis=2).T, origin="lower", cmap="gray")

@@ -4,6 +4,9 @@ target_include_directories(ballharm_files PUBLIC .)
 target_include_directories(ballharm_files SYSTEM PUBLIC ${zip_HEADERS} ${z_HEADERS} ${bz2_HEADERS} ${png_HEADERS})
 target_link_libraries(ballharm_files PUBLIC ballharm_static ${zip_FILE} ${z_FILE} ${bz2_FILE} ${png_FILE} m)
 
+add_library(ballharm_reader MODULE reader.c)
+target_link_libraries(ballharm_reader PRIVATE ballharm_files -Wl,--exclude-libs,ALL,--as-needed)
+
 file(GLOB check_sources CONFIGURE_DEPENDS checks/*.c)
 add_library(ballharm_checks STATIC ${check_sources})
 target_include_directories(ballharm_checks PUBLIC .)

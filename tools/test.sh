@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Builds ballharm and runs every test, installing what they need. Arguments name the parts to run instead:
-# c, drivers, simulator, sanitizers, install, python.
+# Builds ballharm and runs the quick tier of tests, installing what they need. With `full`, it runs every test.
+# Other arguments name parts of that: c, parts, drivers, simulator, sanitizers, install, python.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=tools/packages.sh
 source tools/packages.sh
 
-need_packages "${build_packages[@]}" check pkg-config locales git oclgrind mesa-opencl-icd python3-venv \
-    python3-torch relion
+need_packages "${build_packages[@]}" check pkg-config locales git python3-venv python3-torch relion
+(($# == 0)) || need_packages oclgrind mesa-opencl-icd
 export BALLHARM_SHARED=${BALLHARM_SHARED:-$PWD/../shared} BALLHARM_DEVICE=${BALLHARM_DEVICE:-Portable}
 export LOCPATH=$PWD/build/locales PYTHONDONTWRITEBYTECODE=1
 mkdir -p "$LOCPATH"
@@ -15,12 +15,23 @@ mkdir -p "$LOCPATH"
 
 # Two at a time, since much of a first run is compiling kernels on one core.
 check_suites() {
-    (cd "$1" && ctest --output-on-failure --no-tests=error --parallel 2)
+    (cd "$1" && ctest --output-on-failure --no-tests=error --parallel 2 "${@:2}")
 }
 
 test_c() {
     check_suites build/tests
     tests/library/plant_nan.sh "$PWD/build/tests"
+}
+
+# up_to PART [CTEST OPTIONS]: the library with no later part.
+up_to() {
+    build "build/$1" -DBALLHARM_TESTS=ON -DBALLHARM_LAST_PART="$1" -DCMAKE_SHARED_LINKER_FLAGS=-Wl,--no-undefined
+    check_suites "build/$1" "${@:2}"
+}
+
+test_parts() {
+    up_to harmonics
+    up_to so3 -R 'rotation|invariants'
 }
 
 # on_driver DEVICE SHAPE ENGINE ENGINE_IN_USE COMMAND...
@@ -96,21 +107,38 @@ test_install() {
     tests/released/grown_structs.sh
 }
 
-# run_pytest PYTHON ARGUMENTS...: on the built wheel.
+# run_pytest PYTHON WHEEL ARGUMENTS...
 run_pytest() {
-    "$1" -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps build/dist/*.whl
-    BALLHARM_DIST=$PWD/build/dist "$1" -m pytest --quiet --junitxml build/pytest.xml "${@:2}"
+    "$1" -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps "$2"
+    BALLHARM_DIST=$PWD/build/dist "$1" -m pytest --quiet --junitxml build/pytest.xml "${@:3}"
     grep -o '<skipped ' build/pytest.xml >>build/skipped || true
 }
 
-test_python() {
+# on_wheel WHEEL ARGUMENTS...
+on_wheel() {
     need_python_packages -r tests/python/requirements.txt
-    tools/wheel.sh
-    run_pytest python --ignore tests/python/test_torch.py
+    run_pytest python "$@" --ignore tests/python/test_torch.py
     # Debian's PyTorch is a fraction of the size of PyPI's, and needs Debian's NumPy.
     [[ -x build/torch/bin/pip ]] || /usr/bin/python3 -m venv --system-site-packages build/torch
     build/torch/bin/pip install --quiet --disable-pip-version-check pytest
-    run_pytest build/torch/bin/python tests/python/test_torch.py
+    run_pytest build/torch/bin/python "$1" tests/python/test_torch.py
+}
+
+test_python() {
+    tools/wheel.sh
+    on_wheel build/dist/*.whl
+}
+
+test_quick_c() {
+    check_suites build/tests -LE full
+    up_to harmonics -R 'stages|basis|shells'
+}
+
+test_quick_python() {
+    need_python_packages scikit-build-core
+    rm -f build/python/*.whl
+    pip wheel --quiet --no-deps --no-build-isolation --config-settings build-dir=build/python --wheel-dir build/python .
+    on_wheel build/python/*.whl -m 'not full'
 }
 
 run_parts() {
@@ -120,18 +148,24 @@ run_parts() {
     done
 }
 
+# Two lists of parts at once, since most keep only one core busy.
+side_by_side() {
+    # shellcheck disable=SC2086 # each list is split into its words
+    run_parts $1 >build/other.log 2>&1 &
+    local other=$!
+    trap 'wait; cat build/other.log' EXIT
+    # shellcheck disable=SC2086
+    run_parts $2
+    wait $other
+    trap - EXIT
+    cat build/other.log
+}
+
 build build/tests -DBALLHARM_TESTS=ON
 : >build/skipped
-if (($#)); then
-    run_parts "$@"
-else
-    # In two lanes, since most parts keep only one core busy.
-    run_parts simulator drivers c >build/drivers.log 2>&1 &
-    other_lane=$!
-    trap 'wait; cat build/drivers.log' EXIT
-    run_parts install python sanitizers
-    wait $other_lane
-    trap - EXIT
-    cat build/drivers.log
-fi
+case ${1-quick} in
+quick) side_by_side quick_c quick_python ;;
+full) side_by_side "simulator drivers c" "install python sanitizers parts" ;;
+*) run_parts "$@" ;;
+esac
 echo "All that ran passed, in $SECONDS s. Skipped: $(wc -l <build/skipped)."

@@ -2,7 +2,7 @@
  *
  * A particle's spectrum is taken to be its weights W (a wedge, or a 3-D CTF) times the moved spectrum of one
  * map, plus noise. The least-squares map is then sum W G / sum W^2 at each frequency, where G is a particle's
- * spectrum as its pose places it. These calls keep the two sums apart, so that pieces of the work can be
+ * spectrum as its pose places it. These calls keep the two sums apart, so that shares of the work can be
  * added.
  */
 #ifndef BALLHARM_AVERAGE_H

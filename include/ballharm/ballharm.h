@@ -140,7 +140,7 @@ typedef enum bh_legendre_method {
     BH_LEGENDRE_BUTTERFLY = 2
 } bh_legendre_method;
 
-/* Groups of operations whose tables and kernels a plan sets up. A host-memory call prepares what it
+/* Sets of operations whose tables and kernels a plan sets up. A host-memory call prepares what it
  * lacks. An enqueue call never allocates or compiles, so it refuses instead. */
 enum {
     BH_PREPARE_TRANSFORM = 1,    /* analyze, synthesize, shells */
@@ -171,7 +171,7 @@ typedef struct bh_options {
     uint64_t buffer_limit; /* bytes in any one buffer; 0 means the device's */
     uint64_t prepare;      /* default BH_PREPARE_TRANSFORM | BH_PREPARE_COEFFICIENTS */
     bh_fft_engine fft;
-    int group; /* the most real volumes that share launches and scratch; 0 means by the size and device */
+    int group; /* the most real volumes in a sub-batch, which shares launches; 0 means by size and device */
     bh_legendre_method legendre;
     int reserved;
     int staged; /* nonzero: host arrays are copied to the device even if it could use them where they are */
@@ -233,7 +233,7 @@ BH_API bh_status bh_plan_check(bh_context *context, const bh_options *options);
 /* Waits for the plan's work in flight, and frees its memory. References and sets of points or shells that
  * were made from it go on working, and keep only what they use. */
 BH_API void bh_plan_destroy(bh_plan *plan);
-/* Sets up more BH_PREPARE_ groups. After a failure the plan still does all that it did before. */
+/* Sets up for more BH_PREPARE_ flags. After a failure the plan still does all that it did before. */
 BH_API bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups);
 /* Switches between real and complex volumes, at no cost. */
 BH_API bh_status bh_plan_set_values(bh_plan *plan, bh_field values);

@@ -4,9 +4,9 @@
  * the centre of the box. Fitting and moving work on whole real volumes, corners included, each less the level
  * of its background. docs/fitting.md defines the score.
  *
- * A wedge is the lowest and the highest tilt, from -90 to 90 degrees about y, with the beam along z at no
- * tilt. Weights are a real for each frequency, laid out like a volume and in the order of an FFT. They are 0
- * where nothing was measured. Given both, they multiply.
+ * A wedge (which is refused if it can only be radians) is the lowest and the highest tilt, from -90 to 90
+ * degrees about y, with the beam along z at no tilt. Weights are a real for each frequency, laid out like a
+ * volume and in the order of an FFT. They are 0 where nothing was measured. Given both, they multiply.
  */
 #ifndef BALLHARM_FIT_H
 #define BALLHARM_FIT_H
@@ -37,7 +37,7 @@ typedef struct bh_pose {
 typedef struct bh_reference_options {
     size_t struct_size;
     double max_shift;    /* the longest shift, from 0 to N / 2 voxels */
-    double bandlimit;    /* as a root; 0 means the plan's, up to 64 waves across the box */
+    double bandlimit;    /* as a root; 0 means the plan's, up to 64 Fourier pixels */
     const void *mask;    /* NULL, or a volume that says how much each voxel of the reference counts */
     const double *wedge; /* these are the reference's own, or NULL */
     const void *weights;
@@ -49,7 +49,7 @@ static inline bh_reference_options bh_default_reference_options(void) {
 }
 
 /* A reference, prepared once and held on a plan's device. Using it counts as using that plan, which needs no
- * BH_PREPARE_ group for it and a size of at least 4. A plan's radius, if it is not the largest, is a mask. */
+ * BH_PREPARE_ flag for it and a size of at least 4. A plan's radius, if it is not the largest, is a mask. */
 typedef struct bh_reference bh_reference;
 
 /* It refuses a volume that is constant or not finite, and a mask or weights that leave nothing of it. */

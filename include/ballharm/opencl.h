@@ -4,7 +4,7 @@
  * and an offset, counted in that array's elements (a complex number is one element). Buffers are checked for
  * size, overlap, access flags and context before anything is enqueued.
  *
- * A bh_enqueue_ call neither allocates, compiles nor waits, and moves nothing to the host. Its group of
+ * A bh_enqueue_ call neither allocates, compiles nor waits, and moves nothing to the host. Its set of
  * operations must be prepared (bh_options.prepare or bh_plan_prepare). The work starts after the events of
  * `wait_list` and after the plan's earlier work, also on an out-of-order queue. If `done` is not NULL it
  * receives an event that the caller releases.
@@ -108,8 +108,8 @@ BH_API bh_status bh_enqueue_synthesize_points(bh_points *points, size_t batch, c
                                               cl_uint wait_count, const cl_event *wait_list, cl_event *done);
 
 /* These exchange a few numbers with the host, so they block, and prepare what they lack. Volumes, weights and
- * coefficients stay on the device. Expansion waits once for each iteration of a group, and the others once
- * for each group. */
+ * coefficients stay on the device. Expansion waits once for each iteration of a sub-batch, and the others
+ * once for each sub-batch. */
 BH_API bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
                                    cl_mem coefficients, size_t coefficients_offset,
                                    const bh_expand_options *options, bh_expand_report *reports,

@@ -5,8 +5,8 @@
  *   scratch  [job][pair of the task][slot][shell of the pair][cos, sin] strips over m
  *
  * A task takes `together` pairs of shells, each with so many `slots`, through all the steps of one tile and
- * parity, so that what lies between the steps stays in cache. Each job has a scratch, and takes tasks in
- * turn. A work-item reads only what it wrote.
+ * parity, so that what lies between the steps stays in cache. Each job has scratch of its own. A work-item
+ * reads only what it wrote.
  */
 #define BUTTERFLY_ARGUMENTS                                                                                  \
     __global const lane *factors, __global const int2 *tiles, __global const int *extents,                   \

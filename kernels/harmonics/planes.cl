@@ -117,10 +117,8 @@ INLINE void store_xyz(line own, line_end end) {
 INLINE void load_zyx(line whole, line_end end) {
     const int function = function_of(end), z = first_slice(end), half_box = end.shape.layers * WIDTH;
     EACH_SQUARE (square, whole, 4 * end.shape.layers) {
-        const line own = square_lane(whole, square);
-        const int part = SQUARE_INDEX(square, whole) % 2,
-                  x = SQUARE_INDEX(square, whole) / 2 * WIDTH - half_box;
-        lane block[WIDTH / ITEMS];
+        OPEN_SQUARE(square, whole, own, index, block);
+        const int part = index % 2, x = index / 2 * WIDTH - half_box;
         EACH_ACROSS (k, own)
             block[AT(k)] = load_voxels(
                 row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x, ITEM);
@@ -134,10 +132,8 @@ INLINE void load_zyx(line whole, line_end end) {
 INLINE void store_zyx(line whole, line_end end) {
     const int function = function_of(end), z = first_slice(end), half_box = end.shape.layers * WIDTH;
     EACH_SQUARE (square, whole, 4 * end.shape.layers) {
-        const line own = square_lane(whole, square);
-        const int part = SQUARE_INDEX(square, whole) % 2,
-                  x = SQUARE_INDEX(square, whole) / 2 * WIDTH - half_box;
-        lane block[WIDTH / ITEMS];
+        OPEN_SQUARE(square, whole, own, index, block);
+        const int part = index % 2, x = index / 2 * WIDTH - half_box;
         EACH_ALONG (i)
             block[AT(i)] = end.taper[abs(x + i)] * PART(own, own.slots[place_of(own, x) + i], part);
         transpose_square(block);

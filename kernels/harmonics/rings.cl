@@ -1,4 +1,5 @@
-/* Rings: the FFT over phi of each ring of each slice, giving g_m(kappa, z). Strips run over z before it, and over m after.
+/* Rings: the FFT over phi of each ring of each slice, giving g_m(kappa, z). Strips run over z before it, and
+ * over m after.
  *
  * For one real slice let C + i S be twice the sum of f J_m(kappa r) exp(i m phi), times the ring's length.
  * From the outputs u at m and v at -m, C = i^m (u + v) and S = i^(m + 1) (u - v), with the lane's first slice
@@ -29,10 +30,8 @@ INLINE real quarter_sign(int quarters) {
 
 INLINE void store_orders(line whole, line_end end) {
     EACH_SQUARE (square, whole, 4 * (end.extent.high / WIDTH + 1)) {
-        const line own = square_lane(whole, square);
-        const int index = SQUARE_INDEX(square, whole), tile = index / 4, second = index / 2 % 2,
-                  sine = index % 2;
-        lane block[WIDTH / ITEMS];
+        OPEN_SQUARE(square, whole, own, index, block);
+        const int tile = index / 4, second = index / 2 % 2, sine = index % 2;
         EACH_ALONG (i) {
             const int m = tile * WIDTH + i, kept = min(m, end.extent.high), quarters = m + sine - second;
             const lane u = PART(own, own.slots[kept], quarters & 1);
@@ -48,13 +47,11 @@ INLINE void store_orders(line whole, line_end end) {
 /* One part of u or v comes from C of one slice and S of the other. At m = 0, u is v. */
 INLINE void load_orders(line whole, line_end end) {
     EACH_SQUARE (square, whole, 4 * (end.extent.high / WIDTH + 1)) {
-        const line own = square_lane(whole, square);
-        const int index = SQUARE_INDEX(square, whole), tile = index / 4, second = index / 2 % 2,
-                  negative = index % 2;
+        OPEN_SQUARE(square, whole, own, index, block);
+        const int tile = index / 4, second = index / 2 % 2, negative = index % 2;
         const lane orders = (real)(tile * WIDTH) + lane_numbers(ITEM), one = 1;
         const lane by_c = orders == 0 ? 2 * one : one;
         const lane by_s = orders == 0 ? 0 : second == negative ? one : -one;
-        lane block[WIDTH / ITEMS];
         EACH_ACROSS (k, own)
             block[AT(k)] =
                 by_c * *order_at(end, tile, k, second, 0) + by_s * *order_at(end, tile, k, !second, 1);

@@ -31,7 +31,7 @@ typedef struct {
 /* An end that transposes goes by squares: WIDTH values along the line in each of WIDTH lanes. It fills
  * block[AT(i)] by one of EACH_ALONG and EACH_ACROSS, calls transpose_square(block), and empties it by the
  * other. On a GPU a job takes one lane of a square, with its work-items along the line, and so has nothing to
- * turn. */
+ * transpose. */
 #if ITEMS == 1
 
 #define SHIFT(own) 0
@@ -64,7 +64,11 @@ typedef struct {
 #define EACH_SQUARE(square, whole, count)                                                                    \
     _Pragma("nounroll") for (int square = WORKER / ITEMS; square < (count) << SHIFT(whole);                  \
                              square += WORK_GROUP / ITEMS)
-#define SQUARE_INDEX(square, whole) ((square) >> SHIFT(whole))
+/* Declares this job's lane of the square, the square's number, and its values. */
+#define OPEN_SQUARE(square, whole, own, index, block)                                                        \
+    const line own = square_lane(whole, square);                                                             \
+    const int index = (square) >> SHIFT(whole);                                                              \
+    lane block[WIDTH / ITEMS]
 
 INLINE line square_lane(line whole, int square) {
     const int mask = (1 << SHIFT(whole)) - 1, move = (square & mask) - (WORKER & mask);
@@ -143,9 +147,7 @@ INLINE __global lane *packed_strip(line own, line_end end, int k, int strip) {
 
 INLINE void load_packed(line whole, line_end end) {
     EACH_SQUARE (square, whole, 2 * whole.length / WIDTH) {
-        const line own = square_lane(whole, square);
-        const int strip = SQUARE_INDEX(square, whole);
-        lane block[WIDTH / ITEMS];
+        OPEN_SQUARE(square, whole, own, strip, block);
         EACH_ACROSS (k, own)
             block[AT(k)] = *packed_strip(own, end, k, strip);
         transpose_square(block);
@@ -156,9 +158,7 @@ INLINE void load_packed(line whole, line_end end) {
 
 INLINE void store_packed(line whole, line_end end) {
     EACH_SQUARE (square, whole, 2 * whole.length / WIDTH) {
-        const line own = square_lane(whole, square);
-        const int strip = SQUARE_INDEX(square, whole);
-        lane block[WIDTH / ITEMS];
+        OPEN_SQUARE(square, whole, own, strip, block);
         EACH_ALONG (i)
             block[AT(i)] = PART(own, own.slots[(strip * WIDTH + i) / 2], i % 2);
         transpose_square(block);

@@ -1,6 +1,6 @@
-/* Prefetching for the FFT on a CPU. A line's loads, passes and stores would otherwise take turns at waiting
- * for memory and at arithmetic. So during its passes, a job fetches what it will store to and what the next
- * will load.
+/* Prefetching for the FFT on a CPU. A line's loads, passes and stores would otherwise alternate between
+ * waiting for memory and arithmetic. So during its passes, a job fetches what it will store to and what the
+ * next will load.
  *
  * A region is two strips at each of eight places. It may reach past the data, since a prefetch cannot fault.
  */

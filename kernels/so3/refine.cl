@@ -110,7 +110,8 @@ KERNEL void poses_thin(bh_jobs jobs, __global const pose *poses, __global const 
 }
 
 /* The best `least` entries become candidates, in order, and so do those that could still win: they are within
- * `margin` of the best as a share of it, and their 1 - correlation is at most `slack` above thrice its own. Jobs as above. */
+ * `margin` of the best as a share of it, and their 1 - correlation is at most `slack` above thrice its own.
+ * Jobs as above. */
 KERNEL void poses_choose(bh_jobs jobs, __global const pose *poses, __global const real *kept,
                          __global candidate *candidates, bh_list_sizes list, bh_thresholds within) {
     kept += JOB_Y * list.count;
@@ -186,7 +187,8 @@ INLINE void learn(__global candidate *own) {
     }
     if (!(model > 1e-20f))
         return;
-    const real trust = actual < LEAST_CURVATURE_SHARE * model ? (1 - LEAST_CURVATURE_SHARE) * model / (model - actual) : 1;
+    const real trust =
+        actual < LEAST_CURVATURE_SHARE * model ? (1 - LEAST_CURVATURE_SHARE) * model / (model - actual) : 1;
     actual = trust * actual + (1 - trust) * model;
     ROLLED (i, 6)
         seen[i] = trust * seen[i] + (1 - trust) * expected[i];
@@ -286,7 +288,9 @@ INLINE void choose_step(__global candidate *own, pose here, real4 start, bh_pose
         own->step[i] = 0;
 }
 
-/* Sets the next trial. It is not evaluated if its step is under `settled`, or gains little beside the gap to the best candidate or its 1 - correlation: the series then predicts it well enough. Jobs: (strips of candidates, item). */
+/* Sets the next trial. It is not evaluated if its step is under `settled`, or gains little beside the gap to
+ * the best candidate or its 1 - correlation: the series then predicts it well enough. Jobs: (strips of
+ * candidates, item). */
 KERNEL void poses_propose(bh_jobs jobs, __global const pose *poses, __global const real *values,
                           __global candidate *candidates, int capacity, __global const pose *starts,
                           bh_pose_limits limits, real settled) {
@@ -310,7 +314,8 @@ KERNEL void poses_propose(bh_jobs jobs, __global const pose *poses, __global con
             gain += own->gradient[i] * own->step[i] / 2;
         ROLLED (other, capacity)
             best = values[JOB_Y * capacity + other] > best ? values[JOB_Y * capacity + other] : best;
-        if (step_length(own) < settled || fabs(gain) < GAIN_OF_GAP * (best - own->value) + GAIN_OF_MISFIT * (1 - best)) {
+        if (step_length(own) < settled ||
+            fabs(gain) < GAIN_OF_GAP * (best - own->value) + GAIN_OF_MISFIT * (1 - best)) {
             own->value += gain;
             own->state = SETTLED;
         }

@@ -1,5 +1,6 @@
-/* Rotation, as Rz(third) Y Rz(second) Y Rz(first), where Y is the rotation by 90 degrees about y. Rotations about z only
- * mix the cos and sin of each m, so one table of Y serves every rotation, and no angle is special.
+/* Rotation, as Rz(third) Y Rz(second) Y Rz(first), where Y is the rotation by 90 degrees about y. Rotations
+ * about z only mix the cos and sin of each m, so one table of Y serves every rotation, and no angle is
+ * special.
  *
  * In the real basis Y takes cos to cos where l + m + m' is even, and sin to sin where it is odd, so one
  * square matrix for each l holds both.

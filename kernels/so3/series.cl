@@ -46,8 +46,8 @@ typedef struct {
 } tilt;
 
 /* d_mn starts at l = max(m, |n|), from a power of two that may lie far below the range. So it is held times
- * 2^(40 scalings). Until then it is 0, and so ignores what lies past the ends of a row of `cross`. The sums are
- * those of cross[n], of the four ladders, and of l (l + 1) cross[n]. */
+ * 2^(40 scalings). Until then it is 0, and so ignores what lies past the ends of a row of `cross`. The sums
+ * are those of cross[n], of the four ladders, and of l (l + 1) cross[n]. */
 INLINE void sum_over_l(pair sums[6], __global const real *cross, __global const real *factors, int degrees,
                        int m, int first_n, int max_l, tilt beta, lane hand) {
     __global const real *start = factors_of(factors, degrees, m, first_n);
@@ -64,7 +64,10 @@ INLINE void sum_over_l(pair sums[6], __global const real *cross, __global const 
     UNROLLED (i, 6)
         sums[i] = (pair){0, 0};
     _Pragma("nounroll") while (l <= max_l) {
-        lane unit = (scalings > 1 ? (lane)0 : scalings > 0 ? (lane)0x1p-40f : (lane)1) * (l % 2 ? hand : (lane)1);
+        lane unit = (scalings > 1   ? (lane)0
+                     : scalings > 0 ? (lane)0x1p-40f
+                                    : (lane)1) *
+                    (l % 2 ? hand : (lane)1);
         d = first == l ? seed : d;
         _Pragma("nounroll") for (const int end = min(l + (l + 1 < least_n + SPAN ? 1 : 8), max_l + 1);
                                  l < end; l++) {

@@ -14,12 +14,16 @@ def main() -> None:
     os.execv(FOLDER / "ballharm", ["ballharm", *sys.argv[1:]])
 
 
-def tomo() -> None:
+def cryo(name: str = "cryo") -> None:
     try:
-        from .tomo._command import main as run
+        from .cryo._command import main as run
     except ModuleNotFoundError as error:
-        sys.exit(f'ballharm-tomo needs {error.name}: install ballharm with its extra, "ballharm[tomo]"')
-    run()
+        sys.exit(f'ballharm-{name} needs {error.name}: install ballharm with its extra, "ballharm[{name}]"')
+    run(f"ballharm-{name}")
+
+
+def tomo() -> None:
+    cryo("tomo")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._native import BLOCKING, library
+from ._native import library
 
 _DLPACK_ON_HOST = (1, 3, 11)  # the CPU, and memory pinned by CUDA or ROCm
 
@@ -31,7 +31,7 @@ class Host:
     """NumPy arrays, through the host-memory calls."""
 
     queue: Any = None
-    chunk_size: float = 2**24
+    piece_size: float = 2**24
     """A batch goes in chunks of about this many elements, so that Ctrl-C is seen between them."""
 
     def accept(self, name: str, data: Any) -> Any:
@@ -76,7 +76,7 @@ class Host:
 class OnQueue(Host):
     """PyOpenCL arrays, used where they are and ordered by their events."""
 
-    chunk_size = float("inf")
+    piece_size = float("inf")
 
     def __init__(self, queue: Any) -> None:
         if queue is None:
@@ -135,7 +135,7 @@ class OnQueue(Host):
     def call(self, name: str, arguments: list[Any], arrays: list[Any]) -> int:
         events = [event for array in arrays for event in array.events]
         waits = (ctypes.c_void_p * len(events))(*(event.int_ptr for event in events))
-        if name in BLOCKING:
+        if hasattr(library, f"bh_{name}_buffers"):
             return super().call(f"{name}_buffers", [*arguments, len(waits), waits], arrays)
         done = ctypes.c_void_p()
         status = super().call(f"enqueue_{name}", [*arguments, len(waits), waits, ctypes.byref(done)], arrays)

@@ -11,20 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Host, as_array, place_of
-from ._native import (
-    FFTS,
-    GROUPS,
-    LEGENDRES,
-    SHAPES,
-    BatchProfile,
-    DeviceInfo,
-    PlanInfo,
-    StageProfile,
-    as_int,
-    check,
-    fields,
-    library,
-)
+from ._native import FFTS, LEGENDRES, PREPARATIONS, SHAPES, TYPES, as_int, check, fields, library, new
 from ._settings import Settings
 from .basis import Basis
 from .context import Device, Handle, describe, open_context
@@ -43,12 +30,15 @@ class Batch:
     def __len__(self) -> int:
         return math.prod(self.leading)
 
-    def chunks(self, work: float, group: int = 1) -> Iterator[tuple[int, int]]:
+    def chunks(self, work: float, together: int = 1) -> Iterator[tuple[int, int]]:
         """The first item and the count of each chunk, where an item costs as much as ``work`` elements.
 
-        All but the last are whole groups.
+        All but the last are whole sub-batches.
         """
-        step = max(group, int(min(self.place.chunk_size / max(work, 1), len(self) + group)) // group * group)
+        step = max(
+            together,
+            int(min(self.place.piece_size / max(work, 1), len(self) + together)) // together * together,
+        )
         return ((first, min(step, len(self) - first)) for first in range(0, len(self), step))
 
 
@@ -79,22 +69,24 @@ class Engine(Basis):
         return self._built[key]
 
     @contextlib.contextmanager
-    def _locked(self, group: str | None, queue: Any = None, complex_values: bool = False) -> Iterator[Any]:
-        """The C plan, for this thread alone and with a group of operations prepared."""
+    def _locked(
+        self, preparation: str | None, queue: Any = None, complex_values: bool = False
+    ) -> Iterator[Any]:
+        """The C plan, for this thread alone and with these operations prepared."""
         with self._handles(queue)[1] as plan:
             check(library.bh_plan_set_values(plan, complex_values))
-            check(library.bh_plan_prepare(plan, GROUPS[group] if group else 0))
+            check(library.bh_plan_prepare(plan, PREPARATIONS[preparation] if preparation else 0))
             yield plan
 
     def prepare(self, *groups: str) -> None:
-        """Sets up operations before their first use:
+        """Sets up ``groups`` of operations before their first use:
 
         transform, coefficients, expand, rotate, align, points, move or shells.
         """
-        for group in groups:
-            if group not in GROUPS:
-                raise ValueError(f"{group!r} is not one of {', '.join(GROUPS)}")
-            with self._locked(group):
+        for preparation in groups:
+            if preparation not in PREPARATIONS:
+                raise ValueError(f"{preparation!r} is not one of {', '.join(PREPARATIONS)}")
+            with self._locked(preparation):
                 pass
 
     def close(self) -> None:
@@ -118,14 +110,14 @@ class Engine(Basis):
 
     @property
     def device(self) -> Device:
-        info = DeviceInfo()
+        info = TYPES["bh_device_info"]()
         with self._handles()[0] as context:
             check(library.bh_context_device(context, ctypes.byref(info)))
         return describe(info)
 
-    def _describe(self, group: str | None, queue: Any = None) -> PlanInfo:
-        info = PlanInfo(struct_size=ctypes.sizeof(PlanInfo))
-        with self._locked(group, queue) as plan:
+    def _describe(self, preparation: str | None, queue: Any = None) -> Any:
+        info = new("plan_info")
+        with self._locked(preparation, queue) as plan:
             check(library.bh_plan_describe(plan, ctypes.byref(info)))
         return info
 
@@ -146,16 +138,16 @@ class Engine(Basis):
 
     def profile(self) -> dict[str, list[dict[str, Any]]]:
         """Each stage's seconds and arithmetic, in one "analysis" and one "synthesis"."""
-        stages = {"analysis": (StageProfile * 5)(), "synthesis": (StageProfile * 5)()}
+        stages = {name: (TYPES["bh_stage_profile"] * 5)() for name in ("analysis", "synthesis")}
         with self._locked("transform") as plan:
             check(library.bh_profile(plan, *stages.values()))
         return {direction: [fields(stage) for stage in profile] for direction, profile in stages.items()}
 
     def profile_batch(self, batch: int) -> dict[str, dict[str, float]]:
-        """Launches, bytes moved and times of an "analysis" and a "synthesis", as in bh_batch_profile."""
+        """The bh_batch_profile of an "analysis" and a "synthesis" of ``batch`` volumes."""
         if as_int("batch", batch) < 1:
             raise ValueError(f"batch is {batch}: it must be positive")
-        totals = {name: BatchProfile(ctypes.sizeof(BatchProfile)) for name in ("analysis", "synthesis")}
+        totals = {name: new("batch_profile") for name in ("analysis", "synthesis")}
         with self._locked("transform") as plan:
             check(library.bh_profile_batch(plan, batch, *map(ctypes.byref, totals.values())))
         return {direction: fields(profile) for direction, profile in totals.items()}
@@ -184,17 +176,17 @@ class Engine(Basis):
         table = as_array(data)
         return batch.place.upload(np.require(table, self._element(np.iscomplexobj(table)), "C"))
 
-    def _chunks(self, batch: Batch, group: str, work: int) -> Iterator[tuple[int, int]]:
+    def _chunks(self, batch: Batch, preparation: str, work: int) -> Iterator[tuple[int, int]]:
         """Staging gets longer chunks, since it copies one part of a call while it computes another."""
-        if len(batch) * work <= batch.place.chunk_size:
+        if len(batch) * work <= batch.place.piece_size:
             return batch.chunks(work)
-        info = self._describe(group)
+        info = self._describe(preparation)
         return batch.chunks(work / 16 if info.staged else work, max(info.group, 1))
 
     def _run(
         self,
         name: str,
-        group: str,
+        preparation: str,
         batch: Batch,
         item: tuple[int, ...],
         out: Any,
@@ -222,9 +214,9 @@ class Engine(Basis):
                 f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}"
             )
         values = batch.is_complex if complex_values is None else complex_values
-        for first, count in self._chunks(batch, group, max(batch.item_size, item_size)):
+        for first, count in self._chunks(batch, preparation, max(batch.item_size, item_size)):
             with (
-                self._locked(group, place.queue, values) as plan,
+                self._locked(preparation, place.queue, values) as plan,
                 handle or contextlib.nullcontext(plan) as target,
             ):
                 arrays = (

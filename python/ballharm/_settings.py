@@ -1,10 +1,9 @@
 """What a basis or a plan was asked for with: all that a pickle holds."""
 
-import ctypes
 from dataclasses import dataclass
 from typing import Any
 
-from ._native import FFTS, LEGENDRES, SHAPES, Options, as_int
+from ._native import FFTS, LEGENDRES, SHAPES, as_int, new
 
 
 def _choice(name: str, value: Any, choices: tuple[Any, ...]) -> int:
@@ -53,9 +52,9 @@ class Settings:
             elif getattr(value, "ndim", 0) > 0:
                 raise TypeError(f"{name} must be a single value, not an array of shape {value.shape}")
 
-    def options(self) -> Options:
-        return Options(
-            struct_size=ctypes.sizeof(Options),
+    def options(self) -> Any:
+        return new(
+            "options",
             size=as_int("size", self.size),
             precision=_choice("dtype", self.dtype, ("float64", "float32")),
             eps=positive("eps", self.eps),

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from ._native import CANCELLED, NOT_CONVERGED, NotConvergedError, Progress, check, last_error
+from ._native import CANCELLED, NOT_CONVERGED, TYPES, NotConvergedError, check, last_error
 
 
 class Watcher:
@@ -19,7 +19,7 @@ class Watcher:
         self.first_item = 0
         self.failure: NotConvergedError | None = None
         self.cancelled = False
-        self.callback = Progress(self._report)
+        self.callback = TYPES["bh_progress"](self._report)
         self._progress = progress
         self._raised: BaseException | None = None
         self._handler: Any = None

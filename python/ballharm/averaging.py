@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array
-from ._native import SumOptions, as_int, as_real, check, library
-from .fitting import Fitter, _address, _as_poses, _for_each, _tilts
+from ._native import as_int, as_real, check, library, new
+from .fitting import Fitter, _address, _as_poses, _for_each, _tilts, _weighted
 from .results import as_matrices
 
 
@@ -51,11 +51,12 @@ class Average:
         scale: float = 1,
         premultiplied: bool = False,
     ) -> Any:
-        """Adds volumes, less their backgrounds, as ``plan.move`` would place them. Returns which were added.
+        """Adds ``volumes``, (..., N, N, N), less their backgrounds. Returns which were added.
 
-        ``wedge`` is as in ``Plan.fit``, and ``premultiplied`` says that the volumes were multiplied by it
-        once more. ``symmetry`` is all the matrices of a point group, or a SciPy Rotation. ``scale`` is the
-        average's voxel size over the volumes'. Volumes that are constant or not finite are left out.
+        ``matrix`` and ``shift``, in voxels, are as in ``Plan.move``. ``wedge``, in degrees or as weights, is
+        as in ``Plan.fit``, and ``premultiplied`` says that the volumes were multiplied by it once more.
+        ``symmetry`` is all the matrices of a point group, or a SciPy Rotation. ``scale`` is the average's
+        voxel size over the volumes'. Volumes that are constant or not finite are left out.
         """
         batch = plan._real_volumes("the volume", volumes, Host())
         poses, added = _for_each(_as_poses(matrix, shift), batch), np.zeros(batch.leading, np.intc)
@@ -63,35 +64,24 @@ class Average:
         rotations = as_matrices(np.eye(3) if symmetry is None else symmetry)
         if not as_real("scale", scale) > 0:
             raise ValueError(f"scale is {scale}: it must be positive")
-        options = SumOptions(
-            ctypes.sizeof(SumOptions),
-            self.size,
-            bool(premultiplied),
-            scale,
-            _address(tilts),
-            rotations.size // 9,
-            _address(rotations),
+        options = new(
+            "sum_options",
+            size=self.size,
+            premultiplied=bool(premultiplied),
+            scale=scale,
+            wedge=_address(tilts),
+            symmetry_count=rotations.size // 9,
+            symmetry=_address(rotations),
         )
-        each = weights is not None and len(weights) > 1
         for first, count in batch.chunks(batch.item_size, 4):
+            inputs = *_weighted(batch, weights, first, count), _address(poses[first:]), ctypes.byref(options)
+            outputs = self._address(self.size), *batch.place.address(added, first)
             with plan._locked(None) as pointer:
-                check(
-                    library.bh_sum_particles(
-                        pointer,
-                        count,
-                        *batch.place.address(batch.array, first * batch.item_size),
-                        count if each else weights is not None,
-                        *batch.place.address((weights or batch).array, first * batch.item_size * each),
-                        poses[first:].ctypes.data,
-                        ctypes.byref(options),
-                        self._address(self.size),
-                        *batch.place.address(added, first),
-                    )
-                )
+                check(library.bh_sum_particles(pointer, *inputs, *outputs))
         return (added != 0)[()]
 
     def map(self, gains: ArrayLike | None = None) -> NDArray[np.float64]:
-        """The average, optionally with a factor for each shell of ``fsc``."""
+        """The average, (size, size, size), optionally with ``gains``: a factor for each shell of ``fsc``."""
         factors = None if gains is None else np.require(as_array(gains), float, ("C", "A"))
         if factors is not None and factors.shape != ((self.size + 1) // 2,):
             raise ValueError(f"gains have shape {factors.shape}: expected ({(self.size + 1) // 2},)")
@@ -102,7 +92,7 @@ class Average:
         return volume
 
     def fsc(self, other: "Average") -> NDArray[np.float64]:
-        """The Fourier shell correlation with another, at 0, 1, 2, ... waves across the box, below Nyquist."""
+        """The Fourier shell correlation with ``other``, at 0, 1, 2, ... Fourier pixels, below Nyquist."""
         found = np.empty((self.size + 1) // 2)
         check(
             library.bh_average_fsc(

@@ -110,11 +110,11 @@ class Basis:
         return int(library.bh_basis_max_k(self._basis, 0))
 
     def root_at(self, resolution: ArrayLike, voxel_size: float) -> Any:
-        """The root, or bandlimit, of a resolution in the unit of the voxel size."""
+        """The root, or bandlimit, of a ``resolution`` in the unit of ``voxel_size``, such as angstroms."""
         return self._reciprocal(library.bh_root_at, "resolution", resolution, voxel_size)
 
     def resolution_at(self, root: ArrayLike, voxel_size: float) -> Any:
-        """The resolution of a root, in the unit of the voxel size."""
+        """The resolution of a ``root``, in the unit of ``voxel_size``."""
         return self._reciprocal(library.bh_resolution_at, "root", root, voxel_size)
 
     def _reciprocal(self, function: Any, name: str, given: ArrayLike, voxel_size: float) -> Any:
@@ -166,7 +166,7 @@ class Basis:
         return runs
 
     def index(self, k: int, l: int, m: int) -> int:
-        """The position of one function among the coefficients."""
+        """The position of the function (``k``, ``l``, ``m``) among the coefficients."""
         found = ctypes.c_size_t()
         check(
             library.bh_basis_index(
@@ -180,7 +180,7 @@ class Basis:
         return self.max_k, self.max_l + 1, 2 * self.max_l + 1
 
     def to_padded(self, coefficients: ArrayLike) -> NDArray[Any]:
-        """(..., n) as (..., k - 1, l, m), with zeros where there is no function.
+        """``coefficients``, (..., n), as (..., k - 1, l, m), with zeros where there is no function.
 
         A negative m counts from the end, so ``padded[k - 1, l, m]`` is right for either sign.
         """
@@ -192,7 +192,7 @@ class Basis:
         return padded
 
     def from_padded(self, padded: ArrayLike) -> NDArray[Any]:
-        """The inverse of ``to_padded``."""
+        """The inverse of ``to_padded``: from ``padded``, (..., k - 1, l, m), to (..., n)."""
         values = as_array(padded)
         if values.shape[-3:] != self._padded_shape:
             raise ValueError(
@@ -203,24 +203,16 @@ class Basis:
     def _direct(self, function: Any, rows: NDArray[Any], indices: ArrayLike | None) -> NDArray[Any]:
         columns = _as_indices("indices", indices, len(self))
         entries = np.empty((len(rows), len(columns)), complex if self.basis == "complex" else float)
-        check(
-            function(
-                self._basis,
-                len(rows),
-                rows.ctypes.data,
-                len(columns),
-                columns.ctypes.data,
-                entries.ctypes.data,
-            )
-        )
+        arrays = len(rows), rows.ctypes.data, len(columns), columns.ctypes.data, entries.ctypes.data
+        check(function(self._basis, *arrays))
         return entries
 
     def direct_matrix(
         self, voxels: ArrayLike | None = None, indices: ArrayLike | None = None
     ) -> NDArray[Any]:
-        """Entries of B by the definition: a row for each flat voxel index and a column for each function."""
+        """B by the definition, with a row for each flat index in ``voxels`` and a column for ``indices``."""
         return self._direct(library.bh_direct_matrix, _as_indices("voxels", voxels, self.size**3), indices)
 
     def direct_points(self, points: ArrayLike, indices: ArrayLike | None = None) -> NDArray[Any]:
-        """The functions' values by the definition: a row for each of the points, (count, 3)."""
+        """Likewise, with a row for each of ``points``, (count, 3) in the unit ball, by ``indices``."""
         return self._direct(library.bh_direct_points, as_coordinates(points), indices)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._native import DeviceInfo, ForkedError, check, fields, library
+from ._native import TYPES, ForkedError, check, fields, library
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,19 @@ class Device:
     has_double: bool
 
 
-def describe(info: DeviceInfo) -> Device:
+def describe(info: Any) -> Device:
     return Device(**fields(info) | {"is_gpu": bool(info.is_gpu), "has_double": bool(info.has_double)})
 
 
 def devices() -> list[Device]:
     """Every OpenCL device of this machine."""
-    found, count = (DeviceInfo * 64)(), ctypes.c_size_t()
+    found, count = (TYPES["bh_device_info"] * 64)(), ctypes.c_size_t()
     check(library.bh_list_devices(len(found), found, ctypes.byref(count)))
     return [describe(info) for info in found[: count.value]]
 
 
 def set_default_device(device: str | Device) -> None:
-    """The device of this process's plans that name none, and of its children's."""
+    """Makes ``device`` that of the plans that name none, in this process and its children."""
     os.environ["BALLHARM_DEVICE"] = device.id if isinstance(device, Device) else device
 
 

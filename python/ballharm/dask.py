@@ -43,24 +43,24 @@ def _map_items(
 
 
 def analyze(plan: Plan, volumes: Any) -> Any:
-    """``Plan.analyze`` on a Dask array, (..., N, N, N), with one task for each chunk of the batch."""
+    """``Plan.analyze`` on a Dask array of ``volumes``, (..., N, N, N), with a task for each chunk."""
     return _map_items(plan, "analyze", volumes, (plan.size,) * 3, (len(plan),))
 
 
 def expand(plan: Plan, volumes: Any, tol: float = 1e-6, max_iterations: int = 100) -> Any:
-    """``Plan.expand``, likewise."""
+    """``Plan.expand`` with its ``tol`` and ``max_iterations``, on such ``volumes``."""
     return _map_items(
         plan, "expand", volumes, (plan.size,) * 3, (len(plan),), tol=tol, max_iterations=max_iterations
     )
 
 
 def synthesize(plan: Plan, coefficients: Any) -> Any:
-    """``Plan.synthesize`` on a Dask array, (..., n)."""
+    """``Plan.synthesize`` on a Dask array of ``coefficients``, (..., n)."""
     return _map_items(plan, "synthesize", coefficients, (len(plan),), (plan.size,) * 3)
 
 
 def assign_devices(client: Any, devices: Sequence[str]) -> dict[str, str]:
-    """Deals ``devices`` out to the workers of each machine in turn. Returns the device of each worker's name.
+    """Deals ``devices`` out to the ``client``'s workers on each machine. Returns them by the workers' names.
 
     A worker that is restarted under its name gets the same device again.
     """

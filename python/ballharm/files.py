@@ -125,7 +125,7 @@ def _check_coefficients(values: NDArray[Any], basis: Basis) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Stored:
-    """Opens a coefficient file of the command's or of ``save``. It needs no device."""
+    """Opens the coefficient file at ``path``, of the command's or of ``save``. It needs no device."""
     with open(path, "rb") as file:
         try:
             if file.read(2) != b"PK":
@@ -176,10 +176,10 @@ def save(
     *,
     like: Stored | None = None,
 ) -> None:
-    """Writes (n,) or (batch, n) coefficients of a plan as a file that the command reads.
+    """Writes a plan's ``coefficients``, (n,) or (batch, n), as a file that the command reads.
 
     ``voxel_size`` is in angstroms. ``like`` is a loaded file whose box, origin and voxel size are kept. The
-    name is used as it is, and an earlier file of that name stays until the new one is whole.
+    ``path`` is used as it is, and an earlier file of that name stays until the new one is whole.
     """
     if not isinstance(plan, Basis):
         raise TypeError(f"plan must be a Plan or a Basis, not {type(plan).__name__}")

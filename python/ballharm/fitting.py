@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array, place_of
 from ._engine import Batch, Engine
-from ._native import FitOptions, ReferenceOptions, check, library
+from ._native import check, library, new
 from ._settings import positive
 from .context import Handle
-from .results import POSE, Alignment, Pose, as_matrices
+from .results import POSE, Alignment, Pose, as_matrices, from_records
 
 
 def _address(array: NDArray[Any] | None) -> int | None:
@@ -54,6 +54,13 @@ def _as_starts(start: Any, batch: Batch) -> NDArray[Any]:
     return _for_each(_as_poses(start[0] if alone else start, None), batch)
 
 
+def _weighted(batch: Batch, weights: Batch | None, first: int, count: int) -> list[Any]:
+    """The C arguments for some of the volumes: their count, their place, and the same of their weights."""
+    each, start, address = len(weights or ()) > 1, first * batch.item_size, batch.place.address
+    sets = count if each else weights is not None
+    return [count, *address(batch.array, start), sets, *address((weights or batch).array, start * each)]
+
+
 class Reference:
     """A reference, prepared on a plan's device for many fits. ``Plan.reference`` makes it."""
 
@@ -68,11 +75,13 @@ class Reference:
     def _create(self, plan: Any, queue: Any, out: Any) -> int:
         given, volume = self._settings, self._volume
         check(library.bh_plan_set_values(plan, False))
-        options = ReferenceOptions(
-            ctypes.sizeof(ReferenceOptions),
-            given["max_shift"],
-            given["bandlimit"],
-            *(_address(given[name]) for name in ("mask", "tilts", "weights")),
+        options = new(
+            "reference_options",
+            max_shift=given["max_shift"],
+            bandlimit=given["bandlimit"],
+            mask=_address(given["mask"]),
+            wedge=_address(given["tilts"]),
+            weights=_address(given["weights"]),
         )
         place = place_of(volume)
         if place.queue is None or queue is None:
@@ -117,9 +126,11 @@ class Fitter(Engine):
         invert: bool = False,
         bandlimit: float | None = None,
     ) -> Reference:
-        """Prepares a reference once for many calls of ``fit``, whose arguments these are.
+        """Prepares ``volume``, (N, N, N), once for many calls of ``fit``.
 
-        ``wedge``, ``mirror`` and ``invert`` are about the moving volumes, and serve those calls as defaults.
+        ``max_shift`` is in voxels, and N / 4 by default. ``mask``, (N, N, N), says how much each voxel
+        counts. ``reference_wedge`` is what was measured of the volume, in a form of ``wedge``. ``bandlimit``
+        is the highest root compared. ``wedge``, ``mirror`` and ``invert`` serve those calls as defaults.
         """
         if max_shift is not None and not max_shift >= 0:
             raise ValueError(f"max_shift is {max_shift}: it cannot be negative, and None means N / 4")
@@ -163,16 +174,15 @@ class Fitter(Engine):
         start: Any = None,
         max_angle: float = math.radians(15),
     ) -> Pose:
-        """The rotation and shift that best take each of the ``volumes`` onto the one ``reference``.
+        """The rotation and shift that best take each of the ``volumes``, (..., N, N, N), onto ``reference``.
 
-        ``max_shift`` is in voxels, and N / 4 by default. ``mask`` says how much each voxel of the reference
-        counts. A wedge is the lowest and highest tilt in degrees, or weights in ``numpy.fft.fftn``'s order;
-        the volumes may each have their own. ``mirror`` tries the other hand too, and ``invert`` says that the
-        volumes have the opposite contrast. ``bandlimit`` is the highest root compared.
+        That is a Reference, or else a volume with ``max_shift``, ``mask``, ``reference_wedge`` and
+        ``bandlimit`` as in ``Plan.reference``. ``wedge`` is the lowest and highest tilt in degrees, or
+        weights in ``numpy.fft.fftn``'s order, (N, N, N) or one set for each volume. ``mirror`` tries the
+        other hand too, and ``invert`` says that the volumes have the opposite contrast.
 
-        With ``start``, only rotations within ``max_angle`` radians of it are searched. It is a Pose, an
-        Alignment, matrices as ``move`` takes them, or a pair of those and shifts. ``reference`` may come from
-        ``Plan.reference``.
+        With ``start``, only rotations within ``max_angle`` of it are searched, in radians and not degrees. It
+        is a Pose, an Alignment, matrices as ``move`` takes them, or a pair of those and shifts.
         """
         batch = self._real_volumes("the volume", volumes)
         if not isinstance(reference, Reference):
@@ -187,42 +197,40 @@ class Fitter(Engine):
         wedge = defaults["wedge"] if wedge is None else wedge
         tilts, weights = _tilts(wedge), self._weights(wedge, batch)
         starts = None if start is None else _as_starts(start, batch)
-        options = FitOptions(
-            ctypes.sizeof(FitOptions),
-            bool(mirror or defaults["mirror"]),
-            bool(invert or defaults["invert"]),
-            _address(tilts),
+        options = new(
+            "fit_options",
+            mirror=bool(mirror or defaults["mirror"]),
+            invert=bool(invert or defaults["invert"]),
+            wedge=_address(tilts),
             max_angle=max_angle,
         )
         found, held = np.zeros(len(batch), POSE), reference._handle(place.queue)
-        given = weights or batch
         for first, count in batch.chunks(batch.item_size, 32 if batch.item_size < 2**19 else 1):
             options.starts = None if starts is None else starts[first:].ctypes.data
-            each = len(given) > 1
-            arguments = [
-                *place.address(batch.array, first * batch.item_size),
-                0 if weights is None else count if each else 1,
-                *place.address(given.array, first * batch.item_size * each),
+            arguments = (
+                *_weighted(batch, weights, first, count),
                 ctypes.byref(options),
-                found[first:].ctypes.data,
-            ]
+                _address(found[first:]),
+            )
             with reference._plan._locked(None, place.queue), held as target:
-                check(place.call("fit", [target, count, *arguments], [batch.array, given.array]))
-        found = found.reshape(batch.leading)
-        return Pose(
-            found["matrix"],
-            found["shift"],
-            found["euler"],
-            found["correlation"][()],
-            found["rival"][()],
-            (found["mirrored"] != 0)[()],
-            (found["at_limit"] != 0)[()],
-        )
+                check(place.call("fit", [target, *arguments], [batch.array, (weights or batch).array]))
+        return from_records(Pose, found.reshape(batch.leading))
+
+    def _advice(self, volumes: Any, reference: Reference, wedge: Any, mirror: bool, invert: bool) -> Any:
+        """The bh_advice for a few volumes in host memory."""
+        batch, advice = self._real_volumes("the volume", volumes, Host()), new("advice")
+        tilts, weights = _tilts(wedge), self._weights(wedge, batch)
+        options = new("fit_options", mirror=mirror, invert=invert, wedge=_address(tilts))
+        arrays = _weighted(batch, weights, 0, len(batch))
+        with self._locked(None), reference._handle(None) as target:
+            check(library.bh_fit_advice(target, *arrays, *map(ctypes.byref, (options, advice))))
+        return advice
 
     def move(self, volumes: Any, matrix: Any, shift: ArrayLike | None = None, out: Any = None) -> Any:
-        """x -> volume(Q^-1 (x - shift)) over the whole box, for a matrix or SciPy Rotation Q.
+        """x -> volume(Q^-1 (x - shift)) over the whole box, for ``volumes``, (..., N, N, N).
 
-        Several poses broadcast against the batch's axes.
+        ``matrix`` is Q, (..., 3, 3) or a SciPy Rotation, and ``shift`` is (..., 3) as x, y, z in voxels. Both
+        broadcast against the batch.
         """
         batch, poses = self._real_volumes("the volume", volumes), _as_poses(matrix, shift)
         leading = np.broadcast_shapes(batch.leading, poses.shape)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import as_array
-from ._native import Map, Survey, as_int, check, library
+from ._native import as_int, check, library, new
 
 _Level = ctypes.c_double * 2
 _Triple = ctypes.c_double * 3
@@ -32,7 +32,10 @@ def _maps(volumes: NDArray[Any]) -> Iterator[tuple[tuple[int, ...], Any]]:
     box = (ctypes.c_int * 3)(*volumes.shape[-3:])
     for index in np.ndindex(volumes.shape[:-3]):
         values, kind = volumes[index].ctypes.data, volumes.dtype.char
-        yield index, ctypes.byref(Map(ctypes.sizeof(Map), values, kind in "fF", kind in "FD", box))
+        yield (
+            index,
+            ctypes.byref(new("map", values=values, precision=kind in "fF", field=kind in "FD", box=box)),
+        )
 
 
 def _levels(volumes: NDArray[Any], level: ArrayLike | None, radius: float | None) -> NDArray[np.complex128]:
@@ -51,9 +54,10 @@ def _radius(radius: float | None) -> float:
 
 
 def background(volume: ArrayLike, radius: float | None = None) -> Any:
-    """The level that each volume sits on, from the rim of the ball, or 0 where there is none to speak of.
+    """The level that ``volume``, (..., a, b, c), sits on, or 0 where there is none to speak of.
 
-    Subtract it before filtering, rotating or aligning, and add it back afterwards.
+    It comes from the rim of the ball, whose ``radius`` is in voxels. Subtract it before filtering, rotating
+    or aligning, and add it back afterwards.
     """
     volumes, level = _as_volumes(volume), _Level()
     levels = np.empty(volumes.shape[:-3], complex)
@@ -64,11 +68,12 @@ def background(volume: ArrayLike, radius: float | None = None) -> Any:
 
 
 def outside_share(volume: ArrayLike, radius: float | None = None, background: ArrayLike | None = None) -> Any:
-    """The share of each volume's sum of squares that lies outside the ball, which a transform drops.
+    """The share of the sum of squares of ``volume``, (..., a, b, c), that a transform drops.
 
-    The squares are about ``background``, which is estimated by default.
+    That lies beyond ``radius``, in voxels. The squares are about ``background``, which is estimated by
+    default.
     """
-    volumes, survey = _as_volumes(volume), Survey(ctypes.sizeof(Survey))
+    volumes, survey = _as_volumes(volume), new("survey")
     levels, shares = _levels(volumes, background, radius), np.empty(volumes.shape[:-3])
     for index, one in _maps(volumes):
         level = _Level(levels[index].real, levels[index].imag)
@@ -84,7 +89,7 @@ def resample(
     shift: ArrayLike = 0,
     background: ArrayLike | None = None,
 ) -> NDArray[Any]:
-    """Volumes in another box, at another voxel size, or shifted, without blur. Centre goes to centre.
+    """``volume``, (..., a, b, c), in another box, at another voxel size, or shifted. Centre goes to centre.
 
     ``scale`` is the new voxel size over the old. Given only ``size`` or only ``scale``, the other follows so
     that the longest side spans what it did. ``shift`` is in new voxels. Each is one number, or one for each

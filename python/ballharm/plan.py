@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._arrays import place_of
 from ._engine import Batch
-from ._native import AlignOptions, ExpandOptions, as_int, as_real, check, library
+from ._native import as_int, as_real, check, library, new
 from ._settings import Settings
 from ._watcher import Watcher
 from .basis import as_coordinates
 from .context import Device, Handle
 from .fitting import Fitter
-from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices
+from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices, from_records
 from .shells import Shells
 
 Array = Any
@@ -58,7 +58,7 @@ class Plan(Fitter, Shells):
     rather than at their first use.
 
     Every method takes any leading batch axes, and gives a real result exactly when input and basis are
-    real. ``out`` must have the result's shape and type. Threads may share a plan, and take turns on it.
+    real. ``out`` must have the result's shape and type. Threads may share a plan, and use it one at a time.
     """
 
     def __init__(
@@ -86,26 +86,9 @@ class Plan(Fitter, Shells):
         if not (is_queue or device is None or isinstance(device, str | Device)):
             raise TypeError(f"device is {device!r}: give a name or id, a ballharm.Device or a PyOpenCL queue")
         name = None if is_queue else device.id if isinstance(device, Device) else device
-        self._set_up(
-            Settings(
-                size,
-                basis,
-                axes,
-                bandlimit,
-                max_l,
-                max_k,
-                radius,
-                eps,
-                np.dtype(dtype).name,
-                name,
-                memory_limit,
-                buffer_limit,
-                shape,
-                fft,
-                group,
-                legendre,
-            )
-        )
+        of_basis = size, basis, axes, bandlimit, max_l, max_k, radius
+        of_device = name, memory_limit, buffer_limit, shape, fft, group, legendre
+        self._set_up(Settings(*of_basis, eps, np.dtype(dtype).name, *of_device))
         self._own_queue = device if is_queue else None
         self.prepare(*([prepare] if isinstance(prepare, str) else prepare))
 
@@ -118,21 +101,21 @@ class Plan(Fitter, Shells):
     def _coefficients(self, coefficients: Array, name: str = "the array of coefficients") -> Batch:
         return self._batch(name, coefficients, (len(self),), self.basis == "complex")
 
-    def _map(self, name: str, group: str, batch: Batch, out: Array, **more: Any) -> Array:
-        return self._run(name, group, batch, (len(self),), out, in_place=True, **more)
+    def _map(self, name: str, preparation: str, batch: Batch, out: Array, **more: Any) -> Array:
+        return self._run(name, preparation, batch, (len(self),), out, in_place=True, **more)
 
     # Transforms
 
     def analyze(self, volume: Array, out: Array = None) -> Array:
-        """B*: (..., N, N, N) to (..., n). Voxels outside the ball are ignored."""
+        """B*: from ``volume``, (..., N, N, N), to coefficients, (..., n). Only the ball counts."""
         return self._run("analyze", "transform", self._volumes(volume), (len(self),), out)
 
     def synthesize(self, coefficients: Array, out: Array = None) -> Array:
-        """B: (..., n) to (..., N, N, N)."""
+        """B: from ``coefficients``, (..., n), to volumes, (..., N, N, N)."""
         return self._run("synthesize", "transform", self._coefficients(coefficients), (self.size,) * 3, out)
 
     def normal(self, coefficients: Array, out: Array = None) -> Array:
-        """B*B, with the volume never leaving the device."""
+        """B*B on ``coefficients``, (..., n), with the volume never leaving the device."""
         return self._map("normal", "expand", self._coefficients(coefficients), out)
 
     def expand(
@@ -144,26 +127,27 @@ class Plan(Fitter, Shells):
         report: bool = False,
         out: Array = None,
     ) -> Array:
-        """The coefficients a that minimise ``|Ba - volume|``, paired with an ExpandReport if asked.
+        """The coefficients a, (..., n), that minimise ``|Ba - volume|`` for ``volume``, (..., N, N, N).
 
-        ``progress(item, iteration, residual)`` is called after each iteration, and cancels by returning True.
-        Stopping short raises NotConvergedError, which carries the best iterate.
+        It stops at a relative residual of ``tol``. Failing that after ``max_iterations``, it raises
+        NotConvergedError, which carries the best iterate. ``progress(item, iteration, residual)`` is called
+        after each iteration, and cancels by returning True. With ``report``, an ExpandReport comes too.
         """
         if not tol > 0 or as_int("max_iterations", max_iterations) < 1:
             raise ValueError(f"tol is {tol} and max_iterations {max_iterations}: both must be positive")
         batch = self._volumes(volume)
         reports = np.zeros(batch.leading, REPORT)
         with Watcher(progress) as watcher:
-            options = ExpandOptions(ctypes.sizeof(ExpandOptions), tol, max_iterations, 0, watcher.callback)
+            options = new(
+                "expand_options", tolerance=tol, max_iterations=max_iterations, progress=watcher.callback
+            )
 
             def after(first: int, _count: int) -> tuple[Any, ...]:
                 watcher.first_item = first
                 return ctypes.byref(options), reports.ctypes.data + first * REPORT.itemsize
 
             result = self._run("expand", "expand", batch, (len(self),), out, after=after, judge=watcher.judge)
-        summary = ExpandReport(
-            reports["residual"][()], reports["iterations"][()], (reports["converged"] != 0)[()]
-        )
+        summary = from_records(ExpandReport, reports)
         if watcher.failure:
             watcher.failure.coefficients, watcher.failure.report = result, summary
             raise watcher.failure
@@ -191,13 +175,13 @@ class Plan(Fitter, Shells):
     # Scattered points
 
     def points(self, points: ArrayLike | Points) -> Points:
-        """Sorts points, (count, 3) in x, y, z with the ball of radius 1, once for many calls."""
+        """Sorts ``points``, (count, 3) in x, y, z with the ball of radius 1, once for many calls."""
         if isinstance(points, Points):
             return points if points._plan is self else Points(self, points._coordinates)
         return Points(self, points)
 
     def analyze_points(self, points: ArrayLike | Points, values: Array, out: Array = None) -> Array:
-        """The sums of ``analyze`` over points, without h**1.5: (..., count) to (..., n)."""
+        """The sums of ``analyze``, without h**1.5, over ``values``, (..., count), at ``points``: (..., n)."""
         held = self.points(points)
         batch = self._batch("the array of values", values, (len(held),))
         return self._run(
@@ -205,7 +189,7 @@ class Plan(Fitter, Shells):
         )
 
     def synthesize_points(self, coefficients: Array, points: ArrayLike | Points, out: Array = None) -> Array:
-        """The function's values at points: (..., n) to (..., count). Points outside the ball get 0."""
+        """From ``coefficients``, (..., n), to values at ``points``, (..., count): 0 outside the ball."""
         held, batch = self.points(points), self._coefficients(coefficients)
         return self._run(
             "synthesize_points", "points", batch, (len(held),), out, handle=held._handle(batch.place.queue)
@@ -214,7 +198,10 @@ class Plan(Fitter, Shells):
     # Operations on coefficients
 
     def lowpass(self, coefficients: Array, bandlimit: float, edge: float = 0, out: Array = None) -> Array:
-        """Keeps roots up to ``bandlimit``, falling along half a cosine of total width ``edge`` around it."""
+        """Keeps the ``coefficients``, (..., n), whose roots are up to ``bandlimit``.
+
+        The gain falls along half a cosine of total width ``edge``. Both are roots, which ``root_at`` gives.
+        """
         cut = as_real("bandlimit", bandlimit), as_real("edge", edge)
         return self._map(
             "lowpass", "coefficients", self._coefficients(coefficients), out, after=lambda *_: cut
@@ -226,7 +213,7 @@ class Plan(Fitter, Shells):
         gains: Array | Callable[[NDArray[np.float64]], ArrayLike],
         out: Array = None,
     ) -> Array:
-        """Multiplies each (k, l) by a real gain: one for each of ``runs``, or a function of their roots."""
+        """Multiplies ``coefficients``, (..., n), by real ``gains``: (runs,), or a function of the roots."""
         batch = self._coefficients(coefficients)
         table = gains(self.runs.roots) if callable(gains) else gains
         held = self._batch(
@@ -244,7 +231,7 @@ class Plan(Fitter, Shells):
         )
 
     def transfer(self, coefficients: Array, source: "Plan", out: Array = None) -> Array:
-        """Coefficients of ``source`` in this plan's basis. Synthesizing them resamples the volume."""
+        """``coefficients`` of the plan ``source`` as (..., n) in this basis, which resamples the volume."""
         batch = source._coefficients(coefficients)
         queue = batch.place.queue if batch.place.queue is not None else self._own_queue
         # Two locks are always taken in the same order, so that opposite transfers cannot deadlock.
@@ -257,7 +244,7 @@ class Plan(Fitter, Shells):
             return self._run("transfer", "coefficients", batch, (len(self),), out, before=[origin])
 
     def convert(self, coefficients: Array, to: str, out: Array = None) -> Array:
-        """From the other basis to the ``"real"`` or ``"complex"`` one, whichever the plan's own is.
+        """``coefficients``, (..., n), from the other basis ``to`` "real" or "complex", in any plan.
 
         The result is complex. In the real basis, a real function's has no imaginary part.
         """
@@ -275,9 +262,10 @@ class Plan(Fitter, Shells):
         )
 
     def rotate(self, coefficients: Array, matrix: Any, out: Array = None) -> Array:
-        """The coefficients of x -> f(Q^-1 x), for a 3 x 3 matrix or SciPy Rotation Q that acts on (x, y, z).
+        """From the ``coefficients`` of f, (..., n), to those of x -> f(Q^-1 x).
 
-        Several rotations broadcast against the batch's axes.
+        ``matrix`` is Q, which acts on (x, y, z): (..., 3, 3) or a SciPy Rotation. It broadcasts against the
+        batch.
         """
         batch, matrices = self._coefficients(coefficients), as_matrices(matrix)
         leading = np.broadcast_shapes(batch.leading, matrices.shape[:-2])
@@ -296,24 +284,18 @@ class Plan(Fitter, Shells):
         )
 
     def mirror(self, coefficients: Array, out: Array = None) -> Array:
-        """The coefficients of f(x, y, -z), for a map of the wrong hand."""
+        """From the ``coefficients`` of f, (..., n), to those of f(x, y, -z), for a map of the wrong hand."""
         return self._map("mirror", "coefficients", self._coefficients(coefficients), out)
 
     def power(self, coefficients: Array, out: Array = None) -> Array:
-        """The sum over m of ``|a_klm|**2``, for each of ``runs``. Rotation leaves it unchanged."""
-        return self._run(
-            "power",
-            "coefficients",
-            self._coefficients(coefficients),
-            self.runs.roots.shape,
-            out,
-            complex_result=False,
-        )
+        """From ``coefficients``, (..., n), to the sum over m of ``|a_klm|**2``, (..., runs)."""
+        batch = self._coefficients(coefficients)
+        return self._run("power", "coefficients", batch, self.runs.roots.shape, out, complex_result=False)
 
     def kam(self, coefficients: Array) -> list[Array]:
         """For each l, Kam's C_l[..., k - 1, k' - 1], the sum over m of ``a_klm conj(a_k'lm)``.
 
-        For a batch in PyOpenCL, each matrix is flat: (..., k * k).
+        ``coefficients`` is (..., n). For a batch in PyOpenCL, each matrix is flat: (..., k * k).
         """
         batch = self._coefficients(coefficients)
         sides = np.bincount(self.runs.l).tolist()
@@ -335,7 +317,7 @@ class Plan(Fitter, Shells):
         max_l: int | None = None,
         peaks: int | None = None,
     ) -> Alignment:
-        """The rotation that best takes each of the ``moving`` coefficients onto the one ``reference``.
+        """The rotation that best takes ``moving`` coefficients, (..., n), onto those of ``reference``, (n,).
 
         ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and
         ``peaks`` (default 128) the most peaks of the coarse search that are refined.
@@ -348,11 +330,11 @@ class Plan(Fitter, Shells):
         )
         if len(fixed) != 1 or max_l == 0 or peaks == 0:
             raise ValueError("align takes one reference, and max_l and peaks must be positive")
-        options = AlignOptions(
-            ctypes.sizeof(AlignOptions),
-            as_int("max_l", max_l or 0),
-            as_int("peaks", peaks or 0),
-            bool(mirror),
+        options = new(
+            "align_options",
+            max_l=as_int("max_l", max_l or 0),
+            peaks=as_int("peaks", peaks or 0),
+            mirror=bool(mirror),
         )
         found = np.zeros(batch.leading, ALIGNMENT)
         for first, count in batch.chunks(2**17, 32):
@@ -366,13 +348,7 @@ class Plan(Fitter, Shells):
                         [batch.array, fixed.array],
                     )
                 )
-        return Alignment(
-            found["matrix"],
-            found["euler"],
-            found["correlation"][()],
-            found["rival"][()],
-            (found["mirrored"] != 0)[()],
-        )
+        return from_records(Alignment, found)
 
 
 @functools.lru_cache(maxsize=4)

@@ -1,37 +1,30 @@
 """What expansion, alignment and fitting report, and rotations as matrices and angles."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import as_array
-from ._native import check, library
+from ._native import TYPES, check, library
 
-# bh_expand_report, bh_alignment and bh_pose
-REPORT = np.dtype([("residual", "f8"), ("iterations", "i4"), ("converged", "i4")])
-ALIGNMENT = np.dtype(
-    [
-        ("matrix", "f8", (3, 3)),
-        ("euler", "f8", 3),
-        ("correlation", "f8"),
-        ("rival", "f8"),
-        ("mirrored", "i4"),
-        ("reserved", "i4"),
-    ]
-)
-POSE = np.dtype(
-    [
-        ("matrix", "f8", (3, 3)),
-        ("shift", "f8", 3),
-        ("euler", "f8", 3),
-        ("correlation", "f8"),
-        ("rival", "f8"),
-        ("mirrored", "i4"),
-        ("at_limit", "i4"),
-    ]
-)
+_Result = TypeVar("_Result", "ExpandReport", "Alignment", "Pose")
+
+
+def _record(name: str) -> np.dtype[Any]:
+    members = TYPES[name]._fields_
+    return np.dtype([(key, ("f8", (3, 3)) if key == "matrix" else kind) for key, kind in members], align=True)
+
+
+REPORT, ALIGNMENT, POSE = map(_record, ("bh_expand_report", "bh_alignment", "bh_pose"))
+
+
+def from_records(kind: type[_Result], records: NDArray[Any]) -> _Result:
+    columns: dict[str, Any] = {field.name: records[field.name] for field in fields(kind)}
+    for flag in columns.keys() & {"converged", "mirrored", "at_limit"}:
+        columns[flag] = columns[flag] != 0
+    return kind(**{name: column[()] for name, column in columns.items()})
 
 
 @dataclass(frozen=True)
@@ -50,7 +43,7 @@ class Alignment:
     matrix: NDArray[np.float64]
     """The Q for ``Plan.rotate`` that takes the moving volume onto the reference."""
     euler: NDArray[np.float64]
-    """Its intrinsic ZYZ angles in radians; if it mirrors, those of the rotation that follows ``Plan.mirror``."""
+    """Its intrinsic ZYZ angles in radians; if it mirrors, those of the rotation after ``Plan.mirror``."""
     correlation: Any
     """Normalised, over the l that were compared."""
     rival: Any
@@ -92,9 +85,10 @@ def as_matrices(rotation: Any) -> NDArray[np.float64]:
 def matrix_from_euler(
     alpha: ArrayLike, beta: ArrayLike | None = None, gamma: ArrayLike | None = None
 ) -> NDArray[np.float64]:
-    """Rz(alpha) Ry(beta) Rz(gamma), for angles in radians.
+    """Rz(``alpha``) Ry(``beta``) Rz(``gamma``) as (..., 3, 3).
 
-    The three broadcast, or come as one array of shape (..., 3), such as a pose's ``euler``.
+    The angles are in radians, where the commands and STAR files have degrees. The three broadcast, or come as
+    one array of shape (..., 3), such as a pose's ``euler``.
     """
     given = [as_array(angle, np.float64) for angle in (alpha, beta, gamma) if angle is not None]
     angles = given[0] if beta is None and gamma is None else np.stack(np.broadcast_arrays(*given), -1)
@@ -107,7 +101,7 @@ def matrix_from_euler(
 
 
 def euler_from_matrix(matrix: ArrayLike) -> NDArray[np.float64]:
-    """The inverse of ``matrix_from_euler``: (..., 3, 3) to (..., 3). A batch of one gives (3,)."""
+    """From ``matrix``, (..., 3, 3), to its ZYZ angles in radians, (..., 3). A batch of one gives (3,)."""
     matrices = as_matrices(matrix)
     angles = np.empty(matrices.shape[:-1])
     for index in np.ndindex(angles.shape[:-1]):

@@ -61,21 +61,22 @@ class Shells(Engine):
         return radii
 
     def shells(self, volume: Any, out: Any = None, *, radii: ArrayLike | None = None) -> Any:
-        """beta_lm(rho) as (..., shell, (max_l + 1)**2), with (l, m) at l**2 + 2 abs(m) - (m < 0).
+        """From ``volume``, (..., N, N, N), to beta_lm(rho), (..., shell, (max_l + 1)**2).
 
-        ``radii`` are up to 4096 values from 0 to the bandlimit, and ``shell_radii`` by default.
+        (l, m) lies at l**2 + 2 abs(m) - (m < 0). ``radii`` are up to 4096 values from 0 to the bandlimit, in
+        the unit of a root, and ``shell_radii`` by default.
         """
         batch, (held, item) = self._volumes(volume), self._layout(volume, radii)
         return self._run("shells_at" if held else "shells", "transform", batch, item, out, handle=held)
 
     def shells_adjoint(self, shells: Any, out: Any = None, *, radii: ArrayLike | None = None) -> Any:
-        """The adjoint of ``shells``, which is not its inverse: to (..., N, N, N)."""
+        """The adjoint of that method, not its inverse: from ``shells`` at ``radii`` to (..., N, N, N)."""
         held, item = self._layout(shells, radii)
-        name, group = ("shells_at_adjoint", "transform") if held else ("shells_adjoint", "shells")
-        return self._run(name, group, self._shells(shells, item), (self.size,) * 3, out, handle=held)
+        name, preparation = ("shells_at_adjoint", "transform") if held else ("shells_adjoint", "shells")
+        return self._run(name, preparation, self._shells(shells, item), (self.size,) * 3, out, handle=held)
 
     def from_shells(self, shells: Any, out: Any = None) -> Any:
-        """From the plan's own shells to coefficients. After ``shells``, that is ``analyze``."""
+        """From the plan's own ``shells`` to coefficients, (..., n), which completes ``analyze``."""
         return self._run(
             "from_shells", "shells", self._shells(shells, self._layout(shells, None)[1]), (len(self),), out
         )

@@ -56,17 +56,17 @@ class _Linear(torch.autograd.Function):
 
 
 def analyze(plan: Plan, volume: Tensor) -> Tensor:
-    """B*: (..., N, N, N) to (..., n)."""
+    """B*: from ``volume``, (..., N, N, N), to (..., n)."""
     return _Linear.apply(_for_plan(plan, "the volume", volume), plan.analyze, plan.synthesize)
 
 
 def synthesize(plan: Plan, coefficients: Tensor) -> Tensor:
-    """B: (..., n) to (..., N, N, N)."""
+    """B: from ``coefficients``, (..., n), to (..., N, N, N)."""
     return _Linear.apply(_coefficients(plan, coefficients), plan.synthesize, plan.analyze)
 
 
 def lowpass(plan: Plan, coefficients: Tensor, bandlimit: float, edge: float = 0) -> Tensor:
-    """As ``Plan.lowpass``. To learn a filter, use ``filter``."""
+    """``Plan.lowpass`` on ``coefficients``, (..., n). ``bandlimit`` and ``edge`` are constant roots."""
     if any(getattr(number, "requires_grad", False) for number in (bandlimit, edge)):
         raise ValueError("lowpass has no gradient in its bandlimit or edge: give filter the gains instead")
     cut = functools.partial(plan.lowpass, bandlimit=bandlimit, edge=edge)
@@ -74,7 +74,7 @@ def lowpass(plan: Plan, coefficients: Tensor, bandlimit: float, edge: float = 0)
 
 
 def filter(plan: Plan, coefficients: Tensor, gains: Any) -> Tensor:
-    """As ``Plan.filter``, and differentiable in the gains too, which broadcast against the batch."""
+    """``Plan.filter`` on ``coefficients``, (..., n). ``gains``, (..., runs), broadcast and get a gradient."""
     values, runs = _coefficients(plan, coefficients), plan.runs
     table = gains(runs.roots) if callable(gains) else gains
     table = _for_plan(
@@ -139,7 +139,7 @@ class _Steered(torch.autograd.Function):
 
 
 def rotate(plan: Plan, coefficients: Tensor, matrix: Any) -> Tensor:
-    """As ``Plan.rotate``. A tensor of matrices gets a gradient too, which is tangent to the rotations."""
+    """``Plan.rotate`` on ``coefficients``, (..., n). ``matrix``, (..., 3, 3), gets a tangent gradient."""
     values = _coefficients(plan, coefficients)
     matrices = (_rotations(matrix) if isinstance(matrix, Tensor) else as_matrices(matrix)).copy()
     leading = np.broadcast_shapes(values.shape[:-1], matrices.shape[:-2])

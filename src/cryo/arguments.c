@@ -23,11 +23,16 @@ bh_status bh_check_wedge(const char *name, const double *wedge) {
     return BH_OK;
 }
 
-bh_status bh_check_weight_count(size_t count, size_t batch) {
+bh_status bh_weighted_call(bh_plan *plan, size_t batch, bh_array volumes, size_t count, bh_array weights,
+                           bh_call *call) {
     if (count > 1 && count != batch)
         return BH_BAD_ARGUMENT(
             "there are %zu sets of weights for a batch of %zu: give none, one, or one for each", count,
             batch);
+    *call = (bh_call){plan, 0, batch, {bh_volumes_operand(plan, volumes)}, .two_inputs = true};
+    if (count > 0)
+        call->operands[count > 1 ? BH_SECOND_INPUT : BH_SHARED] =
+            (bh_operand){"weights", weights, bh_basis_voxels(plan->basis), 1};
     return BH_OK;
 }
 

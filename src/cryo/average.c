@@ -18,7 +18,6 @@
 /* What lasts for one call. */
 typedef struct {
     bh_sum_options options;
-    bool weights_for_each;
     bh_workspace work;
     bh_volumes volumes;
     bh_fourier whole, halves;
@@ -118,8 +117,8 @@ static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const
     const summing *s = call->data;
     const bh_volumes *v = &s->volumes;
     const int side = 2 * s->whole.reach + 1;
-    const bh_weights weights = bh_weights_for(&s->whole, call->plan->basis->options.axes, s->options.wedge,
-                                              at[s->weights_for_each ? BH_SECOND_INPUT : BH_SHARED], 0);
+    const bh_weights weights =
+        bh_weights_for(&s->whole, call->plan->basis->options.axes, s->options.wedge, bh_weights_at(at), 0);
     bh_volumes_load(chain, v, at[BH_INPUT], 1, false);
     bh_fourier_forward(chain, &s->whole, v->clean, 1);
     BH_POSE_LAUNCH(chain, "average_weigh",
@@ -180,21 +179,14 @@ bh_status bh_sum_particles(bh_plan *plan, size_t batch, const void *volumes, siz
                            double *sums, int *added) {
     if (!plan || !sums || (!poses && batch > 0))
         return BH_NULL_ARGUMENT("plan, poses and sums");
-    summing s = {.weights_for_each = weight_count > 1};
+    summing s = {0};
     BH_TRY(bh_check_real_values(&plan->basis->options, "averaging"));
     BH_TRY(read_options(plan, options, &s.options));
-    BH_TRY(bh_check_weight_count(weight_count, batch));
-    bh_call call = {plan,
-                    0,
-                    batch,
-                    {bh_volumes_operand(plan, BH_ON_HOST(volumes))},
-                    .two_inputs = true,
-                    .step = add_step,
-                    .at_once = 1,
-                    .data = &s};
-    if (weight_count > 0)
-        call.operands[s.weights_for_each ? BH_SECOND_INPUT : BH_SHARED] =
-            (bh_operand){"weights", BH_ON_HOST(weights), bh_basis_voxels(plan->basis), 1};
+    bh_call call;
+    BH_TRY(bh_weighted_call(plan, batch, BH_ON_HOST(volumes), weight_count, BH_ON_HOST(weights), &call));
+    call.step = add_step;
+    call.at_once = 1;
+    call.data = &s;
     BH_TRY(bh_call_check_on_host(&call));
     for (size_t i = 0; i < batch; i++)
         BH_TRY(bh_check_pose(i, poses[i].matrix, poses[i].shift));

@@ -24,7 +24,6 @@ typedef struct {
     const bh_reference *reference;
     bh_fit_options options;
     bh_pose *poses;
-    bool weights_for_each;
     bh_refinement refinement;
     const bh_band *band; /* in progress */
 } fit_run;
@@ -71,9 +70,9 @@ static void load(bh_chain *chain, const fit_run *run, bh_search_sizes sizes, con
     const bh_reference *r = run->reference;
     const bh_basis *basis = r->plan->basis;
     cl_mem clean = r->volumes.clean;
-    const bh_weights weights = bh_weights_for(&r->fourier, basis->options.axes, run->options.wedge,
-                                              at[run->weights_for_each ? BH_SECOND_INPUT : BH_SHARED],
-                                              run->weights_for_each ? bh_basis_voxels(basis) : 0);
+    const bh_weights weights =
+        bh_weights_for(&r->fourier, basis->options.axes, run->options.wedge, bh_weights_at(at),
+                       at[BH_SECOND_INPUT].buffer ? bh_basis_voxels(basis) : 0);
     bh_volumes_load(chain, &r->volumes, at[BH_INPUT], sizes.items, run->options.invert);
     bh_fourier_forward(chain, &r->fourier, clean, sizes.items);
     gather(chain, r, BH_OF_MAP, weights, sizes);
@@ -224,21 +223,14 @@ static bh_status fit(bh_reference *reference, size_t batch, bh_array volumes, si
     if (!reference || (!poses && batch > 0))
         return BH_NULL_ARGUMENT("reference and poses");
     bh_plan *plan = reference->plan;
-    fit_run run = {reference, .poses = poses, .weights_for_each = weight_count > 1};
+    fit_run run = {reference, .poses = poses};
     BH_TRY(bh_check_real_values(&plan->basis->options, "fitting"));
     BH_TRY(read_options(options, batch, &run.options));
-    BH_TRY(bh_check_weight_count(weight_count, batch));
-    bh_call call = {plan,
-                    0,
-                    batch,
-                    {bh_volumes_operand(plan, volumes)},
-                    .two_inputs = true,
-                    .step = fit_step,
-                    .at_once = reference->sub_batch,
-                    .data = &run};
-    if (weight_count > 0)
-        call.operands[run.weights_for_each ? BH_SECOND_INPUT : BH_SHARED] =
-            (bh_operand){"weights", weights, bh_basis_voxels(plan->basis), 1};
+    bh_call call;
+    BH_TRY(bh_weighted_call(plan, batch, volumes, weight_count, weights, &call));
+    call.step = fit_step;
+    call.at_once = reference->sub_batch;
+    call.data = &run;
     return bh_call_and_wait(call, wait_count, wait_list);
 }
 

@@ -31,7 +31,7 @@ static bh_status read_options(const bh_reference_options *given, bh_reference_op
     const double band = options->bandlimit == 0 ? fmin(own->bandlimit * pixels_per_radian, MOST_DEFAULT_BAND)
                                                 : options->bandlimit * pixels_per_radian;
     if (!(band >= 1 && isfinite(band)))
-        return BH_BAD_ARGUMENT("a fit needs a finite bandlimit of at least %.4g, one wave across the box",
+        return BH_BAD_ARGUMENT("a fit needs a finite bandlimit of at least %.4g, one Fourier pixel",
                                1 / pixels_per_radian);
     return bh_reference_tables_admit(plan, options, band, tables);
 }

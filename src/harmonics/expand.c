@@ -103,14 +103,12 @@ static void run_for(const lockstep *t, int iterations) {
 
 static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients,
                            bh_step *step, void *data) {
-    return (bh_call){
-        plan,
-        BH_PREPARE_EXPAND,
-        batch,
-        {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
-        .step = step,
-        .together = solved_together,
-        .data = data};
+    bh_call call = bh_analyze_call(plan, batch, volumes, coefficients);
+    call.preparation = BH_PREPARE_EXPAND;
+    call.step = step;
+    call.together = solved_together;
+    call.data = data;
+    return call;
 }
 
 /* ---- A fixed number of iterations ---- */

@@ -49,7 +49,8 @@ static bh_status run_where_it_is(const bh_call *call, size_t first, size_t count
 
 /* ---- Any other device gets copies ---- */
 
-/* Chunks alternate between two sets of staging buffers, so that copies overlap the kernels. With little memory there is one set. */
+/* Chunks alternate between two sets of staging buffers, so that copies overlap the kernels. With little
+ * memory there is one set. */
 typedef struct {
     const bh_call *call;
     bh_chain chain;

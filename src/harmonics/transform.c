@@ -52,23 +52,23 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items
 }
 
 bh_call bh_analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {
-    return (bh_call){
-        plan,
-        BH_PREPARE_TRANSFORM,
-        batch,
-        {bh_volumes_operand(plan, volumes), bh_coefficients_operand(plan, "coefficients", coefficients)},
-        .step = analyze_step,
-        .together = bh_plan_sub_batch};
+    const bh_operand input = bh_volumes_operand(plan, volumes),
+                     output = bh_coefficients_operand(plan, "coefficients", coefficients);
+    return (bh_call){plan,
+                     BH_PREPARE_TRANSFORM,
+                     batch,
+                     {input, output},
+                     .step = analyze_step,
+                     .together = bh_plan_sub_batch};
 }
 
 bh_call bh_synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes) {
-    return (bh_call){
-        plan,
-        BH_PREPARE_TRANSFORM,
-        batch,
-        {bh_coefficients_operand(plan, "coefficients", coefficients), bh_volumes_operand(plan, volumes)},
-        .step = synthesize_step,
-        .together = bh_plan_sub_batch};
+    const bh_call reverse = bh_analyze_call(plan, batch, volumes, coefficients);
+    bh_call call = reverse;
+    call.operands[BH_INPUT] = reverse.operands[BH_OUTPUT];
+    call.operands[BH_OUTPUT] = reverse.operands[BH_INPUT];
+    call.step = synthesize_step;
+    return call;
 }
 
 void bh_prepare_transform(bh_plan *plan, bh_chain *dry_run) {

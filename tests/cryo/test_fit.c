@@ -195,7 +195,26 @@ START_TEST(the_search_covers_all_rotations) {
 }
 END_TEST
 
+/* Case 0 is sound, 1 has the other hand, 2 the other contrast, and 3 both. */
+START_TEST(advice_names_the_hand_and_the_contrast) {
+    const subject s = subject_for(0, 20);
+    double *volume = draw_molecules(&s, 1, some_poses() + 2 + _i % 2, 1);
+    for (size_t i = 0; _i >= 2 && i < s.voxels; i++)
+        volume[i] = -volume[i];
+    bh_reference *reference = make_reference(&s, draw_molecules(&s, 1, &no_pose, 0), NULL);
+    bh_advice advice = {sizeof advice};
+    OK(bh_fit_advice(reference, 1, volume, 0, NULL, NULL, &advice));
+    ck_assert_int_eq(advice.mirror + 2 * advice.invert, _i);
+    ck_assert(advice.advised > BH_GOOD_FIT && (advice.correlation > BH_GOOD_FIT) == (_i == 0));
+    REFUSED(bh_fit_advice(reference, 1, volume, 0, NULL, NULL, &(bh_advice){0}), BH_ERROR_ARGUMENT,
+            "struct_size");
+    REFUSED(bh_fit_advice(NULL, 1, volume, 0, NULL, NULL, &advice), BH_ERROR_ARGUMENT, "NULL");
+    drop_reference();
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    ADD_LOOP(advice_names_the_hand_and_the_contrast, 4);
     ADD_LOOP(poses_are_found_and_undone, 4);
     ADD_LOOP(each_item_has_its_own_bits_in_every_form, 2);
     ADD_LOOP(limits_hold, 2);

@@ -17,11 +17,11 @@ SIZE, VOXEL = 32, 2.5
 BEADS = np.random.default_rng(3).uniform(-15, 15, (24, 3))
 ANGLES = ["rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi"]
 ORIGINS = [f"rlnOrigin{axis}Angst" for axis in "XYZ"]
-TOMO = [sys.executable, "-c", "import ballharm.__main__ as commands; commands.tomo()"]
+CRYO = [sys.executable, "-c", "import ballharm.__main__ as commands; commands.cryo()"]
 
 
-def tomo(*words, status=0):
-    done = subprocess.run([*TOMO, *map(str, words)], capture_output=True, text=True, timeout=600)
+def cryo(*words, status=0):
+    done = subprocess.run([*CRYO, *map(str, words)], capture_output=True, text=True, timeout=600)
     assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -52,6 +52,7 @@ def test_the_cache_is_only_a_shortcut(rng, monkeypatch):
     assert np.array_equal(analyzed(), fresh)
 
 
+@pytest.mark.full
 def test_sampled_entries_at_512(rng, monkeypatch):
     monkeypatch.setenv("BALLHARM_CACHE_DIR", "")
     plan, volume = Plan(512, 1e-4, "float32", legendre="butterfly"), np.zeros((512,) * 3, "f4")

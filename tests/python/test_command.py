@@ -158,6 +158,7 @@ def test_help_and_man_page(name):
     assert f"  {name} " in run("--help").stdout and f"\\fB{name}\\fR" in run("help", "--man").stdout
 
 
+@pytest.mark.full
 def test_devices_selftest_and_bench():
     assert re.search(r"^\* \d+:\d+ ", run("devices").stdout, re.M)
     assert run("selftest").stdout.endswith("The device passed.\n")
@@ -195,6 +196,7 @@ def test_the_program_cache_survives_damage_and_races():
     assert all(np.array_equal(np.load(f"{i}.npz")["coefficients"], expected) for i in range(5))
 
 
+@pytest.mark.full
 def test_a_terminal_gets_progress_and_ctrl_c_leaves_nothing():
     with open("stack.npy", "wb") as file:
         np.lib.format.write_array_header_1_0(

@@ -90,6 +90,7 @@ def test_table_1_of_the_paper(shared):
     )
 
 
+@pytest.mark.full
 def test_alignment_of_the_spike(shared):
     assert (
         run_python(
@@ -104,6 +105,7 @@ def test_alignment_of_the_phantom():
     assert run_python(ROOT / "tools" / "bench" / "alignment.py", "map.npy").count(" 0 misses") == 2
 
 
+@pytest.mark.full
 def test_the_comparison_needs_no_reference_data():
     words = ROOT / "tools" / "bench" / "compare.py", "8,single", "--rounds", 1
     alone = os.environ | {"BALLHARM_SHARED": "nowhere"}

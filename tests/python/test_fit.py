@@ -51,6 +51,7 @@ def best_near(score, matrix, shift):
     return -optimize.minimize(loss, np.zeros(6), method="L-BFGS-B", options={"eps": 1e-3, "maxiter": 12}).fun
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("case", ["plain", "band", "tilts", "ctf"])
 def test_the_correlation_is_the_definition_at_its_peak(plan, rng, case):
     turns, shifts = poses(1, seed=3)
@@ -89,6 +90,7 @@ def test_the_correlation_is_that_of_the_voxels(plan, rng, case):
         assert np.sum(moving**2) < 0.98 * np.sum(reference**2) and degrees < 0.1 and voxels < 0.05
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("waves", [3.2, 5.2, 7.9, 11.2])
 @pytest.mark.parametrize("mask", [soft_ball(6, (3, 0, 0)), drawn(SHAPES["lump"])], ids=["ball", "molecule"])
 def test_a_mask_may_be_finer_than_the_band(plan, rng, waves, mask):
@@ -109,6 +111,7 @@ def test_a_mask_may_be_finer_than_the_band(plan, rng, waves, mask):
         assert exact > score(volume, turns.as_matrix()[0], shifts[0]) - 2e-3
 
 
+@pytest.mark.full
 def test_no_optimiser_does_better_on_a_raw_subtomogram(shared):
     moving, reference = (
         emfile.read(shared / "data" / "particles" / f"cryocat_{name}48.em")[1].T.astype(float)
@@ -233,6 +236,7 @@ def test_refusals(plan, error, words, options):
         plan.fit(drawn(SHAPES["small"]), drawn(SHAPES["small"]), **options)
 
 
+@pytest.mark.full
 def test_the_trials_behind_the_table():
     run("phantom", "map.npy", "--size", 56)
     assert run_python(ROOT / "tools" / "bench" / "fitting.py", "map.npy", "--poses", 6).count(": 100%") == 4

@@ -36,6 +36,7 @@ else:
     assert run_python("-W", "ignore::DeprecationWarning", "-c", script).split() == ["True", "True", "0"]
 
 
+@pytest.mark.full
 def test_a_child_forked_after_only_pyopencl():
     script = """
 cl.array.to_device(queue, np.ones(9)).get()

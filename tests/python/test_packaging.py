@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from conftest import ROOT
 
+pytestmark = pytest.mark.full
+
 JOB = """
 import importlib.resources, numpy as np, ballharm
 plan, volume = ballharm.Plan(8), np.load("map.npy")

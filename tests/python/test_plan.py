@@ -210,6 +210,7 @@ def test_the_gil_is_released(plan):
     assert partial or plan.device.is_gpu
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("method", ["expand", "analyze"])
 def test_ctrl_c_interrupts(method, plan, rng):
     plan.prepare("expand")

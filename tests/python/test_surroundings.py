@@ -54,6 +54,7 @@ def test_a_cap_on_memory_gives_a_result_or_a_message(command, kibibytes):
         assert done.returncode == 1 and "ulimit -v" in done.stderr and os.listdir() == ["in.npy"]
 
 
+@pytest.mark.full
 def test_a_cap_on_time_or_on_files_leaves_nothing(command):
     words = command, "lowpass", sparse_stack("in.npy", (10**6, 16, 16, 16)), "out.npy", "--bandlimit", "20"
     for cap in capped(resource.RLIMIT_CPU, 2), capped(resource.RLIMIT_FSIZE, 1 << 22):

@@ -19,7 +19,7 @@ def main() -> int:
     rng, centre = np.random.default_rng(0), np.full(3, len(volume) // 2)
     rotations = Rotation.random(int(sys.argv[2]) if len(sys.argv) > 2 else 50, random_state=rng)
     rotated = np.array(
-        [ndimage.affine_transform(volume, q.T, centre - q.T @ centre) for q in turns.as_matrix()]
+        [ndimage.affine_transform(volume, q.T, centre - q.T @ centre) for q in rotations.as_matrix()]
     )
     plan = ballharm.Plan(len(volume), dtype="float32")
     misses = 0

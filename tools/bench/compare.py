@@ -1,4 +1,4 @@
-"""Times ballharm in turns with other ways of doing its job, in one run, and prints the ratios.
+"""Times ballharm alternately with other ways of doing its job, in one run, and prints the ratios.
 
     compare.py CASE ...        a case is SIZE[,single][,batch=COUNT][,max_l=L]; see docs/performance.md
 
@@ -34,11 +34,10 @@ def degree(x: float, eps: float) -> int:
     return int(orders[np.abs(special.jv(orders, x)) < eps][0])
 
 
-def nodes(size: int, eps: float) -> NDArray[np.float64]:
-    """Chebyshev shells, Gauss latitudes on one half, and rings that shrink to the pole; radians a voxel."""
-    half_band = np.pi * size / 4
-    shells, rings = degree(half_band, eps), []
-    for rho in half_band * (1 + np.cos(np.pi * (np.arange(shells) + 0.5) / shells)):
+def nodes(plan: ballharm.Plan) -> NDArray[np.float64]:
+    """The plan's own shells, Gauss latitudes on one half, and rings that shrink to the pole."""
+    size, eps, rings = plan.size, plan.eps, []
+    for rho in plan.shell_radii:
         reach = degree(rho, eps)
         heights = special.roots_legendre(reach + 1)[0]
         for z in heights[heights >= 0]:
@@ -55,10 +54,11 @@ def rfftn_tasks(size: int, real: str) -> Tasks:
     }
 
 
-def finufft_tasks(size: int, eps: float, real: str) -> Tasks:
+def finufft_tasks(ours: ballharm.Plan) -> Tasks:
     import finufft
 
-    points, dtype = nodes(size, eps).astype(real), np.result_type(real, np.complex64)
+    size, eps = ours.size, ours.eps
+    points, dtype = nodes(ours).astype(ours.dtype), np.result_type(ours.dtype, np.complex64)
     tasks: Tasks = {}
     for direction, kind, shape in ("analysis", 2, (size,) * 3), ("synthesis", 1, points.shape[1:]):
         data = np.random.default_rng(0).standard_normal(shape).astype(dtype)
@@ -91,12 +91,11 @@ def ballharm_tasks(name: str, plan: ballharm.Plan, batch: int) -> Tasks:
 
 
 def noise_error(plan: ballharm.Plan) -> float:
-    """The relative l2 error of synthesis on noise, at a few voxels."""
+    """The relative l2 error of synthesis on noise, at 200 voxels drawn evenly from the whole ball."""
     rng = np.random.default_rng(1)
-    coefficients, centre = rng.standard_normal(len(plan), plan.dtype), plan.size // 2
-    voxels = np.ravel_multi_index(
-        tuple(centre + rng.integers(-centre // 2, centre // 2, (3, 12))), (plan.size,) * 3
-    )
+    coefficients, places = rng.standard_normal(len(plan), plan.dtype), rng.integers(0, plan.size, (3, 1000))
+    inside = np.linalg.norm(places - plan.size // 2, axis=0) < plan.radius
+    voxels = np.ravel_multi_index(tuple(places[:, inside][:, :200]), (plan.size,) * 3)
     exact = np.array([plan.direct_matrix([voxel])[0] @ coefficients for voxel in voxels])
     return float(
         np.linalg.norm(plan.synthesize(coefficients).ravel()[voxels] - exact) / np.linalg.norm(exact)
@@ -157,7 +156,7 @@ def measure(case: str, arguments: argparse.Namespace, others: Tasks) -> dict[str
     if "max_l" in numbers:
         tasks |= ballharm_tasks("full", ballharm.Plan(size, eps, real), batch)
     elif not others:
-        tasks |= finufft_tasks(size, eps, real) | (aspire_tasks(size, real) if arguments.aspire else {})
+        tasks |= finufft_tasks(plan) | (aspire_tasks(size, real) if arguments.aspire else {})
     times = best_times(tasks | rfftn_tasks(size, real), arguments.rounds)
     for name in times.keys() - {"finufft", "aspire", "rfftn"}:
         times[name] = {direction: seconds / batch for direction, seconds in times[name].items()}
@@ -186,7 +185,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="+", metavar="CASE")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--aspire", action="store_true")
-    parser.add_argument("--growth", action="store_true", help="time the given sizes in turns with each other")
+    parser.add_argument("--growth", action="store_true", help="time the given sizes against each other")
     parser.add_argument("--fft", nargs="+", default=["builtin", "clfft"], choices=["builtin", "clfft"])
     parser.add_argument(
         "--against", metavar="PYTHON", help="time the ballharm of this Python in place of FINUFFT"

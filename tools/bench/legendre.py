@@ -1,4 +1,4 @@
-"""Sets the butterfly Legendre stage against the dense one, taking turns, and gives each stage's share.
+"""Sets the butterfly Legendre stage against the dense one, alternately, and gives each stage's share.
 
 Prints a line of JSON for each size. Pairs are dense and then butterfly. Planning starts from an empty cache
 of factors, and is then repeated.

@@ -1,4 +1,4 @@
-"""Times alignment, fitting and moving in turns with an analysis, in single precision.
+"""Times alignment, fitting and moving alternately with an analysis, in single precision.
 
     pose_speed.py MAP.npy      a map of 64 voxels; `ballharm phantom MAP.npy --size 64` makes one
 

@@ -1,4 +1,4 @@
-"""Times Plan.analyze in turns with the bare C call that it makes, on the same arrays."""
+"""Times Plan.analyze alternately with the bare C call that it makes, on the same arrays."""
 
 import time
 

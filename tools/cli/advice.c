@@ -52,13 +52,13 @@ static bool compare_trials(const job *j, const engine *small, const char *name, 
                shift = ran && bh_is_clearly_better(shifted.correlation - SHIFT_LUCK, rotated.correlation);
     const double *t = shifted.shift, zoom = bh_basis_radius(j->e.basis) / bh_basis_radius(small->basis);
     if (contrast)
-        console_say(
-            WARNING,
-            "%s seems to have the opposite contrast, so this turn means little: use `ballharm fit --invert`",
-            name);
+        console_say(WARNING,
+                    "%s seems to have the opposite contrast, so this rotation means little: use `ballharm "
+                    "fit --invert`",
+                    name);
     else if (shift)
         console_say(WARNING,
-                    "%s would fit clearly better with a shift of about %.1f voxels, so this turn may be "
+                    "%s would fit clearly better with a shift of about %.1f voxels, so this rotation may be "
                     "wrong: use `ballharm fit`",
                     name, zoom * hypot(hypot(t[0], t[1]), t[2]));
     bh_reference_destroy(loose);

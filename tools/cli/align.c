@@ -55,7 +55,7 @@ static void report(const job *j, size_t item, const bh_alignment *found) {
         return;
     if (!bh_is_clearly_better(found->correlation, found->rival) && first_time(&noticed_rival))
         console_say(NOTICE,
-                    "another turn fits %s about as well: the map may be symmetric, or too noisy to tell",
+                    "another rotation fits %s about as well: the map may be symmetric, or too noisy to tell",
                     name_item(&j->source, j->first + item).text);
 }
 

@@ -68,7 +68,7 @@ static bool make_arrays(bench *b) {
     return true;
 }
 
-/* The tasks take turns, so that a slow spell of the machine falls on all alike. Round 0 warms up. */
+/* The tasks alternate, so that a slow spell of the machine falls on all alike. Round 0 warms up. */
 static bool time_tasks(bench *b, findings *found) {
     for (int round = 0; round <= b->repeats; round++)
         for (int task = 0; task < found->tasks; task++) {
@@ -102,7 +102,7 @@ static bool measure(bench *b, findings *found) {
            time_tasks(b, found);
 }
 
-/* After the first and not in turns with it, since the device may not hold two plans. */
+/* After the first and not alternating with it, since the device may not hold two plans. */
 static void try_other_engine(bench *b, bench_report *report) {
     findings *other = &report->found[1];
     bh_points_destroy(b->points);

@@ -7,11 +7,11 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPTION_SIZE] = {"size", WHOLE, "N", "Voxels along each side. A bare .npy of coefficients needs it.", 2,
                      BH_MAX_SIZE},
     [OPTION_EULER] = {"euler", TRIPLE, "A B C",
-                      "Degrees. The map is turned by Rz(A) Ry(B) Rz(C), right-handed.", -1e6, 1e6},
+                      "Degrees. The map is rotated by Rz(A) Ry(B) Rz(C), right-handed.", -1e6, 1e6},
     [OPTION_MIRROR] = {"mirror", FLAG, "",
-                       "The other hand: z becomes -z before the turn. align and fit try both hands."},
+                       "The other hand: z becomes -z before the rotation. align and fit try both hands."},
     [OPTION_SHIFT] = {"shift", TRIPLE, "X Y Z",
-                      "Move the map after any turn: in angstroms, or in voxels if their size is unknown.",
+                      "Move the map after any rotation: in angstroms, or in voxels if their size is unknown.",
                       -1e6, 1e6},
     [OPTION_NEW_VOXEL_SIZE] = {"new-voxel-size", NUMBER, "ANGSTROM", "The voxel size of the result.", 1e-6,
                                1e9},
@@ -115,10 +115,10 @@ const command_spec command_specs[] = {
      "lowpass map.mrc smooth.mrc --resolution 15 --soft-edge", run_lowpass},
     {"rotate", "IN OUT [--euler A B C] [--mirror] [--shift X Y Z]", 2,
      ON_FILES | WITH(BACKGROUND) | WITH(EULER) | WITH(MIRROR) | WITH(SHIFT) | WITH(SIZE),
-     WITH(EULER) | WITH(MIRROR) | WITH(SHIFT), "Turn or mirror a map about its centre, and shift it",
+     WITH(EULER) | WITH(MIRROR) | WITH(SHIFT), "Rotate or mirror a map about its centre, and shift it",
      "IN is a map or a coefficient file, and OUT is a coefficient file if its name ends in .npz. --euler 90 "
      "0 0 takes +X to +Y.",
-     "rotate map.mrc turned.mrc --euler 30 45 0", run_rotate},
+     "rotate map.mrc rotated.mrc --euler 30 45 0", run_rotate},
     {"resample", "IN OUT [--size N] [--new-voxel-size ANGSTROM] [--like MAP]", 2,
      WITH(SIZE) | WITH(NEW_VOXEL_SIZE) | WITH(LIKE) | WITH(BACKGROUND) | WITH(VOXEL_SIZE) | WITH(AXES) |
          WITH(PRECISION) | WITH(PREVIEW) | WITH(QUIET),
@@ -131,18 +131,19 @@ const command_spec command_specs[] = {
      WITH(MAX_SHIFT) | WITH(RESOLUTION) | WITH(MASK) | WITH(MIRROR) | WITH(INVERT) | WITH(WEDGE) |
          WITH(REFERENCE_WEDGE) | WITH(OUTPUT) | WITH(JSON) | WITH(PREVIEW) | WITH(VOXEL_SIZE) | WITH(AXES) |
          WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT) | ON_DEVICE,
-     0, "Find the turn and shift that take one map onto another",
+     0, "Find the rotation and shift that take one map onto another",
      "The two may differ in box, voxel size and background, and MOVING may be a stack. Prints the matrix, "
      "the angles and shift for rotate, the correlation, and that of the best rival pose.",
      "fit particle.mrc reference.mrc --wedge -60 60 --output fitted.mrc", run_fit},
     {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(BACKGROUND) | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR),
-     0, "Find the turn that takes one map onto another",
+     0, "Find the rotation that takes one map onto another",
      "The two share their centre, size and voxel size; for a shift, use fit. Prints the matrix, the angles "
-     "for rotate, the correlation over l up to 100 (or --max-l), and that of the best rival turn.",
+     "for rotate, the correlation over l up to 100 (or --max-l), and that of the best rival rotation.",
      "align moving.mrc reference.mrc --output aligned.mrc", run_align},
     {"spectrum", "IN", 1, ON_FILES | WITH(BY) | WITH(SIZE), 0,
      "Print the power by resolution and by l, as CSV",
-     "IN is a map or a coefficient file. Power is the sum of squared coefficients, and no turn changes it.",
+     "IN is a map or a coefficient file. Power is the sum of squared coefficients, and no rotation changes "
+     "it.",
      "spectrum map.mrc > spectrum.csv", run_spectrum},
     {"info", "FILE", 1, WITH(VOXEL_SIZE) | WITH(AXES) | WITH(QUIET), 0,
      "Describe a map or a coefficient file",

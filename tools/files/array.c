@@ -10,7 +10,7 @@
 enum { BLOCK = 1 << 16, HOLDING_BYTES = 1 << 28 };
 
 const char *element_name(element_type type) {
-    static char name[32];
+    static _Thread_local char name[32];
     const char *family = type.kind == 'i'   ? "int"
                          : type.kind == 'u' ? "uint"
                          : type.kind == 'f' ? "float"

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-static char message[4096];
+static _Thread_local char message[4096];
 
 void set_failure(const char *format, ...) {
     char text[sizeof message]; /* the old message may be among the arguments */

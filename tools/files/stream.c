@@ -186,7 +186,8 @@ static bool read_gzip(stream *input, char *bytes, unsigned size, ssize_t *count)
     int code = Z_OK;
     *count = gzread(input->gzip, bytes, size);
     gzerror(input->gzip, &code);
-    return (*count >= 0 && code == Z_OK) ||
+    /* zlib reads ahead, and so tells of an early end before the bytes that were asked for run out. */
+    return (*count >= 0 && code == Z_OK) || (*count == size && code == Z_BUF_ERROR) ||
            damaged(input, code == Z_BUF_ERROR ? "unexpected end of file" : "invalid data");
 }
 
@@ -216,7 +217,7 @@ bool stream_read_some(stream *input, void *bytes, size_t size, size_t *count) {
 
 static bool truncated(const stream *input, uint64_t has, uint64_t needs) {
     return FAIL("%s is truncated: it holds %" PRIu64 " bytes, and its header promises at least %" PRIu64
-                ": download or copy the file again",
+                ": it is shorter than its original, so download or copy the file again",
                 input->name, has, needs);
 }
 

@@ -1,4 +1,4 @@
-"""ballharm-tomo on a cluster, killed and resumed, and under RELION."""
+"""ballharm-cryo on a cluster, killed and resumed, and under RELION."""
 
 import os
 import signal
@@ -7,14 +7,14 @@ import sys
 import time
 from pathlib import Path
 
-import ballharm.tomo
+import ballharm.cryo
 import pandas
 import projects
 import pytest
 import starfile
 from conftest import leftovers, run_python
 from distributed import Client, LocalCluster
-from projects import TOMO, errors, tomo
+from projects import CRYO, cryo, errors
 
 FILES = ".star", ".mrc", "_half1.mrc", "_half2.mrc", "_fsc.csv", ".png"
 
@@ -35,25 +35,26 @@ def wait_until(condition, process):
         time.sleep(0.01)
 
 
+@pytest.mark.full
 def test_a_killed_run_and_a_killed_worker_change_nothing():
     projects.by_relion(160)
-    tomo(*words_for("alone"))
+    cryo(*words_for("alone"))
 
     for _ in range(2):
         state = Path("resumed.star.resume")
         before = state.exists() and state.stat().st_mtime_ns
-        process = subprocess.Popen([*TOMO, *words_for("resumed")], stderr=subprocess.DEVNULL)
+        process = subprocess.Popen([*CRYO, *words_for("resumed")], stderr=subprocess.DEVNULL)
         wait_until(lambda: state.exists() and state.stat().st_mtime_ns != before, process)  # noqa: B023
         process.kill()
         process.wait()
         assert [path.name for path in Path().glob("resumed*")] == [state.name]
-    assert "resuming after" in tomo(*words_for("resumed")).stderr
+    assert "resuming after" in cryo(*words_for("resumed")).stderr
     assert contents("resumed") == contents("alone") and not state.exists() and not leftovers()
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         victim = next(iter(client.run(os.getpid).values()))
-        process = subprocess.Popen([*TOMO, *words_for("dask"), "--scheduler", cluster.scheduler_address])
+        process = subprocess.Popen([*CRYO, *words_for("dask"), "--scheduler", cluster.scheduler_address])
         wait_until(Path("dask.star.resume").exists, process)
         os.kill(victim, signal.SIGKILL)
         assert not Path("dask.star").exists() and process.wait(600) == 0
@@ -62,10 +63,10 @@ def test_a_killed_run_and_a_killed_worker_change_nothing():
 
 def test_resuming_after_any_chunk_and_not_from_other_inputs(monkeypatch, caplog):
     projects.by_relion(6)
-    checkpoint, save = ballharm.tomo._running.Checkpoint, ballharm.tomo._running.Checkpoint.save_if_due
+    checkpoint, save = ballharm.cryo._running.Checkpoint, ballharm.cryo._running.Checkpoint.save_if_due
 
     def fit(name, **options):
-        ballharm.tomo.fit(
+        ballharm.cryo.fit(
             "particles.star", "reference.mrc", f"{name}.star", iterations=3, average=f"{name}.mrc", **options
         )
 
@@ -85,13 +86,13 @@ def test_resuming_after_any_chunk_and_not_from_other_inputs(monkeypatch, caplog)
 
 def test_only_a_few_chunks_are_ever_under_way(monkeypatch):
     projects.write_project(pandas.concat([projects.by_hand(2, 8, 10)] * 200), projects.optics(8, 10))
-    rounds, started, ahead = ballharm.tomo._rounds, [], []
+    rounds, started, ahead = ballharm.cryo._rounds, [], []
     work = rounds.work
     monkeypatch.setattr(rounds, "work", lambda *given: started.append(1) or work(*given))
     monkeypatch.setattr(
         rounds.Checkpoint, "save_if_due", lambda _, state: ahead.append(len(started) - state["done"])
     )
-    ballharm.tomo.average("truth.star", "map.mrc")
+    ballharm.cryo.average("truth.star", "map.mrc")
     assert len(ahead) == 26 and max(ahead) <= 2
 
 
@@ -103,23 +104,34 @@ def test_an_external_job():
     def endings():
         return [path.name.removeprefix("RELION_JOB_") for path in folder.glob("RELION_JOB_*")]
 
-    assert "unrecognized" in tomo(*words, "--in_mics", "a.star", status=1).stderr and endings() == [
+    assert "unrecognized" in cryo(*words, "--in_mics", "a.star", status=1).stderr and endings() == [
         "EXIT_FAILURE"
     ]
     (folder / "RELION_JOB_ABORT_NOW").touch()
-    tomo(*words, status=130)
+    cryo(*words, status=130)
     assert endings() == ["EXIT_ABORTED"] and not (folder / "particles.star").exists()
-    assert tomo(*words, "--wedge", -90, 90).stderr == "" and endings() == ["EXIT_SUCCESS"]
+    assert cryo(*words, "--wedge", -90, 90).stderr == "" and endings() == ["EXIT_SUCCESS"]
     nodes = starfile.read(folder / "RELION_OUTPUT_NODES.star")["rlnPipeLineNodeName"]
     assert errors(nodes[0])[0] < 0.1 and projects.likeness(nodes[1]) > 0.999 and Path(nodes[2]).exists()
 
 
-def test_the_installed_command_and_a_missing_extra():
-    command = Path(sys.executable).with_name("ballharm-tomo")
+@pytest.mark.parametrize("name", ["cryo", "tomo"])
+def test_the_installed_command_and_a_missing_extra(name):
+    command = Path(sys.executable).with_name(f"ballharm-{name}")
     assert "average" in subprocess.run([command, "--help"], capture_output=True, text=True, check=True).stdout
     script = (
         "import sys; sys.modules['starfile'] = None\ntry: "
-        + TOMO[2]
+        + CRYO[2].replace("cryo", name)
         + "\nexcept SystemExit as end: print(end)"
     )
-    assert "ballharm[tomo]" in run_python("-c", script)
+    assert f"ballharm[{name}]" in run_python("-c", script)
+
+
+def test_the_other_name_is_the_same_package_and_hears_its_log(caplog):
+    from ballharm.tomo import fit
+    from ballharm.tomo._refine import Result
+
+    assert ballharm.tomo is ballharm.cryo and (fit, Result) == (ballharm.cryo.fit, ballharm.cryo.Result)
+    with caplog.at_level("INFO", "ballharm.tomo"):
+        ballharm.cryo._running.log.info("heard")
+    assert caplog.messages == ["heard"]

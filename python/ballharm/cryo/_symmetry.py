@@ -22,7 +22,7 @@ def _rotation(fold: int, axis: tuple[float, ...]) -> NDArray[np.float64]:
 
 
 def point_group(name: str) -> NDArray[np.float64]:
-    """The matrices of Cn or Dn (n to 500), T, O, I1, or I2, which is also called I."""
+    """The matrices, (order, 3, 3), for a ``name``: Cn or Dn (n to 500), T, O, I1, or I2, also called I."""
     key = name.strip().upper()
     if match := re.fullmatch(r"([CD])([1-9][0-9]?|[1-4][0-9][0-9]|500)", key):
         axes: list[_Axis] = [(int(match[2]), _Z), (2 if match[1] == "D" else 1, _X)]

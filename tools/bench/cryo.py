@@ -1,7 +1,7 @@
-"""Times ballharm-tomo and relion_refine on the same simulated particles, files and start-up included.
+"""Times ballharm-cryo and relion_refine on the same simulated particles, files and start-up included.
 
 relion_project makes them from a phantom, with a wedge of 60 degrees either way, and they get white noise of
-10 times their variance. Prints a line of JSON for each run. With --memory, it runs ballharm-tomo alone, on
+10 times their variance. Prints a line of JSON for each run. With --memory, it runs ballharm-cryo alone, on
 the particles listed once, 10 times and 100 times.
 """
 
@@ -88,7 +88,7 @@ def main() -> None:
         made = simulate(given.size, given.count)
         truth, ours = (
             made["particles"],
-            "ballharm-tomo fit in.star reference.mrc --output ours.star --max-shift 6 --quiet",
+            "ballharm-cryo fit in.star reference.mrc --output ours.star --max-shift 6 --quiet",
         )
         for copies in (1, 10, 100) if given.memory else (1,):
             starfile.write(
@@ -100,7 +100,7 @@ def main() -> None:
                 run(command)  # the first run on a machine compiles kernels
             print(
                 json.dumps(
-                    {"program": "ballharm-tomo", "particles": copies * given.count}
+                    {"program": "ballharm-cryo", "particles": copies * given.count}
                     | run(command)
                     | ({} if given.memory else errors("ours.star", truth))
                 ),

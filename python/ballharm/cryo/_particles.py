@@ -145,9 +145,11 @@ class Particles:
                 box, voxel = look_at(path)
                 if box not in (boxes or [(max(min(box[0], 1280), 4),) * 3]):
                     wanted = f"a CTF for a box of {sizes[row]}" if boxes else "a cube of 4 to 1280"
-                    raise ValueError(f"has {box[2]} x {box[1]} x {box[0]} voxels, and so is not {wanted}")
+                    raise ValueError(
+                        f"{path} has {box[2]} x {box[1]} x {box[0]} voxels, and so is not {wanted}"
+                    )
             except ValueError as error:
-                problems.append((row, f"{path} {error}"))
+                problems.append((row, str(error)))
                 return 0, 0
             status = os.stat(path)
             self.digest.update(os.fsencode(f"{path} {status.st_size} {status.st_mtime_ns}"))
@@ -239,7 +241,9 @@ class Particles:
         rotations, mirrored = poses["matrix"].copy(), np.linalg.det(poses["matrix"]) < 0
         rotations[mirrored, :, 2] *= -1
         origins = np.einsum("nji,nj->ni", poses["matrix"], poses["shift"])
-        columns: dict[tuple[str, ...], Any] = {_ANGLES: np.degrees(euler_from_matrix(rotations)).reshape(-1, 3)}
+        columns: dict[tuple[str, ...], Any] = {
+            _ANGLES: np.degrees(euler_from_matrix(rotations)).reshape(-1, 3)
+        }
         if self._has_all(_IN_PIXELS) or (self._optics_rows is None and not self._has_all(_IN_ANGSTROMS)):
             columns[_IN_PIXELS] = origins
         if self._has_all(_IN_ANGSTROMS) or _IN_PIXELS not in columns:

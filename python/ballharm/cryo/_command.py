@@ -1,4 +1,4 @@
-"""The command ballharm-tomo, also as RELION calls an External job."""
+"""The command ballharm-cryo, also as RELION calls an External job."""
 
 import argparse
 import contextlib
@@ -15,6 +15,7 @@ from .._native import BallharmError, version
 from .._output import whole_file
 from ._refine import average, fit
 from ._report import paths_of
+from ._running import log
 
 _WEDGE: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
 _ANGSTROM: dict[str, Any] = {"type": float, "metavar": "ANGSTROM"}
@@ -64,9 +65,9 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     _add_shared_options(parser)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        "ballharm-tomo",
+        name,
         description="Subtomogram averaging from a RELION project. A stopped run resumes when it is repeated.",
         epilog="It also runs as a RELION External job, with fit's options.",
     )
@@ -90,10 +91,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: dict[str, Any]) -> None:
+def _run(name: str, options: dict[str, Any]) -> None:
+    logging.basicConfig(format=f"{name}: %(message)s")
     function, quiet = options.pop("run"), options.pop("quiet")
-    logging.basicConfig(format="ballharm-tomo: %(message)s")
-    logging.getLogger("ballharm.tomo").setLevel(logging.WARNING if quiet else logging.INFO)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
     result = function(**options, progress=not quiet)
     good = np.isin(result.flags, ["ok", "at_limit"])
     if not quiet and function is fit:
@@ -110,8 +111,8 @@ class _ExternalParser(argparse.ArgumentParser):
         raise ValueError(message)
 
 
-def _external_job(folder: Path, words: list[str]) -> None:
-    parser = _ExternalParser("ballharm-tomo", allow_abbrev=False)
+def _external_job(name: str, folder: Path, words: list[str]) -> None:
+    parser = _ExternalParser(allow_abbrev=False)
     parser.add_argument("--in_parts", dest="particles", required=True)
     parser.add_argument("--in_3dref", dest="reference", required=True)
     parser.add_argument("--in_mask", dest="mask")
@@ -119,8 +120,8 @@ def _external_job(folder: Path, words: list[str]) -> None:
     _add_fit_options(parser)
     options = vars(parser.parse_args([word for word in words if word]))
     if threads := options.pop("j"):
-        for name in "POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT":
-            os.environ.setdefault(name, str(threads))
+        for variable in "POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT":
+            os.environ.setdefault(variable, str(threads))
 
     def poll() -> None:
         if (folder / "RELION_JOB_ABORT_NOW").exists():
@@ -128,7 +129,7 @@ def _external_job(folder: Path, words: list[str]) -> None:
 
     poses, maps = folder / "particles.star", paths_of(folder / "average.mrc")
     with contextlib.redirect_stderr(sys.stdout):  # RELION shows standard error in red
-        _run(options | {"run": fit, "output": poses, "average": maps[0], "poll": poll})
+        _run(name, options | {"run": fit, "output": poses, "average": maps[0], "poll": poll})
     nodes = {poses: _PARTICLES_NODE, maps[0]: _MAP_NODE, maps[1]: _HALF_MAP_NODE}
     with whole_file(folder / "RELION_OUTPUT_NODES.star") as partial:
         rows = "".join(
@@ -139,9 +140,9 @@ def _external_job(folder: Path, words: list[str]) -> None:
         )
 
 
-def _run_external(words: list[str]) -> None:
+def _run_external(name: str, words: list[str]) -> None:
     """However it ends, RELION is told how."""
-    parser = argparse.ArgumentParser("ballharm-tomo", add_help=False, allow_abbrev=False)
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--o", type=Path, required=True)
     known, rest = parser.parse_known_args(words)
     known.o.mkdir(parents=True, exist_ok=True)
@@ -149,7 +150,7 @@ def _run_external(words: list[str]) -> None:
         (known.o / f"RELION_JOB_EXIT_{ending}").unlink(missing_ok=True)
     ending = "FAILURE"
     try:
-        _external_job(known.o, rest)
+        _external_job(name, known.o, rest)
         ending = "SUCCESS"
     except KeyboardInterrupt:
         ending = "ABORTED"
@@ -159,16 +160,16 @@ def _run_external(words: list[str]) -> None:
         (known.o / f"RELION_JOB_EXIT_{ending}").touch()
 
 
-def main() -> None:
+def main(name: str) -> None:
     words = sys.argv[1:]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if "--o" in words and words[0] not in ("fit", "average"):
-            _run_external(words)
+            _run_external(name, words)
         else:
-            _run(vars(_parser().parse_args(words)))
+            _run(name, vars(_parser(name).parse_args(words)))
     except KeyboardInterrupt:
-        print("ballharm-tomo: stopped; the same command resumes", file=sys.stderr)
+        print(f"{name}: stopped; the same command resumes", file=sys.stderr)
         sys.exit(130)
     except _FAILURES as error:
-        sys.exit(f"ballharm-tomo: {error}")
+        sys.exit(f"{name}: {error}")

@@ -16,17 +16,17 @@ from ._running import Checkpoint, Runner, log, progress_bar
 from ._worker import Chunk, Job, doubts, work
 
 
-def _pieces(particles: Particles) -> list[NDArray[np.intp]]:
+def _chunk_rows(particles: Particles) -> list[NDArray[np.intp]]:
     """Rows that share a grid and a half. They do not depend on the workers, and so nor does any sum."""
 
     def kind(row: int) -> tuple[Grid, int]:
         return particles.grids[row], particles.halves[row]
 
-    pieces = []
+    chunk_rows = []
     for (grid, _), members in itertools.groupby(sorted(range(len(particles)), key=kind), kind):
         rows, step = np.fromiter(members, np.intp), min(max(2**24 // grid.size**3, 2), 16)
-        pieces += np.split(rows, range(step, len(rows), step))
-    return pieces
+        chunk_rows += np.split(rows, range(step, len(rows), step))
+    return chunk_rows
 
 
 def _chunk(particles: Particles, rows: NDArray[np.intp], poses: NDArray[Any]) -> Chunk:
@@ -58,20 +58,20 @@ def run_rounds(
     particles: Particles, job: Job, rounds: int, runner: Runner, checkpoint: Checkpoint, progress: bool
 ) -> dict[str, Any]:
     """The state is the chunks done in all rounds, the poses, and both halves' sums now and a round ago."""
-    pieces, shape = _pieces(particles), (2, *Average(job.grid.size).sums.shape) if job.grid else 0
+    chunk_rows, shape = _chunk_rows(particles), (2, *Average(job.grid.size).sums.shape) if job.grid else 0
     state: dict[str, Any] = checkpoint.load() or {
         "done": 0,
         "poses": particles.poses.copy(),
         "sums": np.zeros(shape),
         "before": 0,
     }
-    first_round, first = divmod(int(state["done"]), len(pieces))
-    done = first_round * len(particles) + sum(map(len, pieces[:first]))
+    first_round, first = divmod(int(state["done"]), len(chunk_rows))
+    done = first_round * len(particles) + sum(map(len, chunk_rows[:first]))
     if done:
         log.info("resuming after %d of %d particles, from %s", done, rounds * len(particles), checkpoint.path)
     elif job.search:
         for doubt in itertools.chain(
-            *runner.map(doubts, job, [_chunk(particles, pieces[0][:3], state["poses"])])
+            *runner.map(doubts, job, [_chunk(particles, chunk_rows[0][:3], state["poses"])])
         ):
             log.warning(doubt)
     with progress_bar(progress, rounds * len(particles), done) as bar:
@@ -80,8 +80,10 @@ def run_rounds(
                 state["before"], state["sums"] = state["sums"], np.zeros(shape)
             with bar.external_write_mode():
                 current = _later_job(job, number, state["before"]) if number else job
-            chunks = (_chunk(particles, rows, state["poses"]) for rows in pieces[first:])
-            for rows, (poses, sums) in zip(pieces[first:], runner.map(work, current, chunks), strict=True):
+            chunks = (_chunk(particles, rows, state["poses"]) for rows in chunk_rows[first:])
+            for rows, (poses, sums) in zip(
+                chunk_rows[first:], runner.map(work, current, chunks), strict=True
+            ):
                 state["poses"][rows] = poses
                 if sums:
                     state["sums"][particles.halves[rows[0]]] += sums.sums

@@ -15,12 +15,9 @@ _FEWEST_SHELLS = 3
 
 
 def _read(path: Path) -> Map:
-    try:
-        found = _volumes.read(str(path))
-    except ValueError as error:
-        raise ValueError(f"{path} {error}") from None
-    if min(found.values.shape) < 2 or not np.isfinite(found.values).all():
-        raise ValueError(f"{path} is a 2-D image, or has a voxel that is NaN or infinite")
+    found = _volumes.read(str(path), needs_grid=True)
+    if not np.isfinite(found.values).all():
+        raise ValueError(f"{path} has a voxel that is NaN or infinite")
     return found
 
 

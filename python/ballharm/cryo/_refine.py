@@ -48,6 +48,8 @@ def _check_numbers(wedges: dict[str, Tilts | None], **positive: float | None) ->
             raise ValueError(
                 f"{name} is {wedge}: give the lowest tilt and then a higher one, within -90 to 90 degrees"
             )
+        if wedge is not None and max(-wedge[0], wedge[1]) < 1.001 * math.pi / 2:
+            raise ValueError(f"{name} is {wedge}, which can only be radians: give the tilts in degrees")
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
@@ -133,10 +135,16 @@ def fit(
     progress: bool = False,
     poll: Callable[[], None] | None = None,
 ) -> Result:
-    """Fits the particles of a STAR file to a map, and writes that file with their poses to ``output``.
+    """Fits the STAR file ``particles`` to the map ``reference``, and writes it with poses to ``output``.
 
-    The options are those of ``ballharm-tomo fit``, so ``max_angle`` is in degrees. ``scheduler`` is an
-    address or a Dask Client. ``poll`` is called several times a second, and may raise to stop the run.
+    ``second_half`` is the map for half-set 2, and ``mask`` a map of how much each voxel counts.
+    ``resolution``, ``voxel_size`` and ``reference_voxel_size`` are in angstroms, and ``max_shift`` in voxels.
+    ``max_angle``, from the file's angles, is in degrees, unlike ``Plan.fit``'s. ``reference_wedge``,
+    ``mirror`` and ``invert`` are as there. Each of the further ``iterations`` fits each half-set to its own
+    average, and ``average`` names a file for the last.
+
+    ``wedge``, ``symmetry``, ``project``, ``device``, ``scheduler``, ``progress`` and ``poll`` are as in the
+    function ``average``.
     """
     _check_numbers(
         {"the wedge": wedge, "the reference's wedge": reference_wedge},
@@ -197,15 +205,17 @@ def average(
     progress: bool = False,
     poll: Callable[[], None] | None = None,
 ) -> Result:
-    """Averages a STAR file's particles in its poses. The half maps, FSC and picture go beside ``output``.
+    """Averages the particles of the STAR file ``poses``. Half maps, FSC and picture go beside ``output``.
 
-    The options are as in ``fit``.
+    ``wedge`` is the tilts in degrees, in place of CTFs. ``symmetry`` names a point group, and ``voxel_size``
+    is in angstroms. Paths count from ``project``. ``device`` is a name or id, and ``scheduler`` an address or
+    a Dask Client. ``progress`` shows a bar. ``poll`` is called often, and may raise to stop the run.
     """
     _check_numbers({"the wedge": wedge}, voxel_size=voxel_size)
     group, outputs = point_group(symmetry), _report.paths_of(Path(output))
     listed = _open(poses, project, voxel_size, wedge)
     if not listed.has_angles:
-        raise ValueError(f"{poses} has no angles: run ballharm-tomo fit first")
+        raise ValueError(f"{poses} has no angles: run ballharm-cryo fit first")
     _check_outputs(outputs, [poses, *listed.images, *(listed.ctfs or [])])
     job = named(listed, Job("", device, wedge, None, _common_grid(listed), group), 1)
     checkpoint = Checkpoint(Path(output), job.name)

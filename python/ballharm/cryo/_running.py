@@ -18,7 +18,8 @@ from tqdm import tqdm
 from .._output import whole_file
 from ._worker import Chunk, Job
 
-log = logging.getLogger("ballharm.tomo")
+log = logging.getLogger("ballharm.cryo")
+log.parent = logging.getLogger("ballharm.tomo")  # so that a handler under either name hears it
 
 
 class Runner(contextlib.ExitStack):

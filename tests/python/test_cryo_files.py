@@ -5,14 +5,15 @@ import re
 import shutil
 from pathlib import Path
 
-import ballharm.tomo
+import ballharm.cryo
+import emfile
 import forms
 import mrcfile
 import numpy as np
 import projects
 import pytest
 import starfile
-from projects import SIZE, errors, molecule, rows, save, tomo
+from projects import SIZE, cryo, errors, molecule, rows, save
 
 PLAIN = """
 # version 30001
@@ -62,7 +63,7 @@ def with_origins(suffix, value, text=PLAIN):
 
 def fit(text, **options):
     Path("in.star").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return ballharm.tomo.fit("in.star", "reference.mrc", "out.star", **options)
+    return ballharm.cryo.fit("in.star", "reference.mrc", "out.star", **options)
 
 
 @pytest.fixture(autouse=True)
@@ -95,11 +96,12 @@ FORMS = {
 }
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_poses(form):
     exact, found = fit(PLAIN), fit(FORMS[form])
     assert np.array_equal(found.matrix, exact.matrix) and np.array_equal(found.shift, exact.shift)
-    again = ballharm.tomo.average("out.star", "map.mrc")
+    again = ballharm.cryo.average("out.star", "map.mrc")
     assert np.allclose(again.matrix, exact.matrix, atol=1e-6) and np.allclose(
         again.shift, exact.shift, atol=1e-5
     )
@@ -110,7 +112,7 @@ def test_starfiles_own_in_any_column_order():
     starfile.write(
         {name: table.iloc[:, ::-1] for name, table in tables.items()}, "a.star", quote_all_strings=True
     )
-    ballharm.tomo.fit("a.star", "reference.mrc", "out.star")
+    ballharm.cryo.fit("a.star", "reference.mrc", "out.star")
     assert (errors("out.star") < 0.05).all() and list(rows("out.star"))[:-2] == list(rows("a.star"))
 
 
@@ -183,7 +185,7 @@ def test_bad_particle_files_are_reported_together_before_a_device_is_sought():
     Path(names[5]).write_text("no map")
     table.loc[6, "rlnCtfImage"] = names[2]
     projects.write_project(table, projects.optics().drop(columns="rlnImageSize"))
-    said = tomo("average", "truth.star", "--output", "map.mrc", "--device", "abacus", status=1).stderr
+    said = cryo("average", "truth.star", "--output", "map.mrc", "--device", "abacus", status=1).stderr
     causes = "not exist", "30 x 32 x 32", "box of 30", "shorter", "as an MRC file", "not a CTF"
     assert re.search(
         "(?s)6 of its 7"
@@ -196,8 +198,8 @@ def test_paths_count_from_the_project(monkeypatch):
     here = Path.cwd()
     monkeypatch.chdir("Extract")
     with pytest.raises(ValueError, match=re.escape(f"Try --project {here}")):
-        ballharm.tomo.average(here / "truth.star", "map.mrc")
-    assert ballharm.tomo.average("../truth.star", "map.mrc", project="..").flags == ["ok", "ok"]
+        ballharm.cryo.average(here / "truth.star", "map.mrc")
+    assert ballharm.cryo.average("../truth.star", "map.mrc", project="..").flags == ["ok", "ok"]
 
 
 @pytest.mark.parametrize(
@@ -221,7 +223,7 @@ def test_bad_options(words, message):
     before = sorted(Path().iterdir())
     assert (
         message
-        in tomo("fit", "particles.star", "reference.mrc", "--output", "out.star", *words, status=1).stderr
+        in cryo("fit", "particles.star", "reference.mrc", "--output", "out.star", *words, status=1).stderr
     )
     assert sorted(Path().iterdir()) == before
 
@@ -231,3 +233,20 @@ def test_a_reference_with_an_unset_header(voxel):
     save("reference.mrc", molecule(), voxel)
     with pytest.raises(ValueError, match="give --reference-voxel-size"):
         fit(PLAIN)
+
+
+def test_maps_are_read_as_the_command_reads_them():
+    read, volume = ballharm.cryo._volumes.read, np.arange(120, dtype="f4").reshape(4, 5, 6)
+    save("plain.mrc", volume)
+    Path("packed.mrc.gz").write_bytes(gzip.compress(Path("plain.mrc").read_bytes()))
+    emfile.write("map.em", volume)
+    np.save("map.npy", volume.T)
+    for name in "plain.mrc", "packed.mrc.gz", "map.em", "map.npy":
+        assert np.array_equal(read(name).values, volume)
+    with mrcfile.open("plain.mrc", "r+") as file:
+        file.header.cellb.gamma = 120
+    with pytest.raises(ValueError, match=r"plain.mrc.*skewed cell"):
+        ballharm.cryo._references.read_mask(Path("plain.mrc"), read("map.em"))
+    np.save("stack.npy", np.ones((2, 4, 4, 4)))
+    with pytest.raises(ValueError, match="one real volume"):
+        read("stack.npy")

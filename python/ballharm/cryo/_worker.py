@@ -1,6 +1,5 @@
 """The work on one chunk of particles, in a thread of this process or on a Dask worker."""
 
-import dataclasses
 import functools
 import math
 import os
@@ -100,13 +99,17 @@ def _read(chunk: Chunk) -> tuple[NDArray[np.float32], Any, NDArray[np.bool_]]:
     return volumes, ctfs, unreadable
 
 
+def _weights(job: Job, chunk: Chunk, ctfs: Any) -> Any:
+    return job.wedge if ctfs is None else ctfs**2 if chunk.grid.premultiplied else ctfs
+
+
 def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Any, ctfs: Any) -> NDArray[Any]:
     """A particle that cannot be fitted keeps its pose."""
     poses = chunk.poses.copy()
     found = plan.fit(
         volumes,
         _reference(plan, job.name, search, chunk),
-        wedge=job.wedge if ctfs is None else ctfs**2 if chunk.grid.premultiplied else ctfs,
+        wedge=_weights(job, chunk, ctfs),
         mirror=search.mirror,
         invert=search.invert,
         start=None if search.max_angle is None else (poses["matrix"], poses["shift"]),
@@ -152,18 +155,10 @@ def doubts(job: Job, chunk: Chunk) -> list[str]:
     """Tries the other contrast and the other hand on a few particles."""
     assert job.search
     plan, (volumes, ctfs, _) = _plan_for(job, chunk), _read(chunk)
-    asked = dataclasses.replace(job.search, max_angle=None)
-    scores = _fit(plan, job, asked, chunk, volumes, ctfs)["correlation"]
-    others = {
-        f"the opposite contrast: {'drop' if asked.invert else 'try'} --invert": dataclasses.replace(
-            asked, invert=not asked.invert
-        ),
-        "the other hand: mirror the reference, with ballharm rotate --mirror": dataclasses.replace(
-            asked, mirror=True
-        ),
+    asked, reference = job.search, _reference(plan, job.name, job.search, chunk)
+    advice = plan._advice(volumes, reference, _weights(job, chunk, ctfs), asked.mirror, asked.invert)
+    causes = {
+        f"the opposite contrast: {'drop' if asked.invert else 'try'} --invert": advice.invert,
+        "the other hand: mirror the reference, with ballharm rotate --mirror": advice.mirror,
     }
-    return [
-        f"the first particles fit better with {advice}"
-        for advice, other in others.items()
-        if _fit(plan, job, other, chunk, volumes, ctfs)["correlation"].sum() > 1.05 * max(scores.sum(), 0)
-    ]
+    return [f"the first particles fit better with {cause}" for cause, holds in causes.items() if holds]

@@ -1,9 +1,9 @@
-"""ballharm-tomo's poses and averages, with RELION as the judge."""
+"""ballharm-cryo's poses and averages, with RELION as the judge."""
 
 import re
 from pathlib import Path
 
-import ballharm.tomo
+import ballharm.cryo
 import mrcfile
 import numpy as np
 import pandas
@@ -11,7 +11,7 @@ import projects
 import pytest
 from conftest import relative
 from matplotlib import image
-from projects import ANGLES, SIZE, VOXEL, errors, fsc, likeness, molecule, relion, rows, save, tomo
+from projects import ANGLES, SIZE, VOXEL, cryo, errors, fsc, likeness, molecule, relion, rows, save
 from scipy.spatial.transform import Rotation
 
 FIT = "fit", "particles.star", "reference.mrc", "--output", "poses.star"
@@ -23,6 +23,7 @@ def by_relion(star):
     return likeness("relion.mrc")
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "made",
     [
@@ -34,21 +35,21 @@ def by_relion(star):
 )
 def test_relions_particles_are_recovered_and_averaged(made):
     projects.by_relion(40, **made)
-    said = tomo(*FIT)
+    said = cryo(*FIT)
     assert (errors("poses.star") < [2, 0.5]).all()
     assert (
         "fitted 40 of 40" in said.stdout
         and re.search(r"40/40 \[.*<", said.stderr)
-        and "tomo:" not in said.stderr
+        and "cryo:" not in said.stderr
     )
-    tomo("average", "poses.star", "--output", "map.mrc")
+    cryo("average", "poses.star", "--output", "map.mrc")
     best = by_relion("truth.star")
     assert by_relion("poses.star") > best - 0.01 and likeness("map.mrc") > best - 0.02
 
 
 def test_the_files_of_an_average():
     projects.by_relion(24)
-    tomo("average", "truth.star", "--output", "map.mrc", "--wedge", -50, 65)
+    cryo("average", "truth.star", "--output", "map.mrc", "--wedge", -50, 65)
     assert all(mrcfile.validate(f"map{part}.mrc") for part in ("", "_half1", "_half2"))
     assert mrcfile.open("map.mrc").voxel_size.x == VOXEL and image.imread("map.png").std() > 0.1
     a, b = (np.fft.fftn(mrcfile.read(f"map_half{half}.mrc")) for half in (1, 2))
@@ -56,18 +57,19 @@ def test_the_files_of_an_average():
     ab, aa, bb = (np.bincount(shells, (x * y.conj()).real.ravel())[1:16] for x, y in ((a, b), (a, a), (b, b)))
     assert np.allclose(fsc("map_fsc.csv"), ab / np.sqrt(aa * bb), atol=1e-5)
     assert np.allclose(pandas.read_csv("map_fsc.csv")["resolution"], SIZE * VOXEL / np.arange(1, 16), 1e-5)
-    tomo("average", "truth.star", "--output", "same.mrc")
+    cryo("average", "truth.star", "--output", "same.mrc")
     assert relative(mrcfile.read("same.mrc"), mrcfile.read("map.mrc")) < 1e-5
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("signal", [1, 0])
 def test_iterations_from_a_blurred_reference(signal):
     projects.by_relion(80, noise=30, signal=signal)
     kept = np.linalg.norm(projects.waves(), axis=0) <= SIZE / 10
     save("reference.mrc", np.fft.ifftn(np.fft.fftn(molecule()) * kept).real)
-    tomo(*FIT, "--iterations", 5, "--average", "map.mrc")
+    cryo(*FIT, "--iterations", 5, "--average", "map.mrc")
     assert sorted(rows("poses.star")["rlnRandomSubset"]) == [1] * 40 + [2] * 40
-    tomo("average", "truth.star", "--output", "true.mrc")
+    cryo("average", "truth.star", "--output", "true.mrc")
     found, best = fsc("map_fsc.csv"), fsc("true_fsc.csv")
     # Three standard deviations, for the independent frequencies that a ball has in each shell.
     chance = 3 / np.sqrt(4 * np.pi * np.arange(1, 16) ** 2 * 0.43)
@@ -82,13 +84,13 @@ def test_iterations_from_a_blurred_reference(signal):
 def test_point_groups_are_relions(name):
     text = relion("refine", "--sym", name, "--print_symmetry_ops")
     theirs = np.array([block.split()[:9] for block in re.split(r"R\(\d+\)=", text)[1:]], float)
-    ours = ballharm.tomo.point_group(name).reshape(-1, 1, 9)
+    ours = ballharm.cryo.point_group(name).reshape(-1, 1, 9)
     assert len(ours) == len(theirs) and abs(ours - theirs).max(-1).min(0).max() < 1e-4
 
 
 def test_a_symmetric_average():
     projects.write_project(projects.by_hand(2), projects.optics())
-    ballharm.tomo.average("truth.star", "map.mrc", symmetry="C3")
+    ballharm.cryo.average("truth.star", "map.mrc", symmetry="C3")
     turns = Rotation.from_euler("z", [[0], [120], [240]], degrees=True)
     exact = np.mean([molecule(beads=turn.apply(projects.BEADS)) for turn in turns], axis=0)
     assert relative(mrcfile.read("map.mrc"), exact) < 0.01
@@ -99,7 +101,7 @@ def test_other_boxes_and_voxels_in_one_project():
     projects.write_project(table, pandas.concat([projects.optics(37, 2, 2), projects.optics()]))
     save("reference.mrc", molecule((44, 48, 50), 1.5), 1.5)
     save("mask.mrc", np.linalg.norm(projects.waves(20), axis=0)[np.ix_(*[np.arange(-10, 10)] * 3)] < 8, 4)
-    assert "resampled" in tomo(*FIT, "--mask", "mask.mrc", "--average", "map.mrc").stderr
+    assert "resampled" in cryo(*FIT, "--mask", "mask.mrc", "--average", "map.mrc").stderr
     assert (errors("poses.star") < [0.2, 0.05]).all() and mrcfile.open("map.mrc").voxel_size.x == 2
     assert relative(mrcfile.read("map.mrc"), molecule(40, 2)) < 0.02
 
@@ -109,7 +111,7 @@ def test_a_local_search_stays_near():
     projects.write_project(table, projects.optics())
     table["rlnAnglePsi"] += [6, -8, 5, 90]
     projects.starfile.write({"optics": projects.optics(), "particles": table}, "particles.star")
-    assert "1 particles are flagged at_limit, from row 4" in tomo(*FIT, "--max-angle", 12).stderr
+    assert "1 particles are flagged at_limit, from row 4" in cryo(*FIT, "--max-angle", 12).stderr
     assert errors("poses.star", slice(3))[0] < 0.1 and errors("poses.star")[0] > 77
 
 
@@ -119,7 +121,7 @@ def test_each_half_meets_its_own_map(words):
     for name in "a_half1.mrc", "other.mrc":
         save(name, molecule())
     save("a_half2.mrc", molecule(beads=projects.BEADS * [-1, -1, 1]))
-    tomo("fit", "particles.star", *words, "--output", "poses.star")
+    cryo("fit", "particles.star", *words, "--output", "poses.star")
     turned = (rows("poses.star")[ANGLES[0]] - rows("truth.star")[ANGLES[0]]).round() % 360
     assert turned.tolist() == [180, 0, 0, 180]
 
@@ -127,14 +129,14 @@ def test_each_half_meets_its_own_map(words):
 def test_the_wrong_contrast_or_hand_is_named_and_can_be_mended():
     projects.write_project(projects.by_hand(4), projects.optics())
     save("reference.mrc", 5 - molecule())
-    assert "try --invert" in tomo(*FIT).stderr
+    assert "try --invert" in cryo(*FIT).stderr
     assert (
-        "fit better" not in tomo(*FIT, "--invert", "--iterations", 2).stderr and errors("poses.star")[0] < 0.1
+        "fit better" not in cryo(*FIT, "--invert", "--iterations", 2).stderr and errors("poses.star")[0] < 0.1
     )
     projects.write_project(projects.by_hand(4, hand=-1), projects.optics())
-    assert "the other hand" in tomo(*FIT).stderr
-    assert "4 particles fit as mirror images" in tomo(*FIT, "--mirror").stderr
-    tomo("average", "poses.star", "--output", "map.mrc")
+    assert "the other hand" in cryo(*FIT).stderr
+    assert "4 particles fit as mirror images" in cryo(*FIT, "--mirror").stderr
+    cryo("average", "poses.star", "--output", "map.mrc")
     assert relative(mrcfile.read("map.mrc"), molecule()) < 0.01
 
 
@@ -148,7 +150,7 @@ def test_particles_that_cannot_be_fitted_are_flagged_and_kept():
     with mrcfile.open(table["rlnImageName"][2], "r+") as file:
         file.data[3, 4, 5] = np.nan
     projects.write_project(table, projects.optics())
-    assert "fitted 3 of 6" in tomo("fit", "truth.star", "reference.mrc", "--output", "poses.star").stdout
+    assert "fitted 3 of 6" in cryo("fit", "truth.star", "reference.mrc", "--output", "poses.star").stdout
     assert rows("poses.star")["ballharmFlag"].tolist() == [
         "ok",
         "empty",
@@ -159,7 +161,7 @@ def test_particles_that_cannot_be_fitted_are_flagged_and_kept():
     ]
     assert (errors("poses.star") < 0.1).all() and not rows("poses.star")["ballharmCorrelation"][1:4].any()
     for star in "poses.star", "truth.star":
-        assert ballharm.tomo.average(star, "map.mrc").flags == rows("poses.star")["ballharmFlag"].tolist()
+        assert ballharm.cryo.average(star, "map.mrc").flags == rows("poses.star")["ballharmFlag"].tolist()
         assert relative(mrcfile.read("map.mrc"), molecule()) < 0.01
 
 
@@ -171,5 +173,5 @@ def test_staging_leaves_the_average_as_it_is(monkeypatch):
     projects.write_project(table, projects.optics(80))
     for staging in "on", "off":
         monkeypatch.setenv("BALLHARM_STAGING", staging)
-        tomo("average", "truth.star", "--output", f"{staging}.mrc")
+        cryo("average", "truth.star", "--output", f"{staging}.mrc")
     assert np.array_equal(mrcfile.read("on.mrc"), mrcfile.read("off.mrc"))
