@@ -138,7 +138,7 @@ test_quick_python() {
     need_python_packages scikit-build-core
     rm -f build/python/*.whl
     pip wheel --quiet --no-deps --no-build-isolation --config-settings build-dir=build/python --wheel-dir build/python .
-    on_wheel build/python/*.whl -m 'not full'
+    on_wheel build/python/*.whl -m 'not full' --numprocesses 2 --dist worksteal
 }
 
 run_parts() {
