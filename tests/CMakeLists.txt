@@ -59,7 +59,8 @@ add_test(NAME groups_of_32 COMMAND quiet_host)
 set_tests_properties(host_with_a_cxx_locale groups_of_32 PROPERTIES FAIL_REGULAR_EXPRESSION ".")
 set_tests_properties(groups_of_32 PROPERTIES ENVIRONMENT POCL_MAX_WORK_GROUP_SIZE=32)
 
-# Too slow for the quick tier.
+# Too slow for the quick tier, which takes one test of test_launches by itself.
+add_test(NAME split_launches COMMAND test_launches splitting)
 set_tests_properties(test_faults test_launches test_properties host_with_a_cxx_locale groups_of_32 PROPERTIES LABELS full)
 
 add_executable(reconstruction ${PROJECT_SOURCE_DIR}/examples/reconstruction.c)
