@@ -9,8 +9,8 @@
  *   grid   [layer][u + margin][v + margin] pairs
  *
  * This file has the voxels as an end of the first FFT, whose `start` is the row's offset from the centre.
- * Sheets run through the `layers` of each real function in turn. Voxels are `stride` reals apart, and count
- * only up to a squared distance of `inside` from the centre.
+ * Sheets run through the `layers` of one real function after another. Voxels are `stride` reals apart, and
+ * count only up to a squared distance of `inside` from the centre.
  */
 
 /* A row of voxels along the fastest axis. */

@@ -8,7 +8,7 @@ typedef struct {
     int first_task, end_task;      /* what this launch's jobs share out, in a kernel that has tasks */
 } bh_jobs;
 
-#ifndef __OPENCL_VERSION__
+#ifndef WORK_GROUP /* so this is the host */
 /* A real in a struct that a kernel takes. Such a struct holds nothing else, and is given by BH_REALS. */
 typedef double bh_real;
 #endif

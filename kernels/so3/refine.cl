@@ -86,9 +86,9 @@ INLINE bool are_apart(pose a, pose b, real apart) {
 
 /* Drops each entry that has a better one within `apart`, and empties the candidates. Neighbours in a list are
  * often close, so the search goes outwards. Jobs: (strips of entries, item). */
-KERNEL void poses_thin(bh_jobs jobs, __global const pose *poses, __global const real *values,
-                       __global real *kept, __global candidate *candidates, bh_list_sizes list,
-                       bh_thresholds within) {
+KERNEL void refine_thin(bh_jobs jobs, __global const pose *poses, __global const real *values,
+                        __global real *kept, __global candidate *candidates, bh_list_sizes list,
+                        bh_thresholds within) {
     poses += JOB_Y * list.count;
     values += JOB_Y * list.count;
     EACH_ENTRY (entry, list.capacity) {
@@ -112,8 +112,8 @@ KERNEL void poses_thin(bh_jobs jobs, __global const pose *poses, __global const 
 /* The best `least` entries become candidates, in order, and so do those that could still win: they are within
  * `margin` of the best as a share of it, and their 1 - correlation is at most `slack` above thrice its own.
  * Jobs as above. */
-KERNEL void poses_choose(bh_jobs jobs, __global const pose *poses, __global const real *kept,
-                         __global candidate *candidates, bh_list_sizes list, bh_thresholds within) {
+KERNEL void refine_choose(bh_jobs jobs, __global const pose *poses, __global const real *kept,
+                          __global candidate *candidates, bh_list_sizes list, bh_thresholds within) {
     kept += JOB_Y * list.count;
     EACH_ENTRY (entry, list.count) {
         const real value = kept[entry];
@@ -139,9 +139,9 @@ KERNEL void poses_choose(bh_jobs jobs, __global const pose *poses, __global cons
 /* Along a ridge, as of a rod or a disc, a grid rises and falls slowly, so thinning leaves long gaps. This
  * removes from the list all but what was kept, and the entries in such gaps: those within `margin` of
  * candidate `leader`, and apart from every candidate. Jobs as above. */
-KERNEL void poses_find_gaps(bh_jobs jobs, __global const pose *poses, __global real *values,
-                            __global const real *kept, __global const candidate *candidates,
-                            bh_list_sizes list, bh_thresholds within, int leader) {
+KERNEL void refine_find_gaps(bh_jobs jobs, __global const pose *poses, __global real *values,
+                             __global const real *kept, __global const candidate *candidates,
+                             bh_list_sizes list, bh_thresholds within, int leader) {
     candidates += JOB_Y * list.capacity;
     EACH_ENTRY (entry, list.count) {
         const int number = JOB_Y * list.count + entry;
@@ -157,8 +157,8 @@ KERNEL void poses_find_gaps(bh_jobs jobs, __global const pose *poses, __global r
 /* ---- The refinement ---- */
 
 /* Jobs: (candidate, item). */
-KERNEL void poses_add(bh_jobs jobs, __global const candidate *candidates, __global const real *partials,
-                      __global real *sums, int count, int terms) {
+KERNEL void refine_add(bh_jobs jobs, __global const candidate *candidates, __global const real *partials,
+                       __global real *sums, int count, int terms) {
     const int number = JOB_Y * jobs.x + JOB_X;
     if (JOB_X >= jobs.x || !is_refining(candidates + number))
         return;
@@ -291,9 +291,9 @@ INLINE void choose_step(__global candidate *own, pose here, real4 start, bh_pose
 /* Sets the next trial. It is not evaluated if its step is under `settled`, or gains little beside the gap to
  * the best candidate or its 1 - correlation: the series then predicts it well enough. Jobs: (strips of
  * candidates, item). */
-KERNEL void poses_propose(bh_jobs jobs, __global const pose *poses, __global const real *values,
-                          __global candidate *candidates, int capacity, __global const pose *starts,
-                          bh_pose_limits limits, real settled) {
+KERNEL void refine_propose(bh_jobs jobs, __global const pose *poses, __global const real *values,
+                           __global candidate *candidates, int capacity, __global const pose *starts,
+                           bh_pose_limits limits, real settled) {
     EACH_ENTRY (entry, capacity) {
         __global candidate *own = candidates + JOB_Y * capacity + entry;
         if (own->state != REFINING)

@@ -15,7 +15,7 @@ typedef struct {
 
 typedef struct {
     bh_real apart;         /* entries that are closer are one */
-    bh_real margin, slack; /* as in poses_choose */
+    bh_real margin, slack; /* as in refine_choose */
     bh_real settled;       /* a shorter step ends the refinement */
 } bh_thresholds;
 

@@ -22,8 +22,7 @@ typedef struct {
     int next;
     cl_mem buffers[BH_STAGING_BUFFERS]; /* on the device */
     size_t buffer_bytes[BH_STAGING_BUFFERS];
-    cl_event last_use[BH_STAGING_BUFFERS]; /* the end of the latest kernels that had each; NULL once they are
-                                              done */
+    cl_event last_use[BH_STAGING_BUFFERS]; /* of the latest kernels on each, or NULL */
 } bh_staging;
 
 /* Makes each buffer at least this large. The caller has checked that these amounts are within the limits. */

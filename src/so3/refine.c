@@ -2,10 +2,11 @@
 
 #include "runtime/numbers.h"
 
-/* How far a grid falls below a ridge, as a share of its height. */
+/* How far a grid falls below a ridge, as a share of its height. Empirical, from tools/bench/fitting.py. */
 #define RIDGE_MARGIN 0.08
 /* Sixteen tries at a 6 x 6 system. */
 enum { PROPOSAL_OPERATIONS = 8000 };
+enum { SUB_BATCH_VOXELS = 1 << 23 }; /* twice what fills a large GPU */
 
 size_t bh_refine_reals(bh_refine_sizes sizes) {
     return (size_t)BH_MAX(sizes.entries, sizes.capacity) * (BH_POSE_REALS + 2) +
@@ -36,10 +37,10 @@ static void choose(bh_chain *chain, const bh_refinement *refinement, bh_round ro
     const int entries = BH_MAX(refinement->entries, round.capacity);
     const bh_list_sizes list = {refinement->entries, round.capacity, round.least};
     BH_POSE_LAUNCH(
-        chain, "poses_thin",
+        chain, "refine_thin",
         bh_entry_grid(chain, entries, refinement->items, BH_DISTANCE_OPERATIONS * refinement->entries),
         c->poses, c->values, c->kept, c->candidates, BH_STRUCT(list), BH_REALS(round.within));
-    BH_POSE_LAUNCH(chain, "poses_choose",
+    BH_POSE_LAUNCH(chain, "refine_choose",
                    bh_entry_grid(chain, entries, refinement->items, 4 * refinement->entries), c->poses,
                    c->kept, c->candidates, BH_STRUCT(list), BH_REALS(round.within));
 }
@@ -49,14 +50,14 @@ void bh_refinement_fill_gaps(bh_chain *chain, const bh_refinement *refinement, b
     choose(chain, refinement, round);
     round.within.margin = RIDGE_MARGIN;
     BH_POSE_LAUNCH(
-        chain, "poses_find_gaps",
+        chain, "refine_find_gaps",
         bh_entry_grid(chain, refinement->entries, refinement->items, BH_DISTANCE_OPERATIONS * round.capacity),
         c->poses, c->values, c->kept, c->candidates,
         BH_FIELDS(bh_list_sizes, refinement->entries, round.capacity), BH_REALS(round.within), leader);
 }
 
 void bh_refinement_add(bh_chain *chain, const bh_refinement *refinement, int count, int terms, cl_mem sums) {
-    BH_POSE_LAUNCH(chain, "poses_add",
+    BH_POSE_LAUNCH(chain, "refine_add",
                    BH_GRID(refinement->entries, refinement->items, 1, (terms + 3) * bh_strips(chain, count)),
                    refinement->buffers->candidates, refinement->buffers->partials, sums, count, terms);
 }
@@ -69,7 +70,7 @@ void bh_refinement_run(bh_chain *chain, bh_refinement *refinement, bh_round roun
     refinement->entries = round.capacity;
     evaluate(chain, data);
     for (int i = 1; i < (chain->dry_run ? 2 : round.evaluations); i++) {
-        BH_POSE_LAUNCH(chain, "poses_propose",
+        BH_POSE_LAUNCH(chain, "refine_propose",
                        bh_entry_grid(chain, round.capacity, refinement->items, PROPOSAL_OPERATIONS), c->poses,
                        c->values, c->candidates, round.capacity, c->starts, BH_REALS(refinement->limits),
                        round.within.settled);
@@ -102,6 +103,7 @@ bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refine
 
 int bh_pose_sub_batch(const bh_workspace *work, const bh_options *options) {
     const int size = options->size, most = work->traits.pose_sub_batch;
-    const int wanted = options->group > 0 ? options->group : BH_MIN((1 << 23) / size / size / size, most);
+    const int wanted =
+        options->group > 0 ? options->group : BH_MIN(SUB_BATCH_VOXELS / size / size / size, most);
     return BH_MAX(BH_MIN(wanted, BH_MOST_JOBS / size), 1);
 }

@@ -11,11 +11,11 @@
 /* Estimates from above, for one lane: the distance of two poses, and `consider`. */
 enum { BH_DISTANCE_OPERATIONS = 32, BH_CONSIDER_OPERATIONS = 1000 };
 
-/* The device's memory for that. */
+/* The memory of a refinement. */
 typedef struct {
     cl_mem poses, values, kept, candidates, partials, sums;
     cl_mem starts;   /* [item] poses, from which angles are limited */
-    double *on_host; /* on the host: starts on their way up, and candidates on their way down */
+    double *on_host; /* starts on their way up, and candidates on their way down */
 } bh_refine_buffers;
 
 typedef struct {
