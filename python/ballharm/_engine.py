@@ -97,6 +97,8 @@ class Engine(Basis):
         with self._building:
             built, self._built = self._built, {}
         built.clear()
+        # A CPU device's buffers were in the heap, which glibc would otherwise keep.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
     def __enter__(self) -> Any:
         return self

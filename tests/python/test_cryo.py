@@ -165,10 +165,11 @@ def test_particles_that_cannot_be_fitted_are_flagged_and_kept():
         assert relative(mrcfile.read("map.mrc"), molecule()) < 0.01
 
 
+@pytest.mark.full
 def test_staging_leaves_the_average_as_it_is(monkeypatch):
-    table = projects.by_hand(12, size=80)
+    table = projects.by_hand(32, size=80)
     table["rlnCtfImage"] = [
-        save(f"ctf/{i}.mrc", np.fft.fftshift(projects.transfer(0.002 * (i + 1), 80))) for i in range(12)
+        save(f"ctf/{i}.mrc", np.fft.fftshift(projects.transfer(0.002 * (i + 1), 80))) for i in range(32)
     ]
     projects.write_project(table, projects.optics(80))
     for staging in "on", "off":
