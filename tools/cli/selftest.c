@@ -32,7 +32,7 @@ static bool test_transforms(selftest *test, bh_options options) {
     options.basis = options.values = BH_COMPLEX;
     options.group = 1;
     options.buffer_limit =
-        options.buffer_limit ? options.buffer_limit : (options.precision == BH_SINGLE ? 7 : 14) << 20;
+        options.buffer_limit ? options.buffer_limit : (options.precision == BH_SINGLE ? 7U : 14U) << 20;
     test->e.options = options;
     if (!engine_describe(&test->e) || !engine_plan(&test->e) || !probe_transforms(&test->e, found))
         return false;
