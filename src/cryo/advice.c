@@ -34,6 +34,10 @@ bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void *volum
     bh_status status = poses ? BH_OK : BH_OUT_OF_MEMORY();
     for (int trial = 0; trial < TRIALS && status == BH_OK && means[AS_GIVEN].correlation < BH_GOOD_FIT;
          trial++) {
+        if (trial == MIRRORED && given.mirror) {
+            means[MIRRORED] = means[AS_GIVEN];
+            continue;
+        }
         bh_fit_options tried = {sizeof tried, given.mirror || trial != AS_GIVEN,
                                 !given.invert != (trial != INVERTED), given.wedge};
         status = bh_fit(reference, batch, volumes, weight_count, weights, &tried, poses);

@@ -84,9 +84,7 @@ static void transfer_step(bh_chain *chain, const bh_call *call, bh_items items, 
               to = bh_format_of(way->to, plan->basis->options.values);
     BH_LAUNCH(chain, "coefficients_transfer", bh_over_runs(plan, items.count),
               BH_RUNS_BETWEEN(call, at, from, to), source->runs.runs, source->runs.first,
-              source->basis->runs.max_l,
-
-              bh_basis_scale(source->basis) / bh_basis_scale(plan->basis));
+              source->basis->runs.max_l, bh_basis_scale(source->basis) / bh_basis_scale(plan->basis));
 }
 
 static bh_status check_route(const bh_plan *plan, const route *way) {

@@ -30,7 +30,7 @@ typedef struct {
     double *legendre;
 } evaluator;
 
-static const bh_run *run_resource(const bh_runs *runs, size_t index) {
+static const bh_run *run_holding(const bh_runs *runs, size_t index) {
     int low = 0, high = runs->count;
     while (high - low > 1) {
         const int middle = (low + high) / 2;
@@ -54,7 +54,7 @@ static bh_status find_columns(evaluator *e, const size_t *indices) {
         const size_t index = indices ? indices[i] : i;
         if (index >= runs->coefficients)
             return BH_BAD_ARGUMENT("index %zu is past the basis's %zu functions", index, runs->coefficients);
-        const bh_run *run = run_resource(runs, index);
+        const bh_run *run = run_holding(runs, index);
         e->columns[i] = (column){run, bh_order_at((int)(index - run->start))};
         order *shared = &e->orders[abs(e->columns[i].m)];
         shared->max_l = BH_MAX(shared->max_l, run->l);

@@ -5,7 +5,7 @@
 
 /* Where arrays are used in place, a chunk has about this many bytes, unless one sub-batch has more. */
 enum { CHUNK_BYTES = 16 << 20 };
-_Static_assert((int)BH_OPERANDS == (int)BH_BUFFERS_AT_ONCE, "each operand has a room");
+_Static_assert((int)BH_OPERANDS == (int)BH_BUFFERS_AT_ONCE, "each operand has a staging buffer");
 
 void *bh_host_item(const bh_call *call, int role, size_t item) {
     return (char *)call->operands[role].array.host +

@@ -87,7 +87,6 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items
     const bh_points *points = call->data;
     const bh_plan *plan = call->plan;
     const struct bh_spreader *s = plan->spreader;
-
     for (int part = 0; part < bh_plan_parts(plan) && points->count > 0; part++) {
         bh_pipeline_synthesize(chain, s->pipeline, &s->pipeline->radial, 1,
                                bh_plan_spectra(plan, at[BH_INPUT], 0, part, 1), (bh_voxels){{s->grid, 0}, 1});

@@ -263,8 +263,7 @@ void bh_narrow_reals(const bh_workspace *work, double *values, size_t count) {
 
 void bh_widen_reals(const bh_workspace *work, const void *native, size_t count, double *values) {
     for (size_t i = 0; i < count; i++)
-        values[i] =
-            work->real_size == sizeof(float) ? ((const float *)native)[i] : ((const double *)native)[i];
+        values[i] = bh_real_at(work, native, i);
 }
 
 cl_mem bh_upload_reals(bh_workspace *work, double *values, size_t count) {

@@ -75,16 +75,15 @@ static void create_tables(bh_plan *plan, const cl_int2 *degrees) {
     if (work->status != BH_OK || !bh_workspace_note(work, bh_wigner_create(plan->basis->runs.max_l, &wigner)))
         return;
     bh_wigner_start(&wigner, BH_PI / 2);
-    for (l_range *own = rotator_of(plan)->l_ranges;
-         own < rotator_of(plan)->l_ranges + rotator_of(plan)->l_range_count; own++) {
+    const rotator *r = rotator_of(plan);
+    for (l_range *own = r->l_ranges; own < r->l_ranges + r->l_range_count; own++) {
         double *table = bh_temporary_array(work, own->strips * work->traits.shape.width, sizeof *table);
         for (int l = own->first_l; table && l < own->end_l; l++) {
             if (l > 0)
                 bh_wigner_advance(&wigner);
             fill_matrix(plan, &wigner, table + (size_t)degrees[l].s[1] * work->traits.shape.width);
         }
-        own->table = bh_upload_reals(work, table, own->strips * work->traits.shape.width);
-        free(table);
+        own->table = bh_hand_over_reals(work, table, own->strips * work->traits.shape.width);
     }
     bh_wigner_destroy(&wigner);
 }

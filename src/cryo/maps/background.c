@@ -53,9 +53,11 @@ bh_status bh_background(const bh_map *map, double radius, double level[2]) {
     if (!values)
         return BH_OUT_OF_MEMORY();
     int *places = (int *)(values + count);
+    if (count > 0)
+        bh_list_rim(view.box, radius, places);
     for (int part = 0; part < view.parts && count > 0; part++) {
         size_t finite = 0;
-        for (size_t i = 0, end = bh_list_rim(view.box, radius, places); i < end; i++) {
+        for (size_t i = 0; i < count; i++) {
             const int row = places[i] / view.box[2], fast = places[i] % view.box[2];
             values[finite] = bh_view_get(&view, bh_view_row(&view, row / view.box[1], row % view.box[1]) +
                                                     fast * view.steps[2] + part);

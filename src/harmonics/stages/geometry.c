@@ -103,7 +103,7 @@ static int fine_row_at(const bh_geometry *g, double kappa) {
 }
 
 /* The stencil keeps or drops whole bin rows. */
-static int bin_row_row_at(const bh_geometry *g, double kappa) {
+static int bin_start_at(const bh_geometry *g, double kappa) {
     return fine_row_at(g, kappa) / BH_BIN_HEIGHT * BH_BIN_HEIGHT;
 }
 
@@ -136,7 +136,7 @@ static int first_reaching(const bh_geometry *g, int order) {
 }
 
 static int fine_row_of(const bh_geometry *g, int shell, int latitude) {
-    return bin_row_row_at(g, (double)(g->radii.radius[shell] * g->latitudes[latitude].sin));
+    return bin_start_at(g, (double)(g->radii.radius[shell] * g->latitudes[latitude].sin));
 }
 
 static void trim_tile(bh_geometry *g, int index, double tail) {
@@ -144,7 +144,7 @@ static void trim_tile(bh_geometry *g, int index, double tail) {
     bh_tile *tile = &g->tiles[index];
     tile->first_ring = first_reaching(g, index * g->width);
     tile[1].first_row = tile->first_row + g->radii.count - tile->first_ring;
-    tile->first_fine_row = tile->first_read_row = bin_row_row_at(g, onset(index * g->width, tail));
+    tile->first_fine_row = tile->first_read_row = bin_start_at(g, onset(index * g->width, tail));
     for (int pair = 0, extent = 0; pair < pairs; pair++) {
         while (extent < g->latitude_count && fine_row_of(g, 2 * pair + 1, extent) >= tile->first_fine_row)
             extent += 4;

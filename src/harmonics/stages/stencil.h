@@ -41,7 +41,7 @@ bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row);
 /* What one launch covers. `live` is indexed from `first_tile`, and starts again after `tiles` sheet pairs. */
 typedef struct {
     cl_mem grid, values, live;
-    int sheet_pairs; /* of sheets */
+    int sheet_pairs;
     int first_tile, tiles;
     int first_row; /* no cluster before it is wanted */
 } bh_stencil_batch;
