@@ -43,6 +43,15 @@ KERNEL void fit_templates(bh_jobs jobs, __global const real2 *table, __global co
 
 #define PAIR(pairs, index) ((pairs) + 2 * (index)*ITEMS)
 
+INLINE pair read_pair(__global const lane *at) {
+    return (pair){at[0], at[ITEMS]};
+}
+
+INLINE void write_pair(__global lane *at, pair value) {
+    at[0] = value.re;
+    at[ITEMS] = value.im;
+}
+
 /* to[s step] = sum_k from[k] exp(i k s), for |k| <= reach and |s| <= steps. */
 INLINE void sum_twiddles(__global const lane *from, int reach, __global lane *to, int step,
                          __global const real2 *twiddles, bh_search_sizes sizes) {

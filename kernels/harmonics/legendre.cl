@@ -2,62 +2,162 @@
  *
  * Shells go in pairs, and l in octets of 8, of which a job takes the 4 of one parity.
  *
- *   values  [function][tile][parity of l][pair][s][shell of the pair][cos, sin] strips over m
- *   table   [tile][octet from the tile's first][parity][s below the tile's extent][4 l] strips over m
- *   beta    [function][tile][l][shell][cos, sin] strips over m
+ *   values  [function][tile][parity of l][pair][s][shell of the pair] (cos, sin) pairs over m
+ *   table   [tile][octet from the tile's first][parity][s below the tile's extent] quads of l, over m
+ *   beta    [function][tile][l][shell] (cos, sin) pairs over m
  *   tiles   [tile](where its table starts, in strips; its extent in s)
  *   extents [tile][pair]: the latitudes, a multiple of 4, beyond which the values are negligible
  *   first_pairs [octet]: the pair of shells below which its l are negligible
  *
- * Jobs along x are pairs of shells, few enough that their values stay in cache while y runs through the
- * table. z is the function, the tile and the batch of pairs.
+ * Every lane has a table of its own, so both factors are whole strips, and a product waits for its loads
+ * unless one factor is close at hand. Each shape has its own way to see to that.
  */
 #define LEGENDRE_ARGUMENTS                                                                                   \
-    __global const lane *table, __global const int2 *tiles, __global const int *extents,                     \
+    __global const quad *table, __global const int2 *tiles, __global const int *extents,                     \
         __global const int *first_pairs, bh_block_sizes sizes
 
-/* All jobs of a work-group use the same 16 strips of the table at a time. A GPU loads them once, together. */
+INLINE size_t value_pair(int sheet, int parity, int shell_pair, int s, bh_block_sizes sizes) {
+    return ((((size_t)sheet * 2 + parity) * sizes.pairs + shell_pair) * sizes.latitudes + s) * 2;
+}
+
+INLINE size_t beta_pair(int sheet, int l, int shell, bh_block_sizes sizes) {
+    return ((size_t)sheet * sizes.octets * 8 + l) * sizes.shells + shell;
+}
+
+/* Latitude 0 of an octet, counted from the tile's first. */
+INLINE size_t table_quad(int2 tile, int octet, int parity) {
+    return tile.x / 4 + (size_t)(2 * octet + parity) * tile.y;
+}
+
+/* z counts the sheets, which are the functions' tiles, and within each some other parts. */
+#define JOB_SHEET(parts) (JOB_Z / max(parts, 1))
+#define TILE_OF(sheet) (sizes.first_tile + (sheet) % sizes.tiles)
+
 #if ITEMS == 1
-#define SHARERS 1
-#define DECLARE_SHARED
-#define SHARE(name, strips) __global const lane *name = strips
+
+/* A stretch of the table stays in the first cache while several pairs of shells pass.
+ * Jobs: (octet, BH_LEGENDRE_PAIRS pairs, sheet and parity). */
+KERNEL void legendre_forward(bh_jobs jobs, __global const pair *values, __global pair *beta,
+                             LEGENDRE_ARGUMENTS) {
+    const int sheet = JOB_SHEET(2), tile = TILE_OF(sheet), parity = JOB_Z % 2,
+              octet = tile * WIDTH / 8 + JOB_X;
+    if (JOB_X >= jobs.x || octet >= sizes.octets)
+        return;
+    const int end = sizes.pairs - MIXED(JOB_Y, jobs.y) * BH_LEGENDRE_PAIRS,
+              first = max(end - BH_LEGENDRE_PAIRS, first_pairs[octet]);
+    const int pitch = 2 * sizes.shells;
+    table += table_quad(tiles[tile], JOB_X, parity);
+    extents += tile * sizes.pairs;
+    beta += beta_pair(sheet, 8 * octet + parity, 0, sizes);
+    if (first >= end)
+        return;
+    const int longest = extents[end - 1],
+              stretches = max(longest + BH_LEGENDRE_STRETCH - 1, BH_LEGENDRE_STRETCH) / BH_LEGENDRE_STRETCH;
+    const int stretch = (longest / 4 + stretches - 1) / stretches * 4;
+    ROLLED (part, stretches) {
+        const int start = part * stretch;
+        __global const char *ahead =
+            (__global const char *)(table + (part + 1 < stretches ? start + stretch : 2 * tiles[tile].y));
+        _Pragma("nounroll") for (int own = first; own < end; own++) {
+            const int count = min(extents[own] - start, stretch);
+            _Pragma("nounroll") for (int shell = 0; shell < 2 && (count > 0 || part == 0);
+                                     shell += HELD / 2) {
+                __global const pair *value = values + value_pair(sheet, parity, own, start, sizes) + shell;
+                __global pair *to = beta + 2 * own + shell;
+                pair sum[4][HELD / 2] = {{{0}}};
+                if (part > 0)
+                    UNROLLED (i, 4)
+                        UNROLLED (c, HELD / 2)
+                            sum[i][c] = to[i * pitch + c];
+                _Pragma("nounroll") for (int s = 0; s < count;
+                                         s += 4, ahead += sizeof(quad) / BH_LEGENDRE_PAIRS * HELD) {
+                    PREFETCH(ahead);
+                    UNROLLED (t, 4)
+                        UNROLLED (i, 4)
+                            UNROLLED (c, HELD / 2)
+                                sum[i][c] = plus_product(sum[i][c], table[start + s + t].at[i],
+                                                         value[2 * (s + t) + c]);
+                }
+                UNROLLED (i, 4)
+                    UNROLLED (c, HELD / 2)
+                        to[i * pitch + c] = sum[i][c];
+            }
+        }
+    }
+}
+
+/* The values of a few pairs on a stretch of latitudes stay in the first cache while the octets pass.
+ * Jobs: (BH_ADJOINT_PAIRS pairs, BH_ADJOINT_STRETCH latitudes, sheet and parity). */
+KERNEL void legendre_adjoint(bh_jobs jobs, __global pair *values, __global const pair *beta,
+                             LEGENDRE_ARGUMENTS) {
+    const int sheet = JOB_SHEET(2), tile = TILE_OF(sheet), parity = JOB_Z % 2;
+    const int start = MIXED(JOB_Y, jobs.y) * BH_ADJOINT_STRETCH, end = sizes.pairs - JOB_X * BH_ADJOINT_PAIRS;
+    extents += tile * sizes.pairs;
+    if (JOB_X >= jobs.x || start >= extents[end - 1])
+        return;
+    const int first = max(end - BH_ADJOINT_PAIRS, 0), pitch = 2 * sizes.shells, next = 2 * tiles[tile].y;
+    pair sums[BH_ADJOINT_PAIRS][2][BH_ADJOINT_STRETCH];
+    _Pragma("nounroll") for (int own = first; own < end; own++)
+        ROLLED (s, min(extents[own] - start, (int)BH_ADJOINT_STRETCH)) UNROLLED (shell, 2)
+            sums[own - first][shell][s] = (pair){0, 0};
+    table += table_quad(tiles[tile], 0, parity) + start;
+    for (int octet = tile * WIDTH / 8; octet < sizes.octets && first_pairs[octet] < end;
+         octet++, table += next) {
+        __global const char *ahead = (__global const char *)(table + next);
+        _Pragma("nounroll") for (int own = max(first, first_pairs[octet]); own < end; own++) {
+            const int count = min(extents[own] - start, (int)BH_ADJOINT_STRETCH);
+            _Pragma("nounroll") for (int shell = 0; shell < 2; shell += HELD / 2) {
+                __global const pair *from =
+                    beta + beta_pair(sheet, 8 * octet + parity, 2 * own + shell, sizes);
+                pair held[4][HELD / 2];
+                UNROLLED (i, 4)
+                    UNROLLED (c, HELD / 2) {
+                        held[i][c] = from[i * pitch + c];
+                        PREFETCH_NEAR(from + (4 + i) * pitch + c);
+                    }
+                _Pragma("nounroll") for (int s = 0; s < count;
+                                         s += 4, ahead += sizeof(quad) / BH_ADJOINT_PAIRS * HELD) {
+                    UNROLLED (line, (sizeof(quad) / BH_ADJOINT_PAIRS * HELD + 63) / 64)
+                        PREFETCH(ahead + 64 * line);
+                    UNROLLED (c, HELD / 2)
+                        UNROLLED (i, 4)
+                            UNROLLED (t, 4) {
+                                pair *sum = &sums[own - first][shell + c][s + t];
+                                *sum = plus_product(*sum, table[s + t].at[i], held[i][c]);
+                            }
+                }
+            }
+        }
+    }
+    _Pragma("nounroll") for (int own = first; own < end; own++)
+        ROLLED (s, min(extents[own] - start, (int)BH_ADJOINT_STRETCH)) UNROLLED (shell, 2)
+            values[value_pair(sheet, parity, own, start + s, sizes) + shell] = sums[own - first][shell][s];
+}
+
 #else
+
+/* Jobs along x are pairs of shells. All those of a work-group use the same 4 quads of the table at a time,
+ * and load them once, together. */
 #define SHARERS (WORK_GROUP / ITEMS)
-#define DECLARE_SHARED __local lane shared[16 * ITEMS]
-#define SHARE(name, strips)                                                                                  \
+#define SHARE(shared, quads)                                                                                 \
     barrier(CLK_LOCAL_MEM_FENCE);                                                                            \
-    UNROLLED (i, 16 / SHARERS)                                                                               \
-        shared[i * WORK_GROUP + get_local_id(0)] = (strips)[i * WORK_GROUP + get_local_id(0)];               \
-    barrier(CLK_LOCAL_MEM_FENCE);                                                                            \
-    __local const lane *name = shared
-#endif
+    for (int i = get_local_id(0); i < 4 * ITEMS; i += WORK_GROUP)                                            \
+        shared[i] = (quads)[i];                                                                              \
+    barrier(CLK_LOCAL_MEM_FENCE)
 
 typedef struct {
-    int sheet;           /* the function and the tile, as they lie in the buffers */
-    int tile;            /* among all tiles */
+    int sheet, tile;
     int pair, last_pair; /* this job's and the largest among its sharers */
     bool spare, idle;    /* this job has nothing to do, or none of its sharers has */
 } legendre_job;
 
 INLINE legendre_job find_legendre_job(bh_jobs jobs, bh_block_sizes sizes) {
-    const int batches = (sizes.pairs + jobs.x - 1) / max(jobs.x, 1), sheet = JOB_Z / max(batches, 1);
+    const int batches = (sizes.pairs + jobs.x - 1) / max(jobs.x, 1), sheet = JOB_SHEET(batches);
     const int first = (JOB_Z - sheet * batches) * jobs.x, end = min(first + jobs.x, sizes.pairs);
     const int first_sharer = first + jobs.first_x + (int)get_group_id(0) * SHARERS;
     const int last_pair = max(min(first_sharer + SHARERS, end) - 1, 0);
-    return (legendre_job){sheet,
-                          sizes.first_tile + sheet % sizes.tiles,
-                          min(first + JOB_X, last_pair),
-                          last_pair,
-                          first + JOB_X >= end,
-                          first_sharer >= end};
-}
-
-INLINE size_t value_strip(legendre_job job, int parity, int s, bh_block_sizes sizes) {
-    return ((((size_t)job.sheet * 2 + parity) * sizes.pairs + job.pair) * sizes.latitudes + s) * 4;
-}
-
-INLINE size_t beta_strip(int sheet, int l, int shell, bh_block_sizes sizes) {
-    return (((size_t)sheet * sizes.octets * 8 + l) * sizes.shells + shell) * 2;
+    return (legendre_job){sheet,     TILE_OF(sheet),       min(first + JOB_X, last_pair),
+                          last_pair, first + JOB_X >= end, first_sharer >= end};
 }
 
 /* y is the parity and then a row, so that the values of only one parity are in use at a time. */
@@ -66,73 +166,70 @@ INLINE size_t beta_strip(int sheet, int l, int shell, bh_block_sizes sizes) {
 #define JOB_ROW (JOB_Y - JOB_PARITY * ROW_COUNT)
 
 /* A row is an octet. */
-KERNEL void legendre_forward(bh_jobs jobs, __global const lane *values, __global lane *beta,
+KERNEL void legendre_forward(bh_jobs jobs, __global const pair *values, __global pair *beta,
                              LEGENDRE_ARGUMENTS) {
-    DECLARE_SHARED;
+    __local quad shared[4 * ITEMS];
     const legendre_job job = find_legendre_job(jobs, sizes);
     const int octet = job.tile * WIDTH / 8 + JOB_ROW, parity = JOB_PARITY;
     const int first_pair = job.idle || octet >= sizes.octets ? sizes.pairs : first_pairs[octet];
     const bool wanted = !job.spare && job.pair >= first_pair;
-    const int2 own = tiles[job.tile];
     const int extent = wanted ? extents[job.tile * sizes.pairs + job.pair] : 0;
     const int shared_extent =
         job.last_pair >= first_pair ? extents[job.tile * sizes.pairs + job.last_pair] : 0;
-    table += ((size_t)own.x + (2 * JOB_ROW + parity) * own.y * 4) * ITEMS;
-    values = &STRIP(values, value_strip(job, parity, 0, sizes));
-    lane sum[4][4] = {{0}};
-    EACH_SHARE (c0) {
-        __global const lane *strips = table, *from = values + c0 * ITEMS;
-        for (int s = 0; s < shared_extent; s += 4, strips += 16 * ITEMS, from += 16 * ITEMS) {
-            SHARE(entries, strips);
-            if (s < extent)
-                UNROLLED (t, 4) {
-                    lane value[HELD];
-                    UNROLLED (c, HELD)
-                        value[c] = from[(4 * t + c) * ITEMS];
+    table += table_quad(tiles[job.tile], JOB_ROW, parity) * ITEMS;
+    values = &STRIP(values, value_pair(job.sheet, parity, job.pair, 0, sizes));
+    pair sum[4][2] = {{{0}}};
+    for (int s = 0; s < shared_extent; s += 4, table += 4 * ITEMS, values += 8 * ITEMS) {
+        SHARE(shared, table);
+        if (s < extent)
+            UNROLLED (t, 4) {
+                const quad entry = STRIP(shared, t);
+                UNROLLED (c, 2) {
+                    const pair value = values[(2 * t + c) * ITEMS];
                     UNROLLED (i, 4)
-                        UNROLLED (c, HELD)
-                            sum[i][c0 + c] += STRIP(entries, 4 * t + i) * value[c];
+                        sum[i][c] = plus_product(sum[i][c], entry.at[i], value);
                 }
-        }
+            }
     }
     if (wanted)
         UNROLLED (i, 4)
-            UNROLLED (c, 4)
-                STRIP(beta, beta_strip(job.sheet, 8 * octet + 2 * i + parity, 2 * job.pair, sizes) + c) =
+            UNROLLED (c, 2)
+                STRIP(beta, beta_pair(job.sheet, 8 * octet + 2 * i + parity, 2 * job.pair + c, sizes)) =
                     sum[i][c];
 }
 
 /* A row is 4 latitudes. */
-KERNEL void legendre_adjoint(bh_jobs jobs, __global lane *values, __global const lane *beta,
+KERNEL void legendre_adjoint(bh_jobs jobs, __global pair *values, __global const pair *beta,
                              LEGENDRE_ARGUMENTS) {
-    DECLARE_SHARED;
+    __local quad shared[4 * ITEMS];
     const legendre_job job = find_legendre_job(jobs, sizes);
-    const int s = 4 * JOB_ROW, parity = JOB_PARITY;
+    const int s = 4 * JOB_ROW, parity = JOB_PARITY, pitch = 2 * sizes.shells * ITEMS;
     const bool wanted = !job.spare && s < extents[job.tile * sizes.pairs + job.pair];
     const int end = job.idle || s >= extents[job.tile * sizes.pairs + job.last_pair] ? 0 : sizes.octets;
     const int2 own = tiles[job.tile];
-    table += ((size_t)own.x + (parity * own.y + s) * 4) * ITEMS;
-    const size_t two_degrees = beta_strip(0, 2, 0, sizes);
-    beta = &STRIP(beta, beta_strip(job.sheet, job.tile * WIDTH / 8 * 8 + parity, 2 * job.pair, sizes));
-    lane sum[4][4] = {{0}};
-    EACH_SHARE (c0) {
-        __global const lane *strips = table, *from = beta + c0 * ITEMS;
-        for (int octet = job.tile * WIDTH / 8; octet < end && first_pairs[octet] <= job.last_pair;
-             octet++, strips += 8 * own.y * ITEMS, from += 4 * two_degrees * ITEMS) {
-            SHARE(entries, strips);
-            if (job.pair >= first_pairs[octet])
-                UNROLLED (i, 4) {
-                    lane value[HELD];
-                    UNROLLED (c, HELD)
-                        value[c] = from[(i * two_degrees + c) * ITEMS];
-                    UNROLLED (t, 4)
-                        UNROLLED (c, HELD)
-                            sum[t][c0 + c] += STRIP(entries, 4 * t + i) * value[c];
-                }
+    table += (table_quad(own, 0, parity) + s) * ITEMS;
+    beta = &STRIP(beta, beta_pair(job.sheet, job.tile * WIDTH / 8 * 8 + parity, 2 * job.pair, sizes));
+    pair sum[4][2] = {{{0}}};
+    for (int octet = job.tile * WIDTH / 8; octet < end && first_pairs[octet] <= job.last_pair;
+         octet++, table += 2 * own.y * ITEMS, beta += 4 * pitch) {
+        SHARE(shared, table);
+        if (job.pair >= first_pairs[octet]) {
+            pair held[4][2];
+            UNROLLED (i, 4)
+                UNROLLED (c, 2)
+                    held[i][c] = beta[i * pitch + c * ITEMS];
+            UNROLLED (t, 4) {
+                const quad entry = STRIP(shared, t);
+                UNROLLED (i, 4)
+                    UNROLLED (c, 2)
+                        sum[t][c] = plus_product(sum[t][c], entry.at[i], held[i][c]);
+            }
         }
     }
     if (wanted)
         UNROLLED (t, 4)
-            UNROLLED (c, 4)
-                STRIP(values, value_strip(job, parity, s + t, sizes) + c) = sum[t][c];
+            UNROLLED (c, 2)
+                STRIP(values, value_pair(job.sheet, parity, job.pair, s + t, sizes) + c) = sum[t][c];
 }
+
+#endif

@@ -6,21 +6,23 @@
  * in their real parts and its second in their imaginary parts.
  *
  *   samples  [layer][ring and phi] pairs
- *   orders   [slice / 2][row][slice % 2][C, S] strips over m
+ *   orders   [slice / 2][row][slice % 2](C, S) pairs over m
  *
  * This file has the orders as an end of the FFT. A row is WIDTH values of m on one ring: table[m / WIDTH] +
  * ring, of `step` in all. A line's `start` is its ring, and `high` the highest m that it keeps.
  */
 
-INLINE size_t orders_strip(size_t slice, int row, int rows) {
-    return (slice / 2 * rows + row) * 4 + slice % 2 * 2;
+INLINE long orders_pair(size_t slice, int row, int rows) {
+    return (slice / 2 * rows + row) * 2 + slice % 2;
 }
 
 /* C or S of the first or the second slice of lane k. */
 INLINE __global lane *order_at(line_end end, int tile, int k, int second, int sine) {
     const size_t slice = ((size_t)end.sheet * 2 + second) * WIDTH + k;
-    return &STRIP((__global lane *)end.data,
-                  orders_strip(slice, end.table[tile] + end.extent.start, end.shape.step) + sine);
+    return &STRIP((__global pair *)end.data,
+                  orders_pair(slice, end.table[tile] + end.extent.start, end.shape.step))
+                .re +
+           sine;
 }
 
 /* The real part of i^quarters w is this times the part quarters % 2 of w. */

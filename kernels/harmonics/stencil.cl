@@ -1,165 +1,181 @@
-/* Separable interpolation from a 2-D grid to scattered points, for the planes and the meridians.
+/* Separable interpolation from a 2-D grid to scattered points, for the planes and the meridians:
+ *
+ *     value = sum_ij down_i across_j grid[row + i][column + j].
  *
  *   grid     [sheet][row][column] pairs
  *   values   [sheet][slot] pairs
- *   live     [tile](first row of the clusters that count, first row of those whose values are read)
- *   spans    [row](first column, end column) that any cluster covers
- *   firsts   [bin row][column / 4]: the first cluster of the bin row that reaches so far
+ *   live     [tile](first row of the windows that count, first row of those whose values are read)
+ *   spans    [row](first column, end column) that any window covers
+ *   firsts   [bin row]: its first window
+ *   weights  [window](BH_MOST_STAGGER zeros, down), as many zeros again, and then [window] across
  *
- * A job takes two sheets, and z counts those. Its four strips c are the pair of the one and that of the
- * other.
+ * This file has the CPU shape, and clusters.cl the GPU shape. Both kernels go down a few columns of a window
+ * at a time, with a register for each strip of those columns.
  */
-#define STENCIL_ARGUMENTS                                                                                    \
-    __global const bh_cluster *clusters, __global const real *weights, __global const int2 *live,            \
-        bh_stencil_sizes sizes
-
-/* Strip c of pair `index`, in sheets of `count` pairs, counted from pair 0 of the job's first sheet. */
-#define SHEETS(buffer, count) (&STRIP(buffer, (size_t)JOB_Z * (count)*4))
-#define OF_SHEETS(at, count, index, c) (at)[(((long)(c) / 2 * (count) + (index)) * 2 + (c) % 2) * ITEMS]
-
-INLINE int2 live_rows(bh_jobs jobs, __global const int2 *live, bh_stencil_sizes sizes) {
-    return live[sizes.first_tile + JOB_Z % sizes.tiles];
-}
-
-/* value = sum_ij row_weight_i column_weight_j grid[row + i][column + j]. Each cell is loaded once for the
- * four points. Jobs: clusters from `first` on. */
-KERNEL void stencil_gather(bh_jobs jobs, __global const lane *grid, __global lane *values, STENCIL_ARGUMENTS,
-                           int first) {
-    if (FLAT_JOB >= sizes.clusters - first)
-        return;
-    __global const bh_cluster *own = clusters + first + FLAT_JOB;
-    const int2 from = live_rows(jobs, live, sizes);
-    if (own->row < from.y)
-        return;
-    const int cells = sizes.rows * sizes.columns, rows = own->row < from.x ? 0 : own->rows,
-              columns = own->columns;
-    __global const real *down = weights + own->weights, *across = down + 4 * own->rows;
-    grid = &OF_SHEETS(SHEETS(grid, cells), cells, own->row * sizes.columns + own->column, 0);
-    values = SHEETS(values, sizes.slots);
-    EACH_SHARE (c0) {
-        lane sum[4][HELD] = {{0}};
-        /* Neighbours go through their rows in opposite orders, and so find the first still in a CPU's cache.
-         */
-        const bool backwards = ITEMS == 1 && (first + FLAT_JOB) % 2;
-        ROLLED (step, rows) {
-            const int i = backwards ? rows - 1 - step : step;
-            lane row[4][HELD] = {{0}};
-            ROLLED (j, columns)
-                UNROLLED (c, HELD) {
-                    const lane cell = OF_SHEETS(grid, cells, i * sizes.columns + j, c0 + c);
-                    UNROLLED (p, 4)
-                        row[p][c] += across[4 * j + p] * cell;
-                }
-            UNROLLED (p, 4)
-                UNROLLED (c, HELD)
-                    sum[p][c] += down[4 * i + p] * row[p][c];
-        }
-        UNROLLED (p, 4)
-            UNROLLED (c, HELD)
-                OF_SHEETS(values, sizes.slots, own->slots[3 - p], c0 + c) = sum[3 - p][c];
-    }
-}
-
-/* The adjoint. Every cell has one owner, which sums the clusters that reach it, always in the same order. */
-
-#define SPREAD_ARGUMENTS STENCIL_ARGUMENTS, __global const int2 *spans, __global const int *firsts
-
-INLINE int first_bin_row(int row, int live_row, bh_stencil_sizes sizes) {
-    return max(row - sizes.row_taps + 1, live_row) / BH_BIN_HEIGHT;
-}
-
-INLINE int first_reaching(__global const int *firsts, bh_stencil_sizes sizes, int bin_row, int column) {
-    return firsts[bin_row * ((sizes.columns + 3) / 4) + column / 4];
+INLINE int2 live_rows(__global const int2 *live, bh_stencil_sizes sizes, int two) {
+    return live[sizes.first_tile + two % sizes.tiles];
 }
 
 #if ITEMS == 1
 
-/* A CPU has the rows in its cache and a cluster in its registers. Jobs: (1, BH_SPREAD_ROWS rows). PoCL deals
- * out long stretches of jobs, so they come in an order that mixes busy rows with quiet ones. */
-KERNEL void stencil_spread(bh_jobs jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
-    const uint prime = 1237; /* above any number of jobs */
-    const int own_row = (uint)JOB_Y * prime % (uint)jobs.y * BH_SPREAD_ROWS,
-              live_row = live_rows(jobs, live, sizes).x;
-    const int first_row = max(own_row, live_row), end_row = min(own_row + BH_SPREAD_ROWS, sizes.rows);
-    const int cells = sizes.rows * sizes.columns;
-    if (JOB_X >= jobs.x || first_row >= end_row)
+#define STENCIL_ARGUMENTS                                                                                    \
+    __global const bh_point_window *windows, __global const real *weights, __global const int2 *live,        \
+        bh_stencil_sizes sizes
+
+/* The most columns at a time: of one window's sums, and of the values of two. */
+#if REGISTERS == 16
+#define GATHERED_COLUMNS 7
+#define SPREAD_COLUMNS 3
+#else
+#define GATHERED_COLUMNS 12
+#define SPREAD_COLUMNS 6
+#endif
+
+/* Each count of columns has a loop of its own. The bound is fixed, so that it unrolls before that is known.
+ */
+#define EACH_COLUMN(j, count, most)                                                                          \
+    UNROLLED (j, most)                                                                                       \
+        if (j < (count))
+#define WITH_FIXED(fixed, count, most)                                                                       \
+    _Pragma("unroll") for (int fixed = 1; fixed <= (most); fixed++) if (fixed == (count))
+
+INLINE __global const real *down_of(__global const real *weights, bh_stencil_sizes sizes, int index) {
+    return weights + (size_t)index * (BH_MOST_STAGGER + sizes.row_taps) + BH_MOST_STAGGER;
+}
+
+INLINE __global const real *across_of(__global const real *weights, bh_stencil_sizes sizes, int index) {
+    return down_of(weights, sizes, sizes.slots) + (size_t)index * sizes.column_taps;
+}
+
+/* Equal parts of the columns, none above `most`. */
+INLINE int columns_at_once(bh_stencil_sizes sizes, int most) {
+    const int parts = (sizes.column_taps + most - 1) / most;
+    return (sizes.column_taps + parts - 1) / parts;
+}
+
+INLINE pair gather_columns(pair sum, __global const pair *cell, __global const real *down,
+                           __global const real *across, bh_stencil_sizes sizes, const int count) {
+    pair column[GATHERED_COLUMNS];
+    EACH_COLUMN (j, count, GATHERED_COLUMNS)
+        column[j] = scaled(cell[j], down[0]);
+    _Pragma("nounroll") for (int i = 1; i < sizes.row_taps; i++) {
+        cell += sizes.columns;
+        PREFETCH_NEAR(cell + sizes.column_taps + 1);
+        EACH_COLUMN (j, count, GATHERED_COLUMNS)
+            column[j] = plus_times(column[j], down[i], cell[j]);
+    }
+    EACH_COLUMN (j, count, GATHERED_COLUMNS)
+        sum = plus_times(sum, across[j], column[j]);
+    return sum;
+}
+
+/* Jobs: (BH_GATHERED_POINTS windows, two sheets, which of them). */
+KERNEL void stencil_gather(bh_jobs jobs, __global const pair *grid, __global pair *values,
+                           STENCIL_ARGUMENTS) {
+    const int sheet = 2 * JOB_Y + JOB_Z, first = sizes.first + JOB_X * BH_GATHERED_POINTS;
+    if (JOB_X >= jobs.x || sheet >= sizes.sheets)
         return;
-    grid = SHEETS(grid, cells);
-    values = SHEETS(values, sizes.slots);
-    for (int row = first_row; row < end_row; row++)
-        _Pragma("nounroll") for (int column = spans[row].x; column < spans[row].y; column++) UNROLLED (c, 4)
-            OF_SHEETS(grid, cells, row * sizes.columns + column, c) = 0;
-    const int end = first_reaching(firsts, sizes, (end_row - 1) / BH_BIN_HEIGHT + 1, 0);
-    for (int index = first_reaching(firsts, sizes, first_bin_row(first_row, live_row, sizes), 0); index < end;
-         index++) {
-        __global const bh_cluster *own = clusters + index;
-        __global const real *down = weights + own->weights, *across = down + 4 * own->rows;
-        const int top = max(first_row, own->row), rows = min(end_row, own->row + own->rows) - top,
-                  columns = own->columns;
-        UNROLLED (p, 4)
-            UNROLLED (c, 4)
-                PREFETCH(&OF_SHEETS(values, sizes.slots, clusters[min(index + 2, end - 1)].slots[p], c));
-        ROLLED (step, rows) {
-            const int row = top + (index % 2 ? rows - 1 - step : step);
-            __global lane *cell = &OF_SHEETS(grid, cells, row * sizes.columns + own->column, 0);
-            EACH_SHARE (c0) {
-                lane value[4][HELD];
-                UNROLLED (p, 4)
-                    UNROLLED (c, HELD)
-                        value[p][c] = down[4 * (row - own->row) + p] *
-                                      OF_SHEETS(values, sizes.slots, own->slots[p], c0 + c);
-                ROLLED (j, columns) {
-                    lane sum[HELD];
-                    UNROLLED (c, HELD)
-                        sum[c] = OF_SHEETS(cell, cells, j, c0 + c);
-                    UNROLLED (p, 4)
-                        UNROLLED (c, HELD)
-                            sum[c] += across[4 * j + p] * value[p][c];
-                    UNROLLED (c, HELD)
-                        OF_SHEETS(cell, cells, j, c0 + c) = sum[c];
-                }
-            }
-        }
+    const int2 from = live_rows(live, sizes, JOB_Y);
+    const int end = min(first + BH_GATHERED_POINTS, sizes.end),
+              step = columns_at_once(sizes, GATHERED_COLUMNS);
+    grid += (size_t)sheet * sizes.rows * sizes.columns;
+    values += (size_t)sheet * sizes.slots;
+    _Pragma("nounroll") for (int index = first; index < end; index++) {
+        const bh_point_window own = windows[index];
+        if (own.row < from.y)
+            continue;
+        PREFETCH_NEAR(values + windows[index + BH_POINTS_AHEAD].slot);
+        pair sum = {0, 0};
+        _Pragma("nounroll") for (int j = 0; j < sizes.column_taps && own.row >= from.x; j += step)
+            WITH_FIXED (count, min(step, sizes.column_taps - j), GATHERED_COLUMNS) sum =
+                gather_columns(sum, grid + own.row * sizes.columns + own.column + j,
+                               down_of(weights, sizes, index), across_of(weights, sizes, index) + j, sizes,
+                               count);
+        values[own.slot] = sum;
     }
 }
 
-#else
+/* One of the two windows that are spread together. `down` starts at their first row. */
+typedef struct {
+    pair value;
+    __global const real *down, *across;
+} spread_window;
 
-/* A GPU has its cells in registers, and writes each once. Jobs: (4 columns, row). */
-KERNEL void stencil_spread(bh_jobs jobs, __global lane *grid, __global const lane *values, SPREAD_ARGUMENTS) {
-    const int column = 4 * JOB_X, row = JOB_Y, first_row = live_rows(jobs, live, sizes).x;
-    const int cells = sizes.rows * sizes.columns;
-    if (JOB_X >= jobs.x || row < first_row || column + 4 <= spans[row].x || column >= spans[row].y)
-        return;
-    values = SHEETS(values, sizes.slots);
-    lane sum[4][4] = {{0}};
-    for (int bin_row = first_bin_row(row, first_row, sizes); bin_row <= row / BH_BIN_HEIGHT; bin_row++) {
-        __global const bh_cluster *own = clusters + first_reaching(firsts, sizes, bin_row, column);
-        __global const bh_cluster *end = clusters + first_reaching(firsts, sizes, bin_row + 1, 0);
-        for (; own < end && own->column < column + 4; own++) {
-            if ((uint)(row - own->row) >= own->rows)
-                continue;
-            const real4 down = vload4(row - own->row, weights + own->weights);
-            real4 weight[4];
-            UNROLLED (j, 4) {
-                const uint tap = column + j - own->column;
-                weight[j] = tap < own->columns ? down * vload4(own->rows + tap, weights + own->weights) : 0;
-            }
-            UNROLLED (c, 4) {
-                lane value[4];
-                UNROLLED (p, 4)
-                    value[p] = OF_SHEETS(values, sizes.slots, own->slots[p], c);
-                UNROLLED (j, 4)
-                    sum[j][c] = sum[j][c] + weight[j].x * value[0] + weight[j].y * value[1] +
-                                weight[j].z * value[2] + weight[j].w * value[3];
-            }
+INLINE void spread_columns(__global pair *cell, int rows, const spread_window *both, int first,
+                           bh_stencil_sizes sizes, const int count) {
+    pair column[2][SPREAD_COLUMNS];
+    UNROLLED (p, 2)
+        EACH_COLUMN (j, count, SPREAD_COLUMNS)
+            column[p][j] = scaled(both[p].value, both[p].across[first + j]);
+    ROLLED (i, rows) {
+        const real upper = both[0].down[i], lower = both[1].down[i];
+        PREFETCH_NEAR(cell + sizes.column_taps + 1);
+        EACH_COLUMN (j, count, SPREAD_COLUMNS)
+            cell[j] = plus_times(plus_times(cell[j], upper, column[0][j]), lower, column[1][j]);
+        cell += sizes.columns;
+    }
+}
+
+/* Returns the first column that is then not cleared. */
+INLINE int clear_cells(__global pair *grid, int2 rows, int column, int end, bh_stencil_sizes sizes) {
+    _Pragma("nounroll") for (; column < end; column += 2)
+        _Pragma("nounroll") for (int row = rows.x; row < rows.y; row++) {
+        __global pair *cell = grid + row * sizes.columns + column;
+        UNROLLED (j, 2) {
+            PREFETCH_NEAR(cell + 4 + j);
+            cell[min(j, sizes.columns - 1 - column)] = (pair){0, 0};
         }
     }
-    grid = SHEETS(grid, cells);
-    UNROLLED (j, 4)
-        if (column + j < sizes.columns)
-            UNROLLED (c, 4)
-                OF_SHEETS(grid, cells, row * sizes.columns + column + j, c) = sum[j][c];
+    return column;
+}
+
+/* The adjoint. Every cell has one owner, which adds the windows that reach it, always in the same order. A
+ * core stores half as fast as it multiplies, so two windows on the same columns go together.
+ * Jobs: (`height` rows, two sheets, which of them). */
+KERNEL void stencil_spread(bh_jobs jobs, __global pair *grid, __global const pair *values, STENCIL_ARGUMENTS,
+                           __global const int2 *spans, __global const int *firsts, int height) {
+    const int sheet = 2 * JOB_Y + JOB_Z;
+    if (JOB_X >= jobs.x || sheet >= sizes.sheets)
+        return;
+    const int live_row = live_rows(live, sizes, JOB_Y).x, step = columns_at_once(sizes, SPREAD_COLUMNS);
+    const int first_row = max(JOB_X * height, live_row), end_row = min((JOB_X + 1) * height, sizes.rows);
+    const int top = max(first_row - sizes.row_taps + 1, live_row); /* the first row of a window that counts */
+    grid += (size_t)sheet * sizes.rows * sizes.columns;
+    values += (size_t)sheet * sizes.slots;
+    for (int bin_row = top / BH_BIN_HEIGHT, cleared = first_row;
+         first_row < end_row && bin_row * BH_BIN_HEIGHT < end_row; bin_row++) {
+        /* The rows that this bin row is the first to reach are cleared just ahead of its windows. */
+        const int2 fresh = {cleared,
+                            min((bin_row + 1) * BH_BIN_HEIGHT + sizes.row_taps + BH_MOST_STAGGER, end_row)};
+        int2 columns = {sizes.columns, 0};
+        for (; cleared < fresh.y; cleared++)
+            columns = (int2)(min(columns.x, spans[cleared].x), max(columns.y, spans[cleared].y));
+        _Pragma("nounroll") for (int index = firsts[bin_row], end = firsts[bin_row + 1]; index < end;
+                                 index++) {
+            const bh_point_window own = windows[index], next = windows[index + 1];
+            if (own.row < top || own.row >= end_row)
+                continue;
+            columns.x =
+                clear_cells(grid, fresh, columns.x, min(own.column + sizes.column_taps, columns.y), sizes);
+            const int is_joined =
+                (index + 1 < end) & (next.column == own.column) & (next.row - own.row <= BH_MOST_STAGGER);
+            const int stagger = is_joined * (next.row - own.row), row = max(own.row, first_row);
+            const int rows = min(own.row + stagger + sizes.row_taps, end_row) - row,
+                      other = index + is_joined;
+            const spread_window both[2] = {{values[own.slot], down_of(weights, sizes, index) + row - own.row,
+                                            across_of(weights, sizes, index)},
+                                           {scaled(values[windows[other].slot], is_joined),
+                                            down_of(weights, sizes, other) + row - own.row - stagger,
+                                            across_of(weights, sizes, other)}};
+            UNROLLED (p, 2)
+                PREFETCH_NEAR(values + windows[index + BH_POINTS_AHEAD - p].slot);
+            _Pragma("nounroll") for (int j = 0; j < sizes.column_taps; j += step)
+                WITH_FIXED (count, min(step, sizes.column_taps - j), SPREAD_COLUMNS)
+                    spread_columns(grid + row * sizes.columns + own.column + j, rows, both, j, sizes, count);
+            index = other;
+        }
+        clear_cells(grid, fresh, columns.x, columns.y, sizes);
+    }
 }
 
 #endif

@@ -107,9 +107,9 @@ INLINE pair result(line own, int offset) {
 
 /* ---- BH_END_PAIRS: offset j is pair sheet sheet_step + start + j step, times the taper if `tapered` ---- */
 
-INLINE __global lane *pair_at(line own, line_end end, long index) {
-    return (__global lane *)end.data +
-           (end.sheet * end.shape.sheet_step + end.extent.start + index) * 2 * ITEMS + own.item;
+INLINE __global pair *pair_at(line own, line_end end, long index) {
+    return (__global pair *)end.data + (end.sheet * end.shape.sheet_step + end.extent.start + index) * ITEMS +
+           own.item;
 }
 
 INLINE pair tapered(line_end end, int offset, pair value) {
@@ -117,7 +117,7 @@ INLINE pair tapered(line_end end, int offset, pair value) {
 }
 
 INLINE pair load_offset(line own, line_end end, int offset) {
-    return tapered(end, offset, read_pair(pair_at(own, end, (long)offset * end.shape.step)));
+    return tapered(end, offset, *pair_at(own, end, (long)offset * end.shape.step));
 }
 
 /* Between the two sides there is a gap, or else they overlap. */
@@ -134,8 +134,7 @@ INLINE void load_pairs(line own, line_end end) {
 
 INLINE void store_pairs(line own, line_end end) {
     EACH_PLACE (offset, own, end.extent.low, end.extent.high + 1)
-        write_pair(pair_at(own, end, (long)offset * end.shape.step),
-                   tapered(end, offset, result(own, offset)));
+        *pair_at(own, end, (long)offset * end.shape.step) = tapered(end, offset, result(own, offset));
 }
 
 /* ---- BH_END_PACKED: [sheet][line of the launch][lane][place] complex, for lengths that fill strips ---- */

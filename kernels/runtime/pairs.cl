@@ -1,17 +1,16 @@
 /* Complex arithmetic on strips. */
 
-typedef struct {
+/* In a buffer of pairs, each work-item of the GPU shape has its two reals side by side, and moves them at
+ * once.
+ */
+typedef struct __attribute__((aligned(ITEMS == 1 ? sizeof(lane) : 2 * sizeof(lane)))) {
     lane re, im;
 } pair;
 
-INLINE pair read_pair(__global const lane *at) {
-    return (pair){at[0], at[ITEMS]};
-}
-
-INLINE void write_pair(__global lane *at, pair value) {
-    at[0] = value.re;
-    at[ITEMS] = value.im;
-}
+/* Likewise four strips. */
+typedef struct __attribute__((aligned(ITEMS == 1 ? sizeof(lane) : 4 * sizeof(lane)))) {
+    lane at[4];
+} quad;
 
 INLINE pair plus(pair a, pair b) {
     return (pair){a.re + b.re, a.im + b.im};
@@ -27,6 +26,11 @@ INLINE pair scaled(pair a, real factor) {
 
 /* a + factor b */
 INLINE pair plus_times(pair a, real factor, pair b) {
+    return (pair){a.re + factor * b.re, a.im + factor * b.im};
+}
+
+/* Likewise with a factor for each lane. */
+INLINE pair plus_product(pair a, lane factor, pair b) {
     return (pair){a.re + factor * b.re, a.im + factor * b.im};
 }
 

@@ -27,23 +27,31 @@ typedef JOIN(REAL, 4) real4;
 typedef JOIN(REAL, 8) real8;
 typedef JOIN(REAL, 16) real16;
 
+typedef union {
+    real4 whole;
+    real at[4];
+} four_reals;
+
 /* Unless told, LLVM halves 512-bit vectors on x86, and the sums then spill out of the registers. */
 #if defined(__x86_64__) && ITEMS == 1
 #define WIDE_VECTORS __attribute__((min_vector_width(512)))
 #define CAN_PREFETCH
 #define PREFETCH(pointer) __builtin_prefetch((const void *)(size_t)(pointer), 0, 2)
+#define PREFETCH_NEAR(pointer) __builtin_prefetch((const void *)(size_t)(pointer), 0, 3)
 #else
 #define WIDE_VECTORS
 #define PREFETCH(pointer)
+#define PREFETCH_NEAR(pointer)
 #endif
 
 /* A block of 4 x 4 sums overflows the 16 registers of x86 before AVX-512, so there it is done in halves:
  * EACH_SHARE(c0) ... UNROLLED(c, HELD) ... c0 + c. */
 #if defined(__x86_64__) && ITEMS == 1 && (WIDTH << DOUBLE) < 16
-#define HELD 2
+#define REGISTERS 16
 #else
-#define HELD 4
+#define REGISTERS 32
 #endif
+#define HELD (REGISTERS / 8)
 #define EACH_SHARE(first) _Pragma("unroll") for (int first = 0; first < 4; first += HELD)
 
 #define KERNEL __kernel WIDE_VECTORS __attribute__((reqd_work_group_size(WORK_GROUP, 1, 1)))
@@ -59,6 +67,9 @@ typedef JOIN(REAL, 16) real16;
 #define JOB_Y (jobs.first_y + (int)get_global_id(1))
 #define JOB_Z (jobs.first_z + (int)get_global_id(2))
 #define FLAT_JOB (JOB_X < jobs.x ? JOB_Y * jobs.x + JOB_X : INT_MAX)
+/* A CPU driver deals out long stretches of jobs, so an index that goes from long ones to short ones is mixed.
+ * The prime is above any such count. */
+#define MIXED(index, count) (ITEMS == 1 ? (int)((uint)(index)*4099 % (uint)(count)) : (index))
 /* For jobs that each have scratch of their own, and take one task after another. */
 #define EACH_TASK(task)                                                                                      \
     _Pragma("nounroll") for (int task = jobs.first_task + JOB_X; JOB_X < jobs.x && task < jobs.end_task;     \

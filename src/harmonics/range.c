@@ -73,6 +73,27 @@ static bh_status repeat_scaled(const bh_call *call, size_t item, double factor, 
     return BH_OK;
 }
 
+/* Whether the largest size among an item's reals is surely from 2^-89 to 2^89, or in double from 2^-949 to
+ * 2^949. A sum carries into the sign bit where a size passes a bound, which takes no comparison, and so is as
+ * fast as memory on any processor. */
+static bool is_ordinary(const bh_call *call, int role, size_t item) {
+    const uint64_t signs = is_single(call) ? 0x8000000080000000 : 0x8000000000000000;
+    const uint64_t unit = is_single(call) ? 0x0080000000800000 : 0x0010000000000000; /* of the exponents */
+    const uint64_t one = is_single(call) ? 127 : 1023, reach = is_single(call) ? 89 : 949;
+    const uint64_t to_low = signs - (one - reach) * unit, to_high = signs - (one + reach) * unit;
+    const char *reals = bh_host_item(call, role, item);
+    const size_t bytes = bh_call_bytes(call, role, 1);
+    uint64_t bits = 0;
+    memcpy(&bits, reals + bytes / sizeof bits * sizeof bits, bytes % sizeof bits);
+    uint64_t low = (bits & ~signs) + to_low, high = (bits & ~signs) + to_high;
+    for (size_t i = 0; i < bytes / sizeof bits; i++) {
+        memcpy(&bits, reals + i * sizeof bits, sizeof bits);
+        low |= (bits & ~signs) + to_low;
+        high |= (bits & ~signs) + to_high;
+    }
+    return low & signs && !(high & signs);
+}
+
 /* The sums on the way stay within about 2^30 of the coefficients. The factor does not come from the volume,
  * whose voxels outside the ball may hold anything. */
 static bh_status at_any_scale(bh_call call, int coefficients) {
@@ -80,6 +101,8 @@ static bh_status at_any_scale(bh_call call, int coefficients) {
     const double safe = is_single(&call) ? 0x1p90 : 0x1p950;
     bh_status verdict = BH_OK;
     for (size_t item = 0; item < call.batch; item++) {
+        if (is_ordinary(&call, coefficients, item))
+            continue;
         const double size = largest_of(&call, coefficients, item);
         const bool too_large = coefficients == BH_INPUT ? isfinite(size) && size > safe : !isfinite(size);
         const bool too_small = size < 1 / safe && largest_of(&call, BH_INPUT, item) != 0;

@@ -5,6 +5,8 @@
 
 #include "runtime/device.h"
 
+#define BH_MOST_WIDTH 16
+
 /* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
 typedef struct {
     bh_shape kind;
@@ -28,6 +30,7 @@ typedef struct {
     uint64_t pass_bytes; /* of the larger array that a launch should pass through */
     bool is_cache_bound; /* a whole sub-batch should stay within that too */
     int pose_sub_batch;  /* the most volumes that share the launches of a fit, an alignment or a move */
+    int even_jobs;       /* enough long jobs of unequal length to keep the device evenly busy */
     int search_jobs;     /* of a fit's search, each with scratch of its own */
     int butterfly_jobs;  /* likewise */
     int butterfly_pairs; /* of shells, that such a job takes together */

@@ -1,5 +1,6 @@
 /* The host's mathematics, against GSL, closed forms and exact identities. */
 #include "harmonics/math/bessel.h"
+#include "harmonics/math/fir.h"
 #include "harmonics/math/legendre.h"
 #include "harmonics/math/radii.h"
 #include "harmonics/math/runs.h"
@@ -97,7 +98,7 @@ START_TEST(radii_interpolate_waves_with_few_nodes) {
     for (int trial = 0; trial < 200; trial++) {
         const double radius = top * uniform(), frequency = pow(uniform(), 0.1);
         double sum = 0;
-        bh_radii_weights(&radii, radius, trial % 2, weights);
+        bh_radii_weights(&radii, radius, trial % 2, weights, 1);
         for (int j = 0; j < radii.count; j++)
             sum += weights[j] * cos(frequency * radii.radius[j] - trial % 2 * M_PI / 2);
         worst = larger(worst, fabs(sum - cos(frequency * radius - trial % 2 * M_PI / 2)));
@@ -108,6 +109,45 @@ START_TEST(radii_interpolate_waves_with_few_nodes) {
 }
 END_TEST
 
+/* The error of a level for J_order(kappa r), or 0 if it does not serve that. */
+static double filter_error(const bh_firs *firs, int level, const bh_radii *radii, int order, double kappa,
+                           double r) {
+    double *weights = scratch(radii->count, sizeof *weights);
+    const bh_node_range range =
+        bh_fir_weights(firs, firs->plain + level, radii, bh_radii_angle(radii, kappa), order % 2, weights, 1);
+    if (!bh_fir_serves(firs, level, order, radii->radius[range.end - 1], r))
+        return 0;
+    double error = -jn(order, kappa * r);
+    for (int j = range.first; j < range.end; j++)
+        error += weights[j] * jn(order, radii->radius[j] * r);
+    return fabs(error);
+}
+
+/* Half of the trials lie near the turning point, where the claim is tightest. */
+START_TEST(short_filters_interpolate_the_bessel_functions_that_they_serve) {
+    static const double tops[] = {100, 201, 804, 1608};
+    const double top = tops[_i / 4], tolerance = pow(10, -3 - 3 * (_i % 4));
+    const bh_window window = bh_window_for(M_PI / 1.5, tolerance);
+    bh_radii radii;
+    bh_firs firs;
+    OK(bh_radii_create(top, tolerance, &radii));
+    OK(bh_firs_create(&radii, &window, tolerance, &firs));
+    double worst = 0;
+    int served = 0;
+    for (int trial = 0; trial < 2000 && firs.count > 0; trial++) {
+        const double kappa = top * uniform(), r = trial % 3 ? 1 : sqrt(uniform());
+        const int order = (int)(kappa * r * (trial % 2 ? uniform() : 0.8 + 0.4 * uniform()));
+        const double error = filter_error(&firs, (int)(firs.count * uniform()), &radii, order, kappa, r);
+        worst = larger(worst, error);
+        served += error > 0;
+    }
+    ck_assert(served > 100 || top < 800);
+    bh_firs_destroy(&firs);
+    bh_radii_destroy(&radii);
+    AT_MOST(worst, tolerance);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     ADD(bessel_values_match_gsl);
     ADD(roots_interlace);
@@ -115,4 +155,5 @@ void add_tests(TCase *tests) {
     ADD(legendre_functions_are_orthonormal);
     ADD_LOOP(windows_reproduce_waves, 14);
     ADD_LOOP(radii_interpolate_waves_with_few_nodes, 15);
+    ADD_LOOP(short_filters_interpolate_the_bessel_functions_that_they_serve, 16);
 }

@@ -26,12 +26,19 @@ static const example examples[] = {
 
 enum { SHEETS = 3, MOST_LINES = 128 };
 
-/* The sum over one end of a line, at an offset of the other. `at` is offset 0 of one lane. */
-static double complex definition(const double *at, int width, bh_extent from, int length, int sign,
-                                 int offset) {
+/* One lane of a pair of strips. The GPU shape has each lane's two parts side by side. */
+static double complex value_at(const double *pairs, bh_kernel_shape shape, int lane, long index) {
+    const double *at = pairs + 2 * index * shape.width;
+    return shape.kind == BH_SHAPE_GPU ? at[2L * lane] + I * at[2L * lane + 1]
+                                      : at[lane] + I * at[lane + shape.width];
+}
+
+/* The sum over one end of a line, at an offset of the other. `at` is its offset 0. */
+static double complex definition(const double *at, bh_kernel_shape shape, int lane, bh_extent from,
+                                 int length, int sign, int offset) {
     long double complex sum = 0;
     for (int j = from.low; j <= from.high; j++)
-        sum += (at[2L * j * width] + I * at[(2L * j + 1) * width]) *
+        sum += value_at(at, shape, lane, j) *
                cexp(sign * 2 * M_PI * I * (double)((long)j * offset % length) / length);
     return (double complex)sum;
 }
@@ -79,12 +86,11 @@ START_TEST(lines_match_the_definition) {
         const bh_extent source = _i % 2 ? line->frequency : line->space,
                         target = _i % 2 ? line->space : line->frequency;
         for (int offset = target.low; offset <= target.high; offset += 1 + line->length / 500 * 6) {
-            const long zero =
-                ((long)(uniform() * SHEETS) * pairs + source.start) * 2 * width + (long)(uniform() * width);
-            const double *found = output + zero + 2L * offset * width;
-            const double error =
-                cabs(found[0] + I * found[width] -
-                     definition(input + zero, width, source, line->length, _i % 2 ? 1 : -1, offset));
+            const long zero = ((long)(uniform() * SHEETS) * pairs + source.start) * 2 * width;
+            const int lane = (int)(uniform() * width);
+            const double error = cabs(value_at(output + zero, work->traits.shape, lane, offset) -
+                                      definition(input + zero, work->traits.shape, lane, source, line->length,
+                                                 _i % 2 ? 1 : -1, offset));
             AT_MOST(error / sqrt(line->length), 5e-15);
         }
     }

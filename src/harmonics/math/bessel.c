@@ -79,3 +79,15 @@ int bh_bessel_reach(double x, double tolerance) {
             return n - 1;
     }
 }
+
+double bh_bessel_onset(int m, double tolerance) {
+    double low = 0, high = m;
+    while (high - low > 1e-3) {
+        const double middle = (low + high) / 2;
+        if (bh_bessel_reach(middle, tolerance) >= m)
+            high = middle;
+        else
+            low = middle;
+    }
+    return low;
+}

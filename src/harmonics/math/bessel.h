@@ -10,3 +10,5 @@ int bh_bessel_roots(int l, double limit, int capacity, double *roots, double *sl
 
 /* An order n with |J_m(y)| < tolerance for all m > n and 0 <= y <= x. */
 int bh_bessel_reach(double x, double tolerance);
+/* The other way round: the x below which J_m is negligible. */
+double bh_bessel_onset(int m, double tolerance);

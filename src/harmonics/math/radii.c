@@ -91,17 +91,17 @@ double bh_radii_angle(const bh_radii *radii, double radius) {
     return asin(fmin(sin(radius * asin(stretch) / radii->top) / stretch, 1));
 }
 
-void bh_radii_weights(const bh_radii *radii, double radius, int parity, double *weights) {
+void bh_radii_weights(const bh_radii *radii, double radius, int parity, double *weights, size_t stride) {
     const long double x = sine_of(radii, radius);
     double total = 0;
     for (int j = 0; j < radii->count; j++) {
         const double gap = (double)(x - radii->sine[j]), node = (double)radii->sine[j];
         const double term = (double)radii->weight[j] / ((gap == 0 ? 1e-200 : gap) * ((double)x + node));
         total += term * node;
-        weights[j] = term * (parity ? (double)x : node);
+        weights[j * stride] = term * (parity ? (double)x : node);
     }
     for (int j = 0; j < radii->count; j++)
-        weights[j] /= total;
+        weights[j * stride] /= total;
 }
 
 double bh_radii_step(const bh_radii *radii, const bh_window *window) {

@@ -1,7 +1,9 @@
 #include "harmonics/stages/frame.h"
 
 #include "harmonics/math/butterfly.h"
+#include "harmonics/stages/radial.h"
 #include "harmonics/stages/stencil.h"
+#include "harmonics/stages/upsampling.h"
 #include "runtime/sub_batch.h"
 
 #include <stdlib.h>
@@ -55,8 +57,8 @@ static uint64_t table_bytes(const bh_workspace *work, const bh_geometry *g, uint
         bh_stencil_bytes(work, g->ring_points, 2 * g->window.width, g->side, g->side),
         bh_stencil_bytes(work, shells * g->latitude_count, g->window.width + g->fine_window.width,
                          g->fine_rows, g->cells),
-        (uint64_t)(g->problem.runs->count + 4) * shells * work->real_size,
-        4 * (uint64_t)(g->fine_rows + 4) * (shells + 4) * work->real_size,
+        bh_banded_bytes(work, bh_radial_limits(g)),
+        bh_banded_bytes(work, bh_upsampling_limits(g)),
         32 * (uint64_t)BH_MIN(g->ring_points, 16 * longest_line(g)),
         sizeof(bh_line) * ((uint64_t)(g->tile_count + 3) * (g->fine_rows + g->length) + g->side) + 4096,
     };
@@ -115,6 +117,17 @@ static cl_mem upload_taper(bh_workspace *work, const bh_geometry *g) {
     return bh_hand_over_reals(work, taper, (size_t)g->half_box + 1);
 }
 
+static void release_firs(void *firs) {
+    bh_firs_destroy(firs);
+}
+
+static const bh_firs *create_firs(bh_workspace *work, const bh_geometry *g) {
+    bh_firs *firs = bh_kept_array(work, 1, sizeof *firs);
+    if (firs && bh_workspace_hold(work, firs, release_firs))
+        bh_workspace_note(work, bh_firs_create(&g->radii, &g->fine_window, g->tolerance, firs));
+    return firs;
+}
+
 static uint64_t least_fft_pairs(const bh_geometry *g) {
     return BH_MAX(need_of(g, 2, 1).fft / 8, (uint64_t)longest_line(g));
 }
@@ -161,6 +174,7 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     frame->fft_scratch =
         bh_fft_scratch_create(work, g->engine, longest_line(g),
                               BH_MIN(scratch.fft, BH_MIN(BH_MAX(most, least_fft), least_fft + each)));
+    frame->firs = create_firs(work, g);
     frame->taper = upload_taper(work, g);
     frame->first_pairs = bh_upload_ints(work, g->first_pairs, g->octets);
 }

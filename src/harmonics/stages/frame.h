@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "harmonics/math/fir.h"
 #include "harmonics/stages/geometry.h"
 #include "kernels/harmonics/stages.h"
 #include "runtime/fft.h"
@@ -39,6 +40,7 @@ typedef struct {
     bh_fft_scratch fft_scratch;
     cl_mem taper; /* [half_box + 1]: 1 / the window's transform, at each distance from the centre */
     cl_mem first_pairs;
+    const bh_firs *firs;
 } bh_frame;
 
 /* The least bytes of the whole pipeline, with `reserve` more. If they would not fit, it refuses with the

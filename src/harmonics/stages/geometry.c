@@ -98,34 +98,30 @@ double bh_unspread(const bh_geometry *geometry, double frequency) {
     return spreading ? 1 / bh_window_transform(spreading, frequency * geometry->problem.spacing) : 1;
 }
 
-static int fine_row_at(const bh_geometry *g, double kappa) {
-    return bh_window_first(&g->fine_window, bh_fine_position(g, kappa)) + g->fine_margin;
+int bh_fine_row_at(const bh_geometry *geometry, double kappa) {
+    return bh_window_first(&geometry->fine_window, bh_fine_position(geometry, kappa)) + geometry->fine_margin;
 }
 
-/* The stencil keeps or drops whole bin rows. */
+/* A slice holds the scattered points whose windows reach it. */
+double bh_slice_radius(const bh_geometry *geometry, int z) {
+    const bh_problem *p = &geometry->problem;
+    if (z > p->reach)
+        return -1;
+    const double height = p->spacing * fmax(z - (p->spreading ? p->spreading->width / 2.0 : 0), 0);
+    return sqrt(fmax(1 - height * height, 0));
+}
+
+/* The GPU shape keeps or drops whole bin rows. */
 static int bin_start_at(const bh_geometry *g, double kappa) {
-    return fine_row_at(g, kappa) / BH_BIN_HEIGHT * BH_BIN_HEIGHT;
+    return bh_fine_row_at(g, kappa) / BH_CLUSTER_BIN_HEIGHT * BH_CLUSTER_BIN_HEIGHT;
 }
 
 static void choose_meridians(bh_geometry *g) {
     g->fine_margin = g->fine_window.width / 2;
-    g->fine_rows = fine_row_at(g, g->radii.top) + g->fine_window.width;
+    g->fine_rows = bh_fine_row_at(g, g->radii.top) + g->fine_window.width;
     g->cell_margin = g->window.width / 2;
     /* An odd count keeps successive rows out of each other's cache sets. */
     g->cells = (g->cell_margin + g->margin + 1) | 1;
-}
-
-/* The radius below which J_m is negligible. */
-static double onset(int m, double tail) {
-    double low = 0, high = m;
-    while (high - low > 1e-3) {
-        const double middle = (low + high) / 2;
-        if (bh_bessel_reach(middle, tail) >= m)
-            high = middle;
-        else
-            low = middle;
-    }
-    return low;
 }
 
 static int first_reaching(const bh_geometry *g, int order) {
@@ -144,7 +140,7 @@ static void trim_tile(bh_geometry *g, int index, double tail) {
     bh_tile *tile = &g->tiles[index];
     tile->first_ring = first_reaching(g, index * g->width);
     tile[1].first_row = tile->first_row + g->radii.count - tile->first_ring;
-    tile->first_fine_row = tile->first_read_row = bin_start_at(g, onset(index * g->width, tail));
+    tile->first_fine_row = tile->first_read_row = bin_start_at(g, bh_bessel_onset(index * g->width, tail));
     for (int pair = 0, extent = 0; pair < pairs; pair++) {
         while (extent < g->latitude_count && fine_row_of(g, 2 * pair + 1, extent) >= tile->first_fine_row)
             extent += 4;
@@ -174,6 +170,7 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
     const int max_l = problem->runs->max_l;
     *g = (bh_geometry){.problem = *problem,
                        .tolerance = tolerance,
+                       .tail = tail,
                        .width = work->traits.shape.width,
                        .octets = max_l / 8 + 1};
     g->engine = bh_fft_choose(work);

@@ -34,6 +34,7 @@ typedef struct {
 typedef struct {
     bh_problem problem;
     double tolerance; /* of each wave, from which the parts take their shares */
+    double tail;      /* the size below which a Bessel function is negligible */
     int width;        /* of a strip */
     bh_fft_engine engine;
 
@@ -69,6 +70,12 @@ bh_window bh_spreading_window(const bh_workspace *work, const bh_runs *runs, dou
 
 /* Where the ring of radius kappa lies among the fine rows, before the margin is added. */
 double bh_fine_position(const bh_geometry *geometry, double kappa);
+
+/* The first of the fine rows under its window. */
+int bh_fine_row_at(const bh_geometry *geometry, double kappa);
+
+/* The radius of the unit ball's slice that is z voxels from the centre, or -1 if that slice is not read. */
+double bh_slice_radius(const bh_geometry *geometry, int z);
 
 /* What a value at `frequency` along one axis is multiplied by, to undo the spreading of points. */
 double bh_unspread(const bh_geometry *geometry, double frequency);

@@ -4,9 +4,17 @@
 #include "runtime/error.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-/* The pairs of shells whose values a pass through the table keeps in cache. */
-enum { PAIRS_AT_ONCE = 8 };
+/* Each work-item of the GPU shape has its four l side by side. */
+static void interleave(double *table, size_t strips, int width) {
+    for (double *quad = table; quad < table + strips * width; quad += 4 * (size_t)width) {
+        double planar[4 * BH_MOST_WIDTH];
+        memcpy(planar, quad, 4 * sizeof *quad * width);
+        for (int i = 0; i < 4 * width; i++)
+            quad[i] = planar[i % 4 * width + i / 4];
+    }
+}
 
 static cl_mem create_table(bh_workspace *work, const bh_geometry *g, bh_block block, cl_int2 *tiles) {
     size_t strips = 0;
@@ -18,6 +26,8 @@ static cl_mem create_table(bh_workspace *work, const bh_geometry *g, bh_block bl
     for (int tile = block.first_tile; table && tile < block.first_tile + block.tiles; tile++)
         if (!bh_fill_legendre_tile(g, tile, table + (size_t)tiles[tile].s[0] * g->width))
             bh_workspace_note(work, BH_OUT_OF_MEMORY());
+    if (table && work->traits.shape.kind == BH_SHAPE_GPU)
+        interleave(table, strips, g->width);
     return bh_hand_over_reals(work, table, strips * g->width);
 }
 
@@ -53,17 +63,28 @@ void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *
     free(tiles);
 }
 
-static void multiply(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block,
-                     int rows) {
+/* The forward product's rows are octets, and the adjoint's are latitudes. */
+static bh_grid grid_of(const bh_chain *chain, const bh_geometry *g, bh_direction direction, bh_block block) {
+    const int octets = g->octets - bh_first_octet(g, block.first_tile),
+              extent = bh_tile_extent(g, block.first_tile);
+    const int pairs = g->radii.count / 2, sheets = block.functions * block.tiles;
+    const int batches = bh_divide_up(pairs, BH_LEGENDRE_PAIRS);
+    if (chain->work->traits.shape.kind == BH_SHAPE_GPU)
+        return BH_GRID(BH_LEGENDRE_PAIRS, 2 * (direction == BH_FORWARD ? octets : extent / 4),
+                       sheets * batches, 32.0 * BH_MAX(g->latitude_count, 4 * g->octets));
+    if (direction == BH_FORWARD)
+        return BH_GRID(octets, batches, 2 * sheets, 32.0 * BH_LEGENDRE_PAIRS * extent);
+    return BH_GRID(bh_divide_up(pairs, BH_ADJOINT_PAIRS), bh_divide_up(extent, BH_ADJOINT_STRETCH),
+                   2 * sheets, 32.0 * BH_ADJOINT_PAIRS * BH_ADJOINT_STRETCH * octets);
+}
+
+static void multiply(bh_chain *chain, const bh_legendre *legendre, bh_direction direction, bh_block block) {
     const bh_frame *frame = legendre->frame;
-    const bh_geometry *g = &frame->geometry;
     const bh_block_sizes sizes = bh_sizes_of(frame, block);
-    BH_LAUNCH(chain, kernel,
-              BH_GRID(PAIRS_AT_ONCE, 2 * rows,
-                      block.functions * block.tiles * bh_divide_up(sizes.pairs, PAIRS_AT_ONCE),
-                      32.0 * BH_MAX(g->latitude_count, 4 * g->octets)),
-              frame->values, frame->beta, legendre->tables[block.index], legendre->tiles, legendre->extents,
-              frame->first_pairs, BH_STRUCT(sizes));
+    BH_LAUNCH(chain, direction == BH_FORWARD ? "legendre_forward" : "legendre_adjoint",
+              grid_of(chain, &frame->geometry, direction, block), frame->values, frame->beta,
+              legendre->tables[block.index], legendre->tiles, legendre->extents, frame->first_pairs,
+              BH_STRUCT(sizes));
 }
 
 static void take_steps(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block) {
@@ -77,17 +98,15 @@ static void take_steps(bh_chain *chain, const char *kernel, const bh_legendre *l
 }
 
 void bh_legendre_forward(bh_chain *chain, const bh_legendre *legendre, bh_block block) {
-    const bh_geometry *g = &legendre->frame->geometry;
     if (legendre->butterfly.jobs)
         take_steps(chain, "butterfly_forward", legendre, block);
     else
-        multiply(chain, "legendre_forward", legendre, block, g->octets - bh_first_octet(g, block.first_tile));
+        multiply(chain, legendre, BH_FORWARD, block);
 }
 
 void bh_legendre_adjoint(bh_chain *chain, const bh_legendre *legendre, bh_block block) {
-    const bh_geometry *g = &legendre->frame->geometry;
     if (legendre->butterfly.jobs)
         take_steps(chain, "butterfly_adjoint", legendre, block);
     else
-        multiply(chain, "legendre_adjoint", legendre, block, bh_tile_extent(g, block.first_tile) / 4);
+        multiply(chain, legendre, BH_ADJOINT, block);
 }

@@ -2,14 +2,14 @@
  */
 #pragma once
 
-#include "harmonics/stages/frame.h"
 #include "harmonics/stages/stencil.h"
+#include "harmonics/stages/upsampling.h"
 
 typedef struct {
     const bh_frame *frame;
     const bh_fft **ffts; /* [block] */
-    cl_mem tiles, live;
-    cl_mem upsampling, downsampling; /* the matrix from rings to fine rows, and its transpose */
+    bh_upsampling upsampling;
+    cl_mem live;
     bh_stencil stencil;
     double flops;
 } bh_meridians;

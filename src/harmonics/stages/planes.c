@@ -86,10 +86,9 @@ static bh_fft_batch second_batch(const bh_frame *frame, bh_slab slab) {
                           .sheets = slab.layers};
 }
 
-/* An odd layer is paired with stale scratch, whose result no one reads. */
 static bh_stencil_batch stencil_batch(const bh_planes *planes, bh_slab slab) {
-    return (bh_stencil_batch){planes->frame->grid, planes->frame->samples, planes->all_live,
-                              bh_divide_up(slab.layers, 2), .tiles = 1};
+    return (bh_stencil_batch){planes->frame->grid, planes->frame->samples, planes->all_live, slab.layers,
+                              .tiles = 1};
 }
 
 void bh_planes_forward(bh_chain *chain, const bh_planes *planes, bh_slab slab, bh_voxels volumes) {

@@ -1,19 +1,22 @@
-/* Radial: for each l, barycentric interpolation from the shells to the roots, or to radii of the caller's.
+/* Radial: for each l, interpolation from the shells to the roots, or to radii of the caller's.
  * See kernels/harmonics/radial.cl. */
 #pragma once
 
 #include "harmonics/stages/arrays.h"
+#include "harmonics/stages/banded.h"
 #include "harmonics/stages/frame.h"
 
-/* With no weights there is no interpolation, and the caller's array holds the frame's own shells. */
+/* With no runs there is no interpolation, and the caller's array holds the frame's own shells. */
 typedef struct {
     const bh_frame *frame;
     const bh_runs *runs;
     bh_run_tables tables;
-    cl_mem weights, first_rows, gathered;
+    bh_banded_tables matrices; /* [l] */
+    cl_mem gathered;
     double flops;
 } bh_radial;
 
+bh_banded_limits bh_radial_limits(const bh_geometry *geometry);
 void bh_radial_create(bh_workspace *work, const bh_frame *frame, bh_run_tables tables, bh_radial *radial);
 /* To shells at any radii up to the frame's top. */
 void bh_radial_create_at(bh_workspace *work, const bh_frame *frame, int count, const double *radii,

@@ -1,158 +1,109 @@
 #include "harmonics/stages/stencil.h"
 
+#include "harmonics/stages/stencil_clusters.h"
 #include "runtime/numbers.h"
 
 #include <stdlib.h>
 
-static int first_cell(const bh_stencil_axis *axis, double position) {
-    return bh_window_first(axis->window, position) + axis->margin;
+static bool has_clusters(const bh_workspace *work) {
+    return work->traits.shape.kind == BH_SHAPE_GPU;
 }
 
-/* With an empty one at the end. */
-static int bin_row_count(int rows) {
-    return bh_divide_up(rows, BH_BIN_HEIGHT) + 1;
+static size_t weight_count(int points, int taps) {
+    return (size_t)points * (taps + BH_MOST_STAGGER) + BH_MOST_STAGGER;
 }
 
-static size_t most_clusters(int points, int rows) {
-    return (size_t)points / 4 + bin_row_count(rows);
-}
-
-/* Along a bin row, the columns by which clusters exceed a window add up to less than the whole row. */
 uint64_t bh_stencil_bytes(const bh_workspace *work, int points, int taps, int rows, int columns) {
-    const uint64_t weights =
-        most_clusters(points, rows) * (taps + BH_BIN_HEIGHT - 1) + (uint64_t)bin_row_count(rows) * columns;
-    return 4 * weights * work->real_size + most_clusters(points, rows) * sizeof(bh_cluster) +
-           (uint64_t)bin_row_count(rows) * (columns + 20);
+    if (has_clusters(work))
+        return bh_cluster_bytes(work, points, taps, rows, columns);
+    return weight_count(points, taps) * work->real_size +
+           (uint64_t)(points + BH_POINTS_AHEAD) * sizeof(bh_point_window) + 12 * (uint64_t)(rows + 1);
 }
 
-static size_t bin_of(const bh_stencil *stencil, bh_stencil_point point) {
-    return (size_t)(first_cell(&stencil->rows, point.row) / BH_BIN_HEIGHT) * stencil->columns.cells +
-           first_cell(&stencil->columns, point.column);
+/* A cell's rank by bin row, then column, and then row. */
+static size_t rank_of(const bh_stencil *stencil, bh_stencil_point point) {
+    const int row = bh_first_cell(&stencil->rows, point.row), height = stencil->bin_height;
+    return ((size_t)(row / height) * stencil->columns.cells +
+            bh_first_cell(&stencil->columns, point.column)) *
+               height +
+           row % height;
 }
 
-/* A counting sort, by bin row and then column. The caller frees the result. */
+/* A counting sort, by the first cell of each window. The caller frees the result. */
 static int *sort_points(bh_workspace *work, const bh_stencil *stencil, const bh_stencil_point *points) {
-    const size_t bin_count = (size_t)bin_row_count(stencil->rows.cells) * stencil->columns.cells;
-    int *bins = bh_temporary_array(work, bin_count + 1, sizeof *bins);
+    const size_t ranks = (size_t)bh_bin_row_count(stencil) * stencil->bin_height * stencil->columns.cells;
+    int *starts = bh_temporary_array(work, ranks + 1, sizeof *starts);
     int *sorted = bh_temporary_array(work, stencil->count, sizeof *sorted);
     if (sorted) {
         for (int i = 0; i < stencil->count; i++)
-            bins[bin_of(stencil, points[i]) + 1]++;
-        for (size_t bin = 0; bin < bin_count; bin++)
-            bins[bin + 1] += bins[bin];
+            starts[rank_of(stencil, points[i]) + 1]++;
+        for (size_t rank = 0; rank < ranks; rank++)
+            starts[rank + 1] += starts[rank];
         for (int i = 0; i < stencil->count; i++)
-            sorted[bins[bin_of(stencil, points[i])]++] = i;
+            sorted[starts[rank_of(stencil, points[i])]++] = i;
     }
-    free(bins);
+    free(starts);
     return sorted;
 }
 
-/* Takes up to four of the `left` points, and returns how many. */
-static int form_cluster(const bh_stencil *stencil, const bh_stencil_point *points, const int *sorted,
-                        int left, bh_cluster *own) {
-    int taken = 0, last_row = 0;
-    own->row = first_cell(&stencil->rows, points[*sorted].row);
-    own->column = first_cell(&stencil->columns, points[*sorted].column);
-    for (; taken < BH_MIN(left, 4); taken++) {
-        const bh_stencil_point point = points[sorted[taken]];
-        const int row = first_cell(&stencil->rows, point.row);
-        if (row / BH_BIN_HEIGHT != own->row / BH_BIN_HEIGHT)
-            break;
-        own->row = BH_MIN(own->row, row);
-        last_row = BH_MAX(last_row, row);
-        own->columns =
-            first_cell(&stencil->columns, point.column) - own->column + stencil->columns.window->width;
-    }
-    own->rows = last_row - own->row + stencil->rows.window->width;
-    for (int p = 0; p < 4; p++)
-        own->slots[p] = sorted[p < taken ? p : 0];
-    return taken;
-}
-
-/* Returns the number of weights. */
-static size_t form_clusters(bh_stencil *stencil, const bh_stencil_point *points, const int *sorted,
-                            bh_cluster *clusters) {
-    size_t weights = 0;
-    for (int done = 0; done < stencil->count;) {
-        bh_cluster *own = &clusters[stencil->cluster_count++];
-        done += form_cluster(stencil, points, sorted + done, stencil->count - done, own);
-        own->weights = (int)weights;
-        stencil->cells += own->rows * own->columns;
-        weights += 4 * (size_t)(own->rows + own->columns);
-    }
-    return weights;
-}
-
-/* Into every fourth weight of a cluster that starts at cell `first`. */
-static void fill_taps(const bh_stencil_axis *axis, double position, double factor, int first,
-                      double *weights) {
-    double taps[BH_MAX_WINDOW];
-    bh_window_weights(axis->window, position, taps);
-    weights += 4 * (ptrdiff_t)(first_cell(axis, position) - first);
-    for (int tap = 0; tap < axis->window->width; tap++, weights += 4)
-        *weights = factor * taps[tap];
+void bh_stencil_cover(bh_stencil *stencil, int row, int rows, int column, int columns) {
+    for (cl_int2 *span = stencil->row_spans + row; span < stencil->row_spans + row + rows; span++)
+        *span = (cl_int2){{BH_MIN(span->s[0], column), BH_MAX(span->s[1], column + columns)}};
 }
 
 static cl_mem create_weights(bh_workspace *work, const bh_stencil *stencil, const bh_stencil_point *points,
-                             const bh_cluster *clusters, size_t count) {
+                             const int *sorted) {
+    const int row_taps = stencil->rows.window->width, column_taps = stencil->columns.window->width;
+    const size_t count = weight_count(stencil->count, row_taps + column_taps);
     double *weights = bh_temporary_array(work, count, sizeof *weights);
-    for (const bh_cluster *own = clusters; weights && own < clusters + stencil->cluster_count; own++)
-        for (int p = 0; p < 4 && (p == 0 || own->slots[p] != own->slots[0]); p++) {
-            const bh_stencil_point point = points[own->slots[p]];
-            double *down = weights + own->weights + p;
-            fill_taps(&stencil->rows, point.row, point.factor, own->row, down);
-            fill_taps(&stencil->columns, point.column, 1, own->column, down + 4 * (size_t)own->rows);
-        }
+    for (int i = 0; weights && i < stencil->count; i++) {
+        const bh_stencil_point point = points[sorted[i]];
+        double *down = weights + weight_count(i, row_taps);
+        bh_window_weights(stencil->rows.window, point.row, down);
+        for (int tap = 0; tap < row_taps; tap++)
+            down[tap] *= point.factor;
+        bh_window_weights(stencil->columns.window, point.column,
+                          weights + weight_count(stencil->count, row_taps) + (size_t)i * column_taps);
+    }
     return bh_hand_over_reals(work, weights, count);
 }
 
-/* Each span has position 0 in it, as an FFT's extent must. */
-static void find_spans(bh_stencil *stencil, const bh_cluster *clusters) {
-    for (int row = 0; row < stencil->rows.cells; row++)
-        stencil->row_spans[row] = (cl_int2){{stencil->columns.margin, stencil->columns.margin + 1}};
-    for (const bh_cluster *own = clusters; own < clusters + stencil->cluster_count; own++)
-        for (int row = own->row; row < own->row + own->rows; row++) {
-            cl_int *span = stencil->row_spans[row].s;
-            span[0] = BH_MIN(span[0], own->column);
-            span[1] = BH_MAX(span[1], own->column + own->columns);
-        }
-}
-
-static cl_mem create_firsts(bh_workspace *work, bh_stencil *stencil, const bh_cluster *clusters) {
-    const int bin_rows = bin_row_count(stencil->rows.cells), quads = bh_divide_up(stencil->columns.cells, 4);
-    int *firsts = bh_temporary_array(work, (size_t)bin_rows * quads, sizeof *firsts);
-    const bh_cluster *own = clusters, *end = clusters + stencil->cluster_count;
-    for (int bin_row = 0; firsts && bin_row < bin_rows; bin_row++) {
-        while (own < end && own->row / BH_BIN_HEIGHT < bin_row)
-            own++;
-        stencil->bin_row_starts[bin_row] = (int)(own - clusters);
-        for (int quad = 0; quad < quads; quad++) {
-            while (own < end && own->row / BH_BIN_HEIGHT == bin_row && own->column + own->columns <= 4 * quad)
-                own++;
-            firsts[bin_row * quads + quad] = (int)(own - clusters);
-        }
+static void create_windows(bh_workspace *work, const bh_stencil_point *points, const int *sorted,
+                           bh_stencil *stencil) {
+    const int row_taps = stencil->rows.window->width, column_taps = stencil->columns.window->width;
+    const size_t count = (size_t)stencil->count + BH_POINTS_AHEAD;
+    bh_point_window *windows = bh_temporary_array(work, count, sizeof *windows);
+    if (!windows)
+        return;
+    for (int i = 0; i < stencil->count; i++) {
+        windows[i] = (bh_point_window){bh_first_cell(&stencil->rows, points[sorted[i]].row),
+                                       bh_first_cell(&stencil->columns, points[sorted[i]].column), sorted[i]};
+        bh_stencil_cover(stencil, windows[i].row, row_taps, windows[i].column, column_taps);
+        stencil->bin_row_starts[windows[i].row / BH_BIN_HEIGHT + 1]++;
     }
-    return bh_hand_over_ints(work, firsts, (size_t)bin_rows * quads);
+    for (int bin_row = 0; bin_row < bh_bin_row_count(stencil); bin_row++)
+        stencil->bin_row_starts[bin_row + 1] += stencil->bin_row_starts[bin_row];
+    stencil->cells = (double)stencil->count * row_taps * column_taps;
+    stencil->bytes = (double)bh_stencil_bytes(work, stencil->count, row_taps + column_taps, 0, 0);
+    stencil->weights = create_weights(work, stencil, points, sorted);
+    stencil->firsts = bh_upload_ints(work, stencil->bin_row_starts, (size_t)bh_bin_row_count(stencil) + 1);
+    stencil->windows = bh_hand_over_ints(work, (int *)windows, count * (sizeof *windows / sizeof(int)));
 }
 
 void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_stencil *stencil) {
     const int rows = stencil->rows.cells;
-    stencil->bin_row_starts = bh_kept_array(work, bin_row_count(rows), sizeof(int));
+    stencil->bin_height = has_clusters(work) ? BH_CLUSTER_BIN_HEIGHT : BH_BIN_HEIGHT;
+    stencil->bin_row_starts = bh_kept_array(work, (size_t)bh_bin_row_count(stencil) + 1, sizeof(int));
     stencil->row_spans = bh_kept_array(work, rows, sizeof(cl_int2));
     int *sorted = sort_points(work, stencil, points);
-    bh_cluster *clusters = bh_temporary_array(work, most_clusters(stencil->count, rows), sizeof *clusters);
-    if (sorted && clusters) {
-        const size_t weights = form_clusters(stencil, points, sorted, clusters);
-        stencil->bytes = (double)(weights * work->real_size + stencil->cluster_count * sizeof *clusters);
-        find_spans(stencil, clusters);
-        stencil->weights = create_weights(work, stencil, points, clusters, weights);
-        stencil->firsts = create_firsts(work, stencil, clusters);
-        stencil->spans = bh_upload_ints(work, stencil->row_spans->s, 2 * (size_t)rows);
-        stencil->clusters = bh_upload_ints(work, (const int *)clusters,
-                                           stencil->cluster_count * (sizeof *clusters / sizeof(int)));
-    }
+    if (!sorted)
+        return;
+    /* Each span has position 0 in it, as an FFT's extent must. */
+    for (int row = 0; row < rows; row++)
+        stencil->row_spans[row] = (cl_int2){{stencil->columns.margin, stencil->columns.margin + 1}};
+    (has_clusters(work) ? bh_clusters_create : create_windows)(work, points, sorted, stencil);
+    stencil->spans = bh_upload_ints(work, stencil->row_spans->s, 2 * (size_t)rows);
     free(sorted);
-    free(clusters);
 }
 
 bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row) {
@@ -163,34 +114,54 @@ bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row) {
 }
 
 static bh_stencil_sizes sizes_of(const bh_stencil *stencil, bh_stencil_batch batch) {
-    return (bh_stencil_sizes){
-        stencil->rows.cells,    stencil->columns.cells, stencil->count, stencil->rows.window->width,
-        stencil->cluster_count, batch.first_tile,       batch.tiles};
+    return (bh_stencil_sizes){stencil->rows.cells,
+                              stencil->columns.cells,
+                              stencil->count,
+                              stencil->rows.window->width,
+                              stencil->columns.window->width,
+                              stencil->bin_row_starts[batch.first_row / stencil->bin_height],
+                              stencil->bin_row_starts[bh_bin_row_count(stencil)],
+                              batch.sheets,
+                              batch.first_tile,
+                              batch.tiles};
 }
 
-/* Four points take four strips from each cell, and sum the rows of a cluster besides. */
-static double operations_of(const bh_stencil *stencil, int more_columns) {
-    const double rows = (double)stencil->cluster_count * (stencil->rows.window->width + BH_BIN_HEIGHT - 1);
-    return 32 * (stencil->cells + more_columns * rows);
+/* Of all the points in one sheet, if each window were so many cells wider. */
+static double operations_of(const bh_stencil *stencil, int more) {
+    const int taps = BH_MAX(stencil->rows.window->width, stencil->columns.window->width);
+    return 4 * (stencil->cells + (double)more * stencil->count * (taps + 1));
 }
 
 void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
     const bh_stencil_sizes sizes = sizes_of(stencil, batch);
-    const int first = stencil->bin_row_starts[batch.first_row / BH_BIN_HEIGHT];
+    const int count = sizes.end - sizes.first, twos = bh_divide_up(batch.sheets, 2);
+    const double each = operations_of(stencil, 1) / sizes.end;
     BH_LAUNCH(chain, "stencil_gather",
-              bh_flat_grid(stencil->cluster_count - first, batch.sheet_pairs,
-                           operations_of(stencil, 1) / stencil->cluster_count),
-              batch.grid, batch.values, stencil->clusters, stencil->weights, batch.live, BH_STRUCT(sizes),
-              first);
+              has_clusters(chain->work)
+                  ? bh_flat_grid(count, twos, 2 * each)
+                  : BH_GRID(bh_divide_up(count, BH_GATHERED_POINTS), twos, 2, BH_GATHERED_POINTS * each),
+              batch.grid, batch.values, stencil->windows, stencil->weights, batch.live, BH_STRUCT(sizes));
 }
+
+#define SPREAD_ARGUMENTS                                                                                     \
+    batch.grid, batch.values, stencil->windows, stencil->weights, batch.live, BH_STRUCT(sizes),              \
+        stencil->spans, stencil->firsts
 
 void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
     const bh_stencil_sizes sizes = sizes_of(stencil, batch);
-    bh_grid grid = chain->work->traits.shape.items == 1
-                       ? BH_GRID(1, bh_divide_up(sizes.rows, BH_SPREAD_ROWS), batch.sheet_pairs, 0)
-                       : BH_GRID(bh_divide_up(sizes.columns, 4), sizes.rows, batch.sheet_pairs, 0);
-    grid.operations =
-        1.25 * operations_of(stencil, 4) / grid.x / grid.y; /* with whole fours, and their weights */
-    BH_LAUNCH(chain, "stencil_spread", grid, batch.grid, batch.values, stencil->clusters, stencil->weights,
-              batch.live, BH_STRUCT(sizes), stencil->spans, stencil->firsts);
+    const int twos = bh_divide_up(batch.sheets, 2);
+    if (has_clusters(chain->work)) {
+        const int quads = bh_divide_up(sizes.columns, 4);
+        const double operations = 2.5 * operations_of(stencil, 4); /* with whole fours, and their weights */
+        BH_LAUNCH(chain, "stencil_spread", BH_GRID(quads, sizes.rows, twos, operations / quads / sizes.rows),
+                  SPREAD_ARGUMENTS);
+        return;
+    }
+    /* A window that two jobs share is set up by both, so there are only enough jobs to keep the cores even.
+     */
+    const int parts = bh_divide_up(chain->work->traits.even_jobs, BH_MAX(batch.sheets, 1));
+    const int height = BH_BIN_HEIGHT * bh_divide_up(bh_bin_row_count(stencil), parts),
+              jobs = bh_divide_up(sizes.rows, height);
+    BH_LAUNCH(chain, "stencil_spread", BH_GRID(jobs, twos, 2, 2 * operations_of(stencil, 4) / jobs),
+              SPREAD_ARGUMENTS, height);
 }

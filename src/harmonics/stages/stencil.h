@@ -21,13 +21,25 @@ typedef struct {
 typedef struct {
     bh_stencil_axis rows, columns;
     int count;
-    int cluster_count;
-    double cells;        /* that the clusters cover, with repeats */
-    double bytes;        /* of the clusters and their weights */
-    int *bin_row_starts; /* [bin row]: its first cluster */
-    cl_int2 *row_spans;  /* `spans`, on the host */
-    cl_mem clusters, weights, spans, firsts;
+    int bin_height;
+    int *
+        bin_row_starts; /* [bin row, and one more]: its first window, or in the GPU shape its first cluster */
+    double cells;       /* that those cover, with repeats */
+    double bytes;       /* of them and their weights */
+    cl_int2 *row_spans; /* `spans`, on the host */
+    cl_mem windows, weights, spans, firsts;
 } bh_stencil;
+
+static inline int bh_first_cell(const bh_stencil_axis *axis, double position) {
+    return bh_window_first(axis->window, position) + axis->margin;
+}
+
+static inline int bh_bin_row_count(const bh_stencil *stencil) {
+    return bh_divide_up(stencil->rows.cells, stencil->bin_height);
+}
+
+/* Widens the spans to hold these cells. */
+void bh_stencil_cover(bh_stencil *stencil, int row, int rows, int column, int columns);
 
 /* An upper bound on its tables. `taps` is for both axes together. */
 uint64_t bh_stencil_bytes(const bh_workspace *work, int points, int taps, int rows, int columns);
@@ -38,12 +50,13 @@ void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_st
 /* The cells of a row that are used, for the FFT that fills them. Its sheet starts at pair `origin`. */
 bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row);
 
-/* What one launch covers. `live` is indexed from `first_tile`, and starts again after `tiles` sheet pairs. */
+/* What one launch covers. `live` is indexed from `first_tile`, and starts again after `tiles` twos of sheets.
+ */
 typedef struct {
     cl_mem grid, values, live;
-    int sheet_pairs;
+    int sheets;
     int first_tile, tiles;
-    int first_row; /* no cluster before it is wanted */
+    int first_row; /* no window that starts before it is wanted */
 } bh_stencil_batch;
 
 void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch);

@@ -36,18 +36,13 @@ static pair_counts count_pairs(const bh_pipeline *p, bh_direction direction) {
     return sum;
 }
 
-/* Each slab and each block reads its stencil again. */
-static double table_bytes(const bh_workspace *work, const bh_pipeline *p, int functions) {
-    const bh_geometry *g = &p->frame.geometry;
-    const bh_runs *runs = g->problem.runs;
-    double reals = 0;
-    for (int i = 0; i < bh_block_count(&p->frame); i++) {
-        const int first_m = bh_block_at(&p->frame, i, functions).first_tile * g->width;
-        reals += (runs->count - runs->first[first_m] + 2.0 * g->fine_rows) * g->radii.count;
-    }
-    return reals * (double)work->real_size + (double)p->legendre.bytes +
-           bh_slab_count(&p->frame, functions) * p->planes.stencil.bytes +
-           bh_block_count(&p->frame) * p->meridians.stencil.bytes;
+/* Each slab and each block reads its tables again. A block skips the radial ones below its first m, which are
+ * half on average. */
+static double table_bytes(const bh_pipeline *p, int functions) {
+    const int blocks = bh_block_count(&p->frame);
+    return blocks * p->meridians.upsampling.tables.bytes + (blocks + 1) * p->radial.matrices.bytes / 2 +
+           (double)p->legendre.bytes + bh_slab_count(&p->frame, functions) * p->planes.stencil.bytes +
+           blocks * p->meridians.stencil.bytes;
 }
 
 double bh_pipeline_traffic(const bh_workspace *work, const bh_pipeline *pipeline, int functions,
@@ -57,5 +52,5 @@ double bh_pipeline_traffic(const bh_workspace *work, const bh_pipeline *pipeline
     const double size = g->problem.size, ends = size * size * size + (double)g->problem.runs->coefficients;
     const double strips = 2 * (2 * pairs.between + bh_fft_extra_moves(g->engine) * pairs.in_ffts);
     return functions * (ends + strips * g->width) * (double)work->real_size +
-           table_bytes(work, pipeline, functions);
+           table_bytes(pipeline, functions);
 }
