@@ -1,25 +1,26 @@
-/* Adding one particle to an average:
+/* Adding each particle of a sub-batch to an average:
  *
  *   sums(q) += (ratio^3 (W G)(k) exp(-2 pi i S q . t), W^2(k)),   k = ratio Q^-1 S q,
  *
  * for each S of the symmetry. Axes are those of memory.
  *
  *   pose     the rows of ratio Q^-1, each with a part of t in boxes, and then the centre of the ball
- *   squares  [a + reach][b + reach][c + reach]: W^2 at the whole frequencies, inside a border of zeros
+ *   squares  [item][a + reach][b + reach][c + reach]: W^2 at the whole frequencies, inside a border of zeros
  *   sums     [a][b][c](re, im, weight), in the order of an FFT
  */
 
-/* Weighs the spectrum, and fills the squares. Jobs: (b, a). */
+/* Weighs the spectrum, and fills the squares. Jobs: (b, a, item). */
 KERNEL void average_weigh(bh_jobs jobs, __global real *spectra, WEIGHT_ARGUMENTS, int premultiplied,
                           __global real *squares) {
     if (JOB_X >= jobs.x)
         return;
     const int side = jobs.x + 2, middle = side * side * side / 2;
+    squares += (size_t)JOB_Z * side * side * side;
     _Pragma("nounroll") EACH_UP_TO (c, layout.reach + 1) {
         const int3 k = (int3)(JOB_Y - layout.reach, JOB_X - layout.reach, c);
-        const real weight = WEIGHT_AT(k, 0);
+        const real weight = WEIGHT_AT(k, JOB_Z);
         UNROLLED (part, 2)
-            spectra[spectrum_index(layout, 0, part, k)] *=
+            spectra[spectrum_index(layout, JOB_Z, part, k)] *=
                 premultiplied ? (weight != 0) + 0 * weight : weight;
         const int place = (k.x * side + k.y) * side + c;
         squares[middle + place] = weight * weight;
@@ -28,16 +29,18 @@ KERNEL void average_weigh(bh_jobs jobs, __global real *spectra, WEIGHT_ARGUMENTS
     }
 }
 
-/* Keeps what the pose takes into the average's ball. Jobs: (row, slab). */
-KERNEL void average_mask(bh_jobs jobs, __global real *clean, int stride, __global const real4 *poses,
-                         ulong item) {
+/* Keeps what the pose takes into the average's ball. Jobs: (row, slab, item). */
+KERNEL void average_mask(bh_jobs jobs, __global lane *clean, int strips, __global const real4 *poses,
+                         ulong first_item) {
     if (JOB_X >= jobs.x)
         return;
-    const real4 ball = poses[4 * item + 3];
-    _Pragma("nounroll") EACH_UP_TO (z, jobs.x) {
-        const real3 offset = (real3)(JOB_Y, JOB_X, z) - ball.xyz;
-        const real t = clamp((ball.w - sqrt(dot(offset, offset))) / 2, (real)0, (real)1);
-        clean[((size_t)JOB_Y * jobs.x + JOB_X) * stride + z] *= t * t * (3 - 2 * t);
+    const real4 ball = poses[4 * (first_item + JOB_Z) + 3];
+    const real2 across = (real2)(JOB_Y, JOB_X) - ball.xy;
+    ROLLED (strip, strips) {
+        const lane along = (real)(strip * WIDTH) + lane_numbers(ITEM) - ball.z;
+        const lane t = lower(higher((ball.w - sqrt(dot(across, across) + along * along)) / 2, 0), 1);
+        STRIP(clean, (((size_t)JOB_Z * jobs.x + JOB_Y) * jobs.x + JOB_X) * strips + strip) *=
+            t * t * (3 - 2 * t);
     }
 }
 
@@ -53,50 +56,72 @@ INLINE real trilinear(__global const real *cube, int side, real3 place) {
 }
 
 /* A NaN anywhere has reached all of the table. It is all 0 if the volume was constant or nothing was
- * measured, and otherwise not at places that no symmetry singles out. Jobs: (b, a). */
-KERNEL void average_add(bh_jobs jobs, __global const real2 *table, __global const real *squares,
+ * measured, and otherwise not at places that no symmetry singles out. */
+INLINE bool has_something(__global const real2 *table, int reach) {
+    const real8 probe =
+        fabs(vload8(0, (__global const real *)(table + table_index(reach, reach + 1, reach + 3, 1))));
+    const real sum = dot(probe.lo + probe.hi, (real4)1);
+    return sum > 0 && sum < INFINITY;
+}
+
+/* Adds one particle under one rotation S to (re, im, weight), for the strip of frequencies (a, b, c). */
+INLINE void add_rotated(lane sum[3], __global const real2 *table, __global const real *squares,
+                        __global const real4 *pose_rows, __global const real4 *rows, real a, real b, lane c,
+                        bh_average_sizes sizes) {
+    const real3 start = a * rows[0].xyz + b * rows[1].xyz, step = rows[2].xyz;
+    const real3 shift = (real3)(pose_rows[0].w, pose_rows[1].w, pose_rows[2].w);
+    places k[3], weight;
+    lane place[3], square = 0;
+    UNROLLED (i, 3) {
+        k[i].whole = dot(pose_rows[i].xyz, start) + dot(pose_rows[i].xyz, step) * c;
+        square += k[i].whole * k[i].whole;
+    }
+    const lane counts = square <= (sizes.reach + 0.5f) * (sizes.reach + 0.5f) ? (lane)1 : (lane)0;
+    if (!ANY_LANE(counts != 0))
+        return;
+    const lane side = k[2].whole < 0 ? (lane)-1 : (lane)1;
+    UNROLLED (i, 3) {
+        k[i].whole *= counts;
+        place[i] = 2 * side * k[i].whole;
+    }
+    const pair found = sample_values(table, sizes.table_reach, place);
+    const pair value =
+        pair_product((pair){found.re, side * found.im}, phasors(-dot(start, shift) - dot(step, shift) * c));
+    ROLLED (i, WIDTH / ITEMS)
+        weight.at[i] = trilinear(squares, 2 * sizes.reach + 3,
+                                 (real3)(k[0].at[i], k[1].at[i], k[2].at[i]) + (real)(sizes.reach + 1));
+    sum[0] += counts * value.re;
+    sum[1] += counts * value.im;
+    sum[2] += counts * weight.whole;
+}
+
+/* The items are added in their order, so the sums do not depend on the sub-batch. Jobs: (strip of c, b, a).
+ */
+KERNEL void average_add(bh_jobs jobs, __global const real2 *tables, __global const real *squares,
                         __global const real2 *levels, __global const real4 *poses,
                         __global const real4 *symmetry, bh_average_sizes sizes, real volume_ratio,
                         __global real *sums, __global real *added) {
     if (JOB_X >= jobs.x)
         return;
-    const int table_reach = sizes.table_reach, reach = sizes.reach;
-    real probe = 0;
-    ROLLED (c, 2 * table_reach + 4)
-        probe += fabs(((__global const real *)(table + table_index(table_reach, table_reach + 1,
-                                                                   table_reach + 3, 0)))[c]);
-    const bool counts = probe > 0 && probe < INFINITY;
-    if (JOB_X + JOB_Y + ITEM == 0)
-        added[sizes.item] = counts;
-    poses += 4 * sizes.item;
-    const int top = (jobs.x - 1) / 2, a = JOB_Y > top ? JOB_Y - jobs.x : JOB_Y,
-              b = JOB_X > top ? JOB_X - jobs.x : JOB_X;
-    const real3 shift = (real3)(poses[0].w, poses[1].w, poses[2].w);
-    _Pragma("nounroll") for (int c = ITEM; counts && a * a + b * b + c * c <= top * (top + 1); c += ITEMS) {
-        real3 sum = 0;
-        ROLLED (s, sizes.order) {
-            const real3 q =
-                a * symmetry[3 * s].xyz + b * symmetry[3 * s + 1].xyz + c * symmetry[3 * s + 2].xyz;
-            const real3 k = (real3)(dot(poses[0].xyz, q), dot(poses[1].xyz, q), dot(poses[2].xyz, q));
-            if (dot(k, k) > (reach + 0.5f) * (reach + 0.5f))
-                continue;
-            const real side = k.z < 0 ? -1 : 1, cycles = dot(q, shift);
-            const real3 place = 2 * side * k + (real3)(table_reach - 1, table_reach - 1, 0);
-            const int3 cell = convert_int3(place);
-            const real2 value =
-                (real2)(1, side) *
-                interpolated(
-                    (__global const real *)(table + table_index(table_reach, cell.x, cell.y, cell.z)),
-                    2 * table_index(table_reach, 0, 1, 0), 2 * table_index(table_reach, 1, 0, 0),
-                    place - JOIN(convert_, JOIN(REAL, 3))(cell))
-                    .s01;
-            const real cosine = cospi(2 * cycles), sine = sinpi(2 * cycles);
-            sum += (real3)(value.x * cosine + value.y * sine, value.y * cosine - value.x * sine,
-                           trilinear(squares, 2 * reach + 3, k + (real)(reach + 1)));
-        }
-        __global real *to = sums + 3 * (((size_t)JOB_Y * jobs.x + JOB_X) * (jobs.x / 2 + 1) + c);
-        to[0] += 2 * volume_ratio * sum.x * levels->y;
-        to[1] += 2 * volume_ratio * sum.y * levels->y;
-        to[2] += sum.z;
+    const int top = (jobs.y - 1) / 2, a = JOB_Z > top ? JOB_Z - jobs.y : JOB_Z,
+              b = JOB_Y > top ? JOB_Y - jobs.y : JOB_Y;
+    const int first = JOB_X * WIDTH, room = top * (top + 1) - a * a - b * b, side = 2 * sizes.reach + 3;
+    const lane c = (real)first + lane_numbers(ITEM);
+    sums += 3 * (((size_t)JOB_Z * jobs.y + JOB_Y) * (jobs.y / 2 + 1) + first);
+    ROLLED (item, first * first <= room ? sizes.items : 0) {
+        __global const real2 *table =
+            tables + table_index(sizes.table_reach, item * (2 * sizes.table_reach + 1), 0, 0);
+        const bool counts = has_something(table, sizes.table_reach);
+        if (JOB_X + JOB_Y + JOB_Z + ITEM == 0)
+            added[sizes.first_item + item] = counts;
+        lane sum[3] = {0, 0, 0};
+        ROLLED (s, counts ? sizes.order : 0)
+            add_rotated(sum, table, squares + (size_t)item * side * side * side,
+                        poses + 4 * (sizes.first_item + item), symmetry + 3 * s, a, b, c, sizes);
+        const places split[3] = {{2 * volume_ratio * sum[0] * levels[item].y},
+                                 {2 * volume_ratio * sum[1] * levels[item].y},
+                                 {sum[2]}};
+        _Pragma("nounroll") EACH_LANE (i) if (counts && (first + i) * (first + i) <= room) UNROLLED (part, 3)
+            sums[3 * i + part] += split[part].at[i / ITEMS];
     }
 }

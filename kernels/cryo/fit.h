@@ -1,4 +1,4 @@
-/* What the host knows of the kernels that move, fit and average. */
+/* What the host knows of the kernels that fit and average. */
 #pragma once
 
 #include "kernels/so3/refine.h"
@@ -9,8 +9,8 @@ enum { BH_FIT_SUMS = 39, BH_INSIDE_SUMS = 7 };
 /* The rotations of a cube. */
 enum { BH_CUBE_ROTATIONS = 24 };
 
-/* The windowed sinc that moves a volume has this many taps, tabulated at this many phases. */
-enum { BH_MOVE_TAPS = 16, BH_MOVE_PHASES = 2048 };
+/* The reals that the search keeps for each rotation and frequency. */
+enum { BH_TEMPLATE_PARTS = 6 };
 
 /* A spectrum is [re, im][a + reach][b + reach][c up to `depth`] for the frequencies (a, b, c) along the axes
  * of memory. Weights are whole cubes of `size`, in the order of an FFT. */
@@ -27,14 +27,14 @@ typedef struct {
     int strips, variants, items; /* of rotations in the zone; cube rotations and hands; in the sub-batch */
     int masked, data_step;       /* the reals of one item's data for refinement */
     int is_local, has_coverage;
-    int scratch, unused; /* the strips of scratch for each job */
+    int scratch, first_part; /* the lanes of scratch for each job, and of its first part in the GPU shape */
 } bh_search_sizes;
 
 typedef struct {
     bh_real step;         /* between its shifts, in the unit of a pose's */
     bh_real least_cosine; /* of half the angle from the start, for a rotation to be searched */
     bh_pose_limits pose;
-    bh_real softness, least_share, least_overlap;
+    bh_real least_share, least_overlap;
 } bh_search_limits;
 
 typedef struct {
@@ -59,7 +59,7 @@ typedef struct {
 } bh_bin_sizes;
 
 typedef struct {
-    unsigned long item;
+    unsigned long first_item;
     int table_reach, reach; /* of the table and of the squares */
-    int order, unused;      /* of the symmetry */
+    int order, items;       /* of the symmetry; in the sub-batch */
 } bh_average_sizes;

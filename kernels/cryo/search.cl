@@ -2,8 +2,10 @@
  * another. The shifts come from a Fourier sum, one axis after another.
  *
  *   zone       [strip][x, y, z, w]: rotations that, times those of the cube, cover all rotations
- *   templates  [strip][point][u T (re, im), v |T|^2, u^2 / v, v], tapered, over the rotations of the zone
- *   twiddles   [step of shift][frequency](cos, sin)
+ *   templates  u T (re, im), v |T|^2, u^2 / v, v and 1, tapered: [strip][point][part] over the rotations of
+ * the zone, or in the GPU shape [rotation][part][point] columns    [(a, b), and then a](the point at c = 0,
+ * or the column at b = 0; the reach of that c or b) surface    [s_c][s_b][s_a]: N twiddles   [step of
+ * shift][frequency](cos, sin)
  */
 
 /* Jobs: (points, strip). */
@@ -33,136 +35,113 @@ KERNEL void fit_templates(bh_jobs jobs, __global const real2 *table, __global co
     sample(found, table, sizes.reach, place);
     const lane weight = points[3 * sizes.count + point] *
                         taper(k[0] * k[0] + k[1] * k[1] + k[2] * k[2], softness, sizes.is_mask);
-    templates = &STRIP(templates, ((size_t)JOB_Z * sizes.count + point) * 5);
+    const int step = ITEMS == 1 ? 1 : sizes.count;
+    templates += (size_t)(JOB_Z * ITEMS + ITEM) * BH_TEMPLATE_PARTS * sizes.count +
+                 point * (ITEMS == 1 ? BH_TEMPLATE_PARTS : 1);
     templates[0] = weight * covered.im * found[0].re;
-    templates[ITEMS] = weight * covered.im * found[0].im * side;
-    templates[2 * ITEMS] = weight * covered.re * real_dot(found[0], found[0]);
-    templates[4 * ITEMS] = weight * covered.re;
-    templates[3 * ITEMS] = weight * covered.im * covered.im / higher(covered.re, 1e-12f);
+    templates[step] = weight * covered.im * found[0].im * side;
+    templates[2 * step] = weight * covered.re * real_dot(found[0], found[0]);
+    templates[3 * step] = weight * covered.im * covered.im / higher(covered.re, 1e-12f);
+    templates[4 * step] = weight * covered.re;
+    templates[5 * step] = weight;
 }
 
-#define PAIR(pairs, index) ((pairs) + 2 * (index)*ITEMS)
+/* A job's scratch. In the GPU shape it is a work-group's, and lies on the chip unless it is too large. */
+#if ITEMS == 1 || defined(LARGE_SEARCH)
+#define SCRATCH __global
+#define SCRATCH_FENCE (CLK_GLOBAL_MEM_FENCE | CLK_LOCAL_MEM_FENCE)
+#else
+#define SCRATCH __local
+#define SCRATCH_FENCE CLK_LOCAL_MEM_FENCE
+#endif
 
-INLINE pair read_pair(__global const lane *at) {
-    return (pair){at[0], at[ITEMS]};
-}
-
-INLINE void write_pair(__global lane *at, pair value) {
-    at[0] = value.re;
-    at[ITEMS] = value.im;
-}
-
-/* to[s step] = sum_k from[k] exp(i k s), for |k| <= reach and |s| <= steps. */
-INLINE void sum_twiddles(__global const lane *from, int reach, __global lane *to, int step,
+/* to[s step] = sum_k from[k] exp(i k s), for |k| <= reach, and |s| = first and the next, up to `steps`. */
+INLINE void sum_twiddles(SCRATCH const pair *from, int reach, SCRATCH pair *to, int step, int first,
                          __global const real2 *twiddles, bh_search_sizes sizes) {
-    _Pragma("nounroll") for (int first = 0; first <= sizes.steps; first += 2) {
-        pair even[2] = {read_pair(from), read_pair(from)}, odd[2] = {{0, 0}, {0, 0}};
-        _Pragma("nounroll") for (int k = 1; k <= reach; k++) {
-            const pair up = read_pair(PAIR(from, k)), down = read_pair(PAIR(from, -k));
-            UNROLLED (i, 2) {
-                const real2 wave = twiddles[(first + i) * (sizes.reach + 1) + k];
-                even[i] = plus_times(even[i], wave.x, plus(up, down));
-                odd[i] = plus_times(odd[i], wave.y, minus(up, down));
-            }
+    pair even[2] = {*from, *from}, odd[2] = {{0, 0}, {0, 0}};
+    _Pragma("nounroll") for (int k = 1; k <= reach; k++) {
+        const pair up = from[k], down = from[-k];
+        UNROLLED (i, 2) {
+            const real2 wave = twiddles[(first + i) * (sizes.reach + 1) + k];
+            even[i] = plus_times(even[i], wave.x, plus(up, down));
+            odd[i] = plus_times(odd[i], wave.y, minus(up, down));
         }
-        UNROLLED (i, 2)
-            if (first + i <= sizes.steps) {
-                write_pair(PAIR(to, -(first + i) * step), plus(even[i], over_i(odd[i])));
-                write_pair(PAIR(to, (first + i) * step), minus(even[i], over_i(odd[i])));
-            }
     }
+    UNROLLED (i, 2)
+        if (first + i <= sizes.steps) {
+            to[-(first + i) * step] = plus(even[i], over_i(odd[i]));
+            to[(first + i) * step] = minus(even[i], over_i(odd[i]));
+        }
+}
+
+/* The real part of that, for k from 0 to the reach. */
+INLINE void sum_last_axis(SCRATCH const pair *from, SCRATCH lane *to, int first,
+                          __global const real2 *twiddles, bh_search_sizes sizes) {
+    const int rows = sizes.reach + 1;
+    pair sum[2] = {{0, 0}, {0, 0}};
+    ROLLED (a, rows)
+        UNROLLED (i, 2) {
+            sum[i].re += from[a].re * twiddles[(first + i) * rows + a].x;
+            sum[i].im += from[a].im * twiddles[(first + i) * rows + a].y;
+        }
+    UNROLLED (i, 2)
+        if (first + i <= sizes.steps) {
+            to[-(first + i)] = sum[i].re + sum[i].im;
+            to[first + i] = sum[i].re - sum[i].im;
+        }
 }
 
 INLINE int reach_within(int square) {
     return (int)sqrt(square + 0.5f);
 }
 
-/* Fills surface[s_c][s_b][s_a] with N, and gives D, and P as raised for a small overlap. `scratch` is for a
- * line, a plane and the columns. */
-COMPILED_ONCE pair correlate(__global lane *surface, __global lane *scratch, __global const lane *templates,
-                             __global const real *data, __global const real2 *twiddles, bh_search_sizes sizes,
-                             real softness, real least_overlap) {
-    const int steps = sizes.steps, side = 2 * steps + 1, count = sizes.points, rows = sizes.reach + 1;
-    __global lane *line = PAIR(scratch, sizes.reach), *plane = PAIR(scratch, 2 * rows);
-    __global lane *columns = PAIR(plane, side * rows);
-    pair norms = {0, 0}, overlap = {0, 0};
-    for (int a = 0, column = 0; a < rows; a++)
-        for (int wide = reach_within(sizes.square - a * a), b = -wide; b <= wide; b++, column++) {
-            const int reach = reach_within(sizes.square - a * a - b * b);
-            _Pragma("nounroll") for (int c = -reach; c <= reach; c++, data++, templates += 5 * ITEMS) {
-                const real2 value = (real2)(data[0], data[count]);
-                const real weight = data[2 * count];
-                write_pair(PAIR(line, c), times(read_pair(templates), weight * (real2)(value.x, -value.y)));
-                norms.re += weight * weight * templates[2 * ITEMS];
-                norms.im += (value.x * value.x + value.y * value.y) * templates[3 * ITEMS];
-                if (sizes.has_coverage && weight != 0) {
-                    overlap.re += templates[4 * ITEMS];
-                    overlap.im += (a ? 2 : 1) * taper(a * a + b * b + c * c, softness, 0);
-                }
-            }
-            sum_twiddles(line, reach, PAIR(columns, steps * sizes.columns + column), sizes.columns, twiddles,
-                         sizes);
-        }
-    ROLLED (along_c, side) {
-        for (int a = 0, column = along_c * sizes.columns; a < rows; a++) {
-            const int wide = reach_within(sizes.square - a * a);
-            sum_twiddles(PAIR(columns, column + wide), wide, PAIR(plane, steps * rows + a), rows, twiddles,
-                         sizes);
-            column += 2 * wide + 1;
-        }
-        ROLLED (along_b, side) {
-            __global lane *middle = surface + ((along_c * side + along_b) * side + steps) * ITEMS;
-            _Pragma("nounroll") for (int first = 0; first <= steps; first += 2) {
-                pair sum[2] = {{0, 0}, {0, 0}};
-                ROLLED (a, rows)
-                    UNROLLED (i, 2) {
-                        const pair value = read_pair(PAIR(plane, along_b * rows + a));
-                        sum[i].re += value.re * twiddles[(first + i) * rows + a].x;
-                        sum[i].im += value.im * twiddles[(first + i) * rows + a].y;
-                    }
-                UNROLLED (i, 2)
-                    if (first + i <= steps) {
-                        middle[-(first + i) * ITEMS] = sum[i].re + sum[i].im;
-                        middle[(first + i) * ITEMS] = sum[i].re - sum[i].im;
-                    }
-            }
-        }
-    }
-    const lane trust = lower(overlap.re / (least_overlap * overlap.im), 1);
-    if (sizes.has_coverage)
-        norms.im = trust > 0 ? norms.im / (trust * trust) : (lane)0;
-    return norms;
+/* D and P; and the overlap, with what it would be if the reference had measured all. */
+typedef struct {
+    pair norms, overlap;
+} search_sums;
+
+/* A point's term of N, with the others added to `sums`. The parts of its template are `step` apart. */
+INLINE pair term_at(search_sums *sums, __global const lane *parts, int step, __global const real *data,
+                    bh_search_sizes sizes) {
+    const real2 value = (real2)(data[0], data[sizes.points]);
+    const real weight = data[2 * sizes.points];
+    sums->norms.re += weight * weight * parts[2 * step];
+    sums->norms.im += (value.x * value.x + value.y * value.y) * parts[3 * step];
+    if (sizes.has_coverage && weight != 0)
+        sums->overlap = plus(sums->overlap, (pair){parts[4 * step], parts[5 * step]});
+    return times((pair){parts[0], parts[step]}, weight * (real2)(value.x, -value.y));
 }
 
-/* The place of the highest entry near the ball of shifts, once each is divided by the root of its share.
- * Below `least`, a share is mostly ringing. */
-INLINE lane best_shift(__global lane *surface, __global const lane *under, real total, real least,
-                       bh_search_sizes sizes) {
-    const int steps = sizes.steps, side = 2 * steps + 1;
-    lane best = -INFINITY, place = side * side * side / 2;
-    if (sizes.masked)
-        ROLLED (i, side * side * side)
-            surface[i * ITEMS] /= sqrt(higher(under[i * ITEMS] / total, least));
-    ROLLED (row, side * side) {
-        const int b = row % side - steps, c = row / side - steps, left = steps * (steps + 1) - b * b - c * c;
-        const int reach = left < 0 ? -1 : reach_within(left);
-        _Pragma("nounroll") for (int i = row * side + steps - reach; i <= row * side + steps + reach; i++) {
-            place = surface[i * ITEMS] > best ? (lane)i : place;
-            best = higher(surface[i * ITEMS], best);
-        }
-    }
-    return place;
+/* D, and P as raised for a small overlap. */
+INLINE pair norms_of(search_sums sums, bh_search_sizes sizes, real least_overlap) {
+    const lane trust = lower(sums.overlap.re / (least_overlap * sums.overlap.im), 1);
+    if (sizes.has_coverage)
+        sums.norms.im = trust > 0 ? sums.norms.im / (trust * trust) : (lane)0;
+    return sums.norms;
+}
+
+/* Divides a score by the root of its share. Below `least`, a share is mostly ringing. */
+INLINE lane over_share(lane score, lane under, real total, real least) {
+    return score / sqrt(higher(under / (total > 0 ? total : 1), least));
+}
+
+/* How far a row of the surface reaches near the ball of shifts, or -1. */
+INLINE int row_reach(int row, int steps) {
+    const int side = 2 * steps + 1, b = row % side - steps, c = row / side - steps,
+              left = steps * (steps + 1) - b * b - c * c;
+    return left < 0 ? -1 : reach_within(left);
 }
 
 /* The peak's shift in steps, and its height, by a parabola along each axis. */
-INLINE real4 peak_at(__global const real *surface, int place, int steps) {
+INLINE real4 peak_at(SCRATCH const real *surface, int place, int steps) {
     const int side = 2 * steps + 1;
-    const real middle = surface[place * WIDTH];
+    const real middle = surface[place * (WIDTH / ITEMS)];
     real found[3], height = middle;
     UNROLLED (axis, 3) {
         const int step = axis == 0 ? 1 : axis == 1 ? side : side * side, at = place / step % side - steps;
         const int reach = abs(at) < steps ? step : 0;
-        const real before = surface[(place - reach) * WIDTH], after = surface[(place + reach) * WIDTH];
+        const real before = surface[(place - reach) * (WIDTH / ITEMS)],
+                   after = surface[(place + reach) * (WIDTH / ITEMS)];
         const real bend = 2 * middle - before - after;
         const real move = bend > 0 ? clamp((after - before) / (2 * bend), (real)-0.5f, (real)0.5f) : 0;
         found[axis] = at + move;
@@ -171,66 +150,61 @@ INLINE real4 peak_at(__global const real *surface, int place, int steps) {
     return (real4)(found[0], found[1], found[2], height);
 }
 
-INLINE real4 rotation_of(__global const real *zone, int number, real4 cube_rotation) {
-    zone += number / WIDTH * 4 * WIDTH + number % WIDTH;
-    return composed((real4)(zone[0], zone[WIDTH], zone[2 * WIDTH], zone[3 * WIDTH]), cube_rotation);
+/* fit_search lists each rotation with its best shift, and then an item's start. `totals` are those of the
+ * items' squares. Tasks: (item and variant, strip). Each shape has its own. */
+#define SEARCH_ARGUMENTS                                                                                     \
+    bh_search_sizes sizes, __global const lane *templates, __global const lane *mask_templates,              \
+        __global const real *data, __global const real *mask_data, __global const real *totals,              \
+        __global const real2 *twiddles, __global const int2 *columns, __global const real *zone,             \
+        __global const real4 *cube_rotations, __global const pose *starts, bh_search_limits asked,           \
+        SCRATCH pair *scratch, __global pose *poses, __global real *values
+
+typedef struct {
+    int sheet, item, variant, strip;
+    int first_entry;
+    uint allowed; /* a bit for each rotation of the strip */
+} search_task;
+
+INLINE real hand_of(search_task task) {
+    return task.variant < BH_CUBE_ROTATIONS ? 1 : -1;
 }
 
-/* Lists each rotation with its best shift, and then an item's start. `totals` are those of the items'
- * squares. Tasks: (item and variant, strip). */
-KERNEL void fit_search(bh_jobs jobs, bh_search_sizes sizes, __global const lane *templates,
-                       __global const lane *mask_templates, __global const real *data,
-                       __global const real *mask_data, __global const real *totals,
-                       __global const real2 *twiddles, __global const real *zone,
-                       __global const real4 *cube_rotations, __global const pose *starts,
-                       bh_search_limits asked, __global lane *scratch, __global pose *poses,
-                       __global real *values) {
-    if (JOB_X >= jobs.x)
-        return;
-    const int side = 2 * sizes.steps + 1, cells = side * side * side;
-    const int rotations = sizes.strips * WIDTH, entries = sizes.variants * rotations + 1;
+INLINE real4 rotation_in(search_task task, int i, __global const real *zone,
+                         __global const real4 *cube_rotations) {
+    zone += task.strip * 4 * WIDTH + i;
+    return composed((real4)(zone[0], zone[WIDTH], zone[2 * WIDTH], zone[3 * WIDTH]),
+                    cube_rotations[task.variant % BH_CUBE_ROTATIONS]);
+}
 
-    __global lane *surface = &STRIP(scratch, (size_t)JOB_X * sizes.scratch), *under = surface + cells * ITEMS;
-    EACH_TASK (task) {
-        const int sheet = task % (sizes.items * sizes.variants),
-                  strip = task / (sizes.items * sizes.variants);
-        const int item = sheet / sizes.variants, variant = sheet % sizes.variants;
-        const real4 cube_rotation = cube_rotations[variant % BH_CUBE_ROTATIONS];
-        const real hand = variant < BH_CUBE_ROTATIONS ? 1 : -1;
-        const pose start = starts[item];
-        const int first = item * entries + variant * rotations + strip * WIDTH;
-        if (variant == 0 && strip == 0 && ITEM == 0) {
-            poses[first + entries - 1] = confined(start, ROTATION(start), asked.pose);
-            values[first + entries - 1] = sizes.is_local ? 100 : -INFINITY;
-        }
-        bool wanted = false;
-        _Pragma("nounroll") EACH_LANE (i) {
-            const real nearness =
-                fabs(dot(rotation_of(zone, strip * WIDTH + i, cube_rotation), ROTATION(start)));
-            const bool allowed = !sizes.is_local || (hand == HAND(start) && nearness >= asked.least_cosine);
-            values[first + i] = allowed ? 0 : -INFINITY;
-            wanted |= allowed;
-        }
-        if (!wanted)
-            continue;
-        pair norms;
-        _Pragma("nounroll") for (int mask = sizes.masked; mask >= 0; mask--) norms =
-            correlate(mask ? under : surface, under + sizes.masked * cells * ITEMS,
-                      &STRIP(mask ? mask_templates : templates, (size_t)strip * sizes.points * 5),
-                      (mask ? mask_data : data) + (size_t)sheet * 3 * sizes.points, twiddles, sizes,
-                      asked.softness, asked.least_overlap);
-        const real total = totals[item * (size_t)sizes.data_step];
-        const places best = {best_shift(surface, under, total > 0 ? total : 1, asked.least_share, sizes)};
-        const places split[2] = {{norms.re}, {norms.im}};
-        _Pragma("nounroll") EACH_LANE (i) {
-            const real4 peak =
-                peak_at((__global const real *)surface + i - ITEM, (int)best.at[i / ITEMS], sizes.steps);
-            const real scale = normaliser(split[0].at[i / ITEMS], split[1].at[i / ITEMS]);
-            poses[first + i] =
-                confined((pose)(rotation_of(zone, strip * WIDTH + i, cube_rotation),
-                                rotated_back(cube_rotations, variant, asked.step * peak.xyz), hand),
-                         ROTATION(start), asked.pose);
-            values[first + i] += scale == 0 ? -INFINITY : scale * peak.w;
-        }
+/* Also lists the start, if this is an item's first task. */
+INLINE search_task open_task(int number, SEARCH_ARGUMENTS) {
+    const int sheets = sizes.items * sizes.variants, sheet = number % sheets,
+              rotations = sizes.strips * WIDTH;
+    const int entries = sizes.variants * rotations + 1;
+    search_task task = {sheet, sheet / sizes.variants, sheet % sizes.variants, number / sheets};
+    task.first_entry = task.item * entries + task.variant * rotations + task.strip * WIDTH;
+    task.allowed = sizes.is_local ? 0 : (1 << WIDTH) - 1;
+    const pose start = starts[task.item];
+    if (task.variant == 0 && task.strip == 0 && WORKER == 0) {
+        poses[task.first_entry + entries - 1] = confined(start, ROTATION(start), asked.pose);
+        values[task.first_entry + entries - 1] = sizes.is_local ? 100 : -INFINITY;
     }
+    ROLLED (i, sizes.is_local && hand_of(task) == HAND(start) ? WIDTH : 0)
+        task.allowed |=
+            (fabs(dot(rotation_in(task, i, zone, cube_rotations), ROTATION(start))) >= asked.least_cosine)
+            << i;
+    return task;
 }
+
+/* `peak` is from peak_at. */
+INLINE void list_peak(search_task task, int i, real4 peak, real scale, SEARCH_ARGUMENTS) {
+    poses[task.first_entry + i] =
+        confined((pose)(rotation_in(task, i, zone, cube_rotations),
+                        rotated_back(cube_rotations, task.variant, asked.step * peak.xyz), hand_of(task)),
+                 ROTATION(starts[task.item]), asked.pose);
+    values[task.first_entry + i] = scale == 0 ? -INFINITY : scale * peak.w;
+}
+
+#define SEARCH_VALUES                                                                                        \
+    sizes, templates, mask_templates, data, mask_data, totals, twiddles, columns, zone, cube_rotations,      \
+        starts, asked, scratch, poses, values

@@ -2,7 +2,8 @@
  *
  *   points  [a, b, c, multiplicity][point] of a half space
  *   data    [item][variant][re, im, weight][point]
- *   table   [a + reach][b + reach][c + 1] complex: the coefficients of a cubic B-spline, at half steps
+ *   table   [a + reach][b + reach][c + 1, in whole strips] complex: the coefficients of a cubic B-spline, at
+ * half steps
  *
  * fit.h has the layout of a spectrum.
  */
@@ -80,16 +81,7 @@ KERNEL void spectrum_gather(bh_jobs jobs, __global const real *spectra, WEIGHT_A
 /* ---- Tables ---- */
 
 INLINE size_t table_index(int reach, int a, int b, int c) {
-    return ((size_t)a * (2 * reach + 1) + b) * (reach + 2) + c;
-}
-
-/* From a spectrum at half steps whose c starts at -1. Jobs: (b, a). */
-KERNEL void spectrum_tabulate(bh_jobs jobs, __global const real *spectrum, int depth, __global real2 *table) {
-    if (JOB_X >= jobs.x)
-        return;
-    spectrum += ((size_t)JOB_Y * jobs.x + JOB_X) * depth;
-    _Pragma("nounroll") EACH_UP_TO (c, jobs.x / 2 + 2) table[table_index(jobs.x / 2, JOB_Y, JOB_X, c)] =
-        (real2)(spectrum[c], spectrum[(size_t)jobs.x * jobs.x * depth + c]);
+    return ((size_t)a * (2 * reach + 1) + b) * ((reach + 1 + WIDTH) / WIDTH * WIDTH) + c;
 }
 
 /* A table of the reference's weights: 1 where all whole frequencies around were measured, and there, the mean
@@ -168,11 +160,11 @@ INLINE real8 interpolated(__global const real *corner, int row_step, int slab_st
 #endif
 }
 
-/* The same for a strip of places in half steps, with c >= 0. */
-COMPILED_ONCE void sample(pair found[4], __global const real2 *table, int reach, const lane place[3]) {
+/* The first of the entries around each of a strip of places in half steps, with c >= 0. */
+INLINE void find_corners(__global const real *corners[WIDTH / ITEMS], places fraction[3],
+                         __global const real2 *table, int reach, const lane place[3]) {
     const int row_step = 2 * table_index(reach, 0, 1, 0), slab_step = 2 * table_index(reach, 1, 0, 0);
-    places cell[3], fraction[3], parts[8];
-    __global const real *corners[WIDTH / ITEMS];
+    places cell[3];
     UNROLLED (axis, 3) {
         cell[axis].whole = nearest(lower(higher(place[axis] - 0.5f, axis < 2 ? 1 - reach : 0), reach - 2));
         fraction[axis].whole = place[axis] - cell[axis].whole;
@@ -184,6 +176,14 @@ COMPILED_ONCE void sample(pair found[4], __global const real2 *table, int reach,
         UNROLLED (j, 16)
             PREFETCH(corners[i] + j / 4 * slab_step + j % 4 * row_step + 4);
     }
+}
+
+/* The values and slopes at such places. */
+COMPILED_ONCE void sample(pair found[4], __global const real2 *table, int reach, const lane place[3]) {
+    const int row_step = 2 * table_index(reach, 0, 1, 0), slab_step = 2 * table_index(reach, 1, 0, 0);
+    places fraction[3], parts[8];
+    __global const real *corners[WIDTH / ITEMS];
+    find_corners(corners, fraction, table, reach, place);
     ROLLED (i, WIDTH / ITEMS) {
         const real8 all = interpolated(corners[i], row_step, slab_step,
                                        (real3)(fraction[0].at[i], fraction[1].at[i], fraction[2].at[i]));
@@ -194,4 +194,19 @@ COMPILED_ONCE void sample(pair found[4], __global const real2 *table, int reach,
     }
     UNROLLED (j, 4)
         found[j] = (pair){parts[2 * j].whole, parts[2 * j + 1].whole};
+}
+
+/* The values alone. */
+INLINE pair sample_values(__global const real2 *table, int reach, const lane place[3]) {
+    places fraction[3], re, im;
+    __global const real *corners[WIDTH / ITEMS];
+    find_corners(corners, fraction, table, reach, place);
+    ROLLED (i, WIDTH / ITEMS) {
+        const real8 all =
+            interpolated(corners[i], 2 * table_index(reach, 0, 1, 0), 2 * table_index(reach, 1, 0, 0),
+                         (real3)(fraction[0].at[i], fraction[1].at[i], fraction[2].at[i]));
+        re.at[i] = all.s0;
+        im.at[i] = all.s1;
+    }
+    return (pair){re.whole, im.whole};
 }

@@ -1,4 +1,4 @@
-/* Whole volumes for fitting: their level, their moments, and moving them. Axes are those of memory.
+/* Whole volumes for fitting: their level and their moments. Axes are those of memory.
  *
  *   ranges  [item][slab][lowest, highest] strips, which are NaN if a voxel is not finite
  *   rim     [item][sample] of the voxels that `places` lists
@@ -30,39 +30,56 @@ KERNEL void volume_range(bh_jobs jobs, __global const real *volumes, ulong offse
         rim[JOB_Y * rim_count + first + i] = volumes[rim_places[first + i]];
 }
 
-/* The mean of the rim, held between its quartiles, which bisection brackets. Halves cannot overflow. Every
- * job of the work-group does the same. Jobs: (1, item). */
+INLINE real2 work_group_sums(lane first, lane second, __local real2 *all) {
+    const places split[2] = {{first}, {second}};
+    real2 own = 0, sums = 0;
+    UNROLLED (i, WIDTH / ITEMS)
+        own += (real2)(split[0].at[i], split[1].at[i]);
+    SHARE_AMONG_ALL(all, own);
+    ROLLED (i, WORK_GROUP)
+        sums += all[i];
+    return sums;
+}
+
+/* The mean of the rim, held between its quartiles, which bisection brackets. Halves cannot overflow.
+ * Work-groups: (1, item). */
 KERNEL void volume_level(bh_jobs jobs, __global const real *ranges, int size, __global const lane *rim,
                          int rim_count, __global real2 *levels) {
-    DECLARE_TILE;
-    const int strips = rim_count / WIDTH;
+    __local real2 all[WORK_GROUP];
+    const int lanes = rim_count / WIDTH * ITEMS;
     ranges += JOB_Y * size * 2 * WIDTH;
-    rim = &STRIP(rim, JOB_Y * strips);
+    rim += JOB_Y * lanes;
     real low = ranges[0], high = low, nan_if_any = 0;
-    ROLLED (i, size * 2 * WIDTH) {
+    EACH_SHARED(i, size * 2 * WIDTH) {
         low = ranges[i] < low ? ranges[i] : low;
         high = ranges[i] > high ? ranges[i] : high;
         nan_if_any += 0 * ranges[i];
+    }
+    SHARE_AMONG_ALL(all, (real2)(low + nan_if_any, high));
+    ROLLED (i, WORK_GROUP) {
+        low = all[i].x < low ? all[i].x : low;
+        high = all[i].y > high ? all[i].y : high;
+        nan_if_any += 0 * all[i].x;
     }
     const real span = high / 2 - low / 2 + nan_if_any;
     real2 below = low, above = high;
     ROLLED (pass, 24) {
         const real2 middle = below / 2 + above / 2;
         lane counts[2] = {0, 0};
-        ROLLED (i, strips) {
-            counts[0] += rim[i * ITEMS] < middle.x ? (lane)1 : (lane)0;
-            counts[1] += rim[i * ITEMS] < middle.y ? (lane)1 : (lane)0;
+        EACH_SHARED(i, lanes) {
+            counts[0] += rim[i] < middle.x ? (lane)1 : (lane)0;
+            counts[1] += rim[i] < middle.y ? (lane)1 : (lane)0;
         }
-        const real2 excess = (real2)(strip_sum(counts[0], tile) - rim_count / 4 - 0.5f,
-                                     strip_sum(counts[1], tile) - 3 * rim_count / 4 + 0.5f);
+        const real2 excess = work_group_sums(counts[0], counts[1], all) -
+                             (real2)(rim_count / 4 + 0.5f, 3 * rim_count / 4 - 0.5f);
         below = excess < 0 ? middle : below;
         above = excess < 0 ? above : middle;
     }
     lane shares = 0;
-    ROLLED (i, strips)
-        shares += (lower(higher(rim[i * ITEMS], below.x), above.y) / 2 - below.x / 2) / (span > 0 ? span : 1);
-    const real rise = strip_sum(shares, tile) / rim_count * span;
-    if (JOB_X + ITEM == 0 && jobs.x > 0)
+    EACH_SHARED(i, lanes)
+    shares += (lower(higher(rim[i], below.x), above.y) / 2 - below.x / 2) / (span > 0 ? span : 1);
+    const real rise = work_group_sums(shares, 0, all).x / rim_count * span;
+    if (WORKER == 0 && jobs.x > 0)
         levels[JOB_Y] = (real2)(below.x + rise + rise, span);
 }
 
@@ -134,48 +151,5 @@ KERNEL void volume_bin(bh_jobs jobs, __global const real *a, __global const real
                 _Pragma("nounroll") for (int z = cell * bin; z < min((cell + 1) * bin, size); z++) sum +=
                     a[((size_t)x * size + y) * stride + z] * b[((size_t)x * size + y) * stride + z];
         masses[(JOB_Y * jobs.x + JOB_X) * bins.stride + cell] = scale * sum;
-    }
-}
-
-/* The first of the taps along one axis, which all lie in the box, and their weights. `sinc` is [phase][taps],
- * with as many zeros before and after each row. */
-INLINE int taps_at(real position, int size, __global const real *sinc, __global const real **weights) {
-    const real held = clamp(position + BH_MOVE_TAPS, (real)0, (real)(size + 2 * BH_MOVE_TAPS));
-    const int fine = (int)(held * BH_MOVE_PHASES + 0.5f);
-    const int wanted = fine / BH_MOVE_PHASES - BH_MOVE_TAPS - BH_MOVE_TAPS / 2 + 1;
-    const int first = clamp(wanted, 0, max(size - BH_MOVE_TAPS, 0));
-    *weights = sinc + (2 * (fine % BH_MOVE_PHASES) + 1) * BH_MOVE_TAPS +
-               clamp(first - wanted, -BH_MOVE_TAPS, (int)BH_MOVE_TAPS);
-    return first;
-}
-
-/* result(x) = volume(A (x, 1)), where `maps` is [item][row of A]. Jobs: (strip, row, item and slab). */
-KERNEL void volume_move(bh_jobs jobs, __global const real *clean, int stride, __global const real2 *levels,
-                        __global const real4 *maps, __global const real *sinc, __global real *result,
-                        ulong offset) {
-    const int size = jobs.y, item = JOB_Z / size, taps = min(size, (int)BH_MOVE_TAPS);
-    if (JOB_X >= jobs.x)
-        return;
-    clean += (size_t)item * size * size * stride;
-    result += offset + ((size_t)JOB_Z * size + JOB_Y) * size;
-    _Pragma("nounroll") for (int z = JOB_X * WIDTH + ITEM; z < min((JOB_X + 1) * WIDTH, size); z += ITEMS) {
-        const real4 place = (real4)(JOB_Z % size, JOB_Y, z, 1);
-        __global const real *weights[3];
-        int first[3];
-        UNROLLED (axis, 3)
-            first[axis] = taps_at(dot(maps[3 * item + axis], place), size, sinc, weights + axis);
-        real16 sum = 0;
-        ROLLED (i, taps) {
-            __global const real *row = clean + ((size_t)(first[0] + i) * size + first[1]) * stride + first[2];
-            real16 slab = 0;
-            ROLLED (j, taps)
-                slab += weights[1][j] * vload16(0, row + j * stride);
-            sum += weights[0][i] * slab;
-        }
-        sum *= vload16(0, weights[2]);
-        const real8 eight = sum.lo + sum.hi;
-        const real4 four = eight.lo + eight.hi;
-        const real rise = (four.x + four.y + four.z + four.w) * levels[item].y;
-        result[z] = levels[item].x + rise + rise;
     }
 }

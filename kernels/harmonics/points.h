@@ -2,10 +2,10 @@
 #pragma once
 
 typedef struct {
-    unsigned long offset; /* of the first value, in reals */
-    int stride;           /* from one value to the next */
+    unsigned long offset, item_step; /* of the first value, and from one item to the next, in reals */
+    int parts;                       /* the real functions of an item, whose values alternate */
     int first, count;
-    int first_x;           /* the first brick that they reach */
+    int first_x, slabs;    /* of the bricks that they reach */
     int taps, terms, span; /* of the window */
-    int size;              /* of the grid */
+    int size, unused;      /* of the grid */
 } bh_point_chunk;

@@ -35,7 +35,6 @@ typedef struct {
 #if ITEMS == 1
 
 #define SHIFT(own) 0
-#define WORKER 0
 #define PART(own, place, part) (own).at[2 * (place) + (part)]
 #define LINE_BARRIER
 #define EACH_ALONG(i) ROLLED (i, WIDTH)
@@ -47,7 +46,6 @@ typedef struct {
 
 /* Places lie an odd number of reals apart, which spreads them over the memory banks. */
 #define SHIFT(own) (own).shift
-#define WORKER ((int)get_local_id(0))
 #define PART(own, place, part) (own).at[(place) * ((2 << (own).shift) + 1) + ((part) << (own).shift)]
 #define LINE_BARRIER barrier(LINE_FENCE)
 #define EACH_ALONG(i) for (int i = ITEM, once = 1; once; once = 0)

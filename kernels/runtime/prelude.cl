@@ -79,15 +79,20 @@ typedef union {
  * no barrier and ask for no id, so it stays apart in the CPU shape alone. */
 #if ITEMS == 1
 #define COMPILED_ONCE static __attribute__((noinline)) WIDE_VECTORS
+#define WORKER 0
 #define ITEM 0
 #else
 #define COMPILED_ONCE INLINE
+#define WORKER ((int)get_local_id(0))
 #define ITEM ((int)(get_local_id(0) % ITEMS))
 #endif
 
 /* This work-item's share of the places in a strip, or of 0 .. count - 1. */
 #define EACH_UP_TO(i, count) for (int i = ITEM; i < (count); i += ITEMS)
 #define EACH_LANE(i) EACH_UP_TO (i, WIDTH)
+
+/* Likewise where a whole work-group shares the work. */
+#define EACH_SHARED(i, count) _Pragma("nounroll") for (int i = WORKER; i < (count); i += WORK_GROUP)
 
 /* Strip `index` of a buffer of lanes. */
 #define STRIP(buffer, index) (buffer)[(size_t)(index)*ITEMS + ITEM]
@@ -231,6 +236,13 @@ typedef union {
     lane whole;
     real at[WIDTH / ITEMS];
 } places;
+
+/* One value from each work-item of the work-group, which all of them can then read as all[0 .. WORK_GROUP -
+ * 1]. */
+#define SHARE_AMONG_ALL(all, value)                                                                          \
+    barrier(CLK_LOCAL_MEM_FENCE);                                                                            \
+    (all)[WORKER] = (value);                                                                                 \
+    barrier(CLK_LOCAL_MEM_FENCE)
 
 /* The sum of a whole strip. */
 INLINE real strip_sum(lane value, __local real *tile) {

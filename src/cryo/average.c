@@ -1,4 +1,4 @@
-/* Adding particles to the sums of an average, one at a time. See kernels/cryo/average.cl. */
+/* Adding particles to the sums of an average. See kernels/cryo/average.cl. */
 #include "cryo/arguments.h"
 #include "cryo/spectra.h"
 #include "harmonics/host_call.h"
@@ -7,6 +7,7 @@
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/structs.h"
+#include "runtime/sub_batch.h"
 
 #include <ballharm/average.h>
 
@@ -19,9 +20,10 @@
 typedef struct {
     bh_sum_options options;
     bh_workspace work;
+    int sub_batch;
     bh_volumes volumes;
     bh_fourier whole, halves;
-    cl_mem table, squares, poses, symmetry, sums, added;
+    cl_mem tables, squares, poses, symmetry, sums, added;
 } summing;
 
 static size_t sum_reals(int size) {
@@ -93,19 +95,26 @@ static cl_mem upload_symmetry(summing *s, const bh_plan *plan) {
 static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *poses) {
     bh_workspace *work = &s->work;
     const int size = plan->basis->options.size, reach = (size - 1) / 2;
-    s->whole = bh_fourier_sizes(size, reach, false);
-    s->halves = bh_fourier_sizes(size, reach + 0.5, true);
     BH_TRY(bh_plan_open_beside(plan, work));
-    const size_t spectra = bh_fourier_reals(&s->halves), sums = sum_reals(s->options.size),
-                 side = 2 * (size_t)reach + 3;
-    const uint64_t bytes = (3 * spectra + 2 * bh_clean_reals(size) + sums) * work->real_size;
-    BH_TRY(bh_workspace_admit(work, "averaging", bytes, BH_MAX(spectra, sums) * work->real_size));
-    BH_TRY(bh_check_address_space(work, bytes));
-    s->volumes = bh_volumes_create(work, &plan->basis->options, 1);
-    bh_fourier_create(work, &s->whole, 1);
-    bh_fourier_create(work, &s->halves, 1);
-    s->table = bh_scratch_buffer(work, bh_table_reals(s->halves.reach));
-    s->squares = bh_scratch_buffer(work, side * side * side);
+    s->whole = bh_fourier_sizes(work, size, reach, false);
+    s->halves = bh_fourier_sizes(work, size, reach + 0.5, true);
+    const size_t sums = sum_reals(s->options.size), side = 2 * (size_t)reach + 3,
+                 table = bh_table_reals(&s->halves);
+    const uint64_t real = work->real_size, largest = BH_MAX(table, bh_clean_reals(size)) * real;
+    const uint64_t each =
+        (table + 2 * (bh_fourier_reals(&s->halves) + bh_fourier_reals(&s->whole) + bh_clean_reals(size))) *
+        real;
+    BH_TRY(bh_workspace_admit(work, "averaging", each + sums * real, BH_MAX(largest, sums * real)));
+    const int most = bh_choose_sub_batch(work, size, BH_MIN(plan->basis->options.group, BH_MOST_JOBS / size),
+                                         (bh_sub_batch_bytes){largest, largest, each},
+                                         sums * real + 2 * bh_plan_staged_bytes(plan));
+    s->sub_batch = (int)BH_MIN((size_t)most, batch);
+    BH_TRY(bh_check_address_space(work, s->sub_batch * each + sums * real));
+    s->volumes = bh_volumes_create(work, &plan->basis->options, s->sub_batch);
+    bh_fourier_create(work, &s->whole, s->sub_batch);
+    bh_fourier_create(work, &s->halves, s->sub_batch);
+    s->tables = bh_scratch_buffer(work, s->sub_batch * table);
+    s->squares = bh_scratch_buffer(work, s->sub_batch * side * side * side);
     s->poses = upload_poses(s, plan, batch, poses);
     s->symmetry = upload_symmetry(s, plan);
     s->sums = bh_scratch_buffer(work, sums);
@@ -116,25 +125,27 @@ static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *
 static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const summing *s = call->data;
     const bh_volumes *v = &s->volumes;
-    const int side = 2 * s->whole.reach + 1;
+    const bh_basis *basis = call->plan->basis;
+    const int side = 2 * s->whole.reach + 1, width = chain->work->traits.shape.width, size = s->options.size;
     const bh_weights weights =
-        bh_weights_for(&s->whole, call->plan->basis->options.axes, s->options.wedge, bh_weights_at(at), 0);
-    bh_volumes_load(chain, v, at[BH_INPUT], 1, false);
-    bh_fourier_forward(chain, &s->whole, v->clean, 1);
+        bh_weights_for(&s->whole, basis->options.axes, s->options.wedge, bh_weights_at(at),
+                       at[BH_SECOND_INPUT].buffer ? bh_basis_voxels(basis) : 0);
+    bh_volumes_load(chain, v, at[BH_INPUT], items.count, false);
+    bh_fourier_forward(chain, &s->whole, v->clean, items.count);
     BH_POSE_LAUNCH(chain, "average_weigh",
-                   BH_GRID(side, side, 1, BH_WEIGHT_OPERATIONS * bh_strips(chain, s->whole.depth)),
+                   BH_GRID(side, side, items.count, BH_WEIGHT_OPERATIONS * bh_strips(chain, s->whole.depth)),
                    s->whole.spectra, BH_WEIGHTS(weights), s->options.premultiplied, s->squares);
-    bh_fourier_back(chain, &s->whole, v->clean, 1);
-    BH_POSE_LAUNCH(chain, "average_mask", BH_GRID(v->size, v->size, 1, 20 * bh_strips(chain, v->size)),
-                   v->clean, v->stride, s->poses, items.first);
-    bh_fourier_tabulate(chain, &s->halves, v->clean, s->table);
-    const double samples = (double)s->options.symmetry_count * bh_strips(chain, s->options.size / 2 + 1);
+    bh_fourier_back(chain, &s->whole, v->clean, items.count);
+    BH_POSE_LAUNCH(chain, "average_mask",
+                   BH_GRID(v->size, v->size, items.count, 20 * bh_strips(chain, v->stride)), v->clean,
+                   v->stride / width, s->poses, items.first);
+    bh_fourier_tabulate(chain, &s->halves, v->clean, items.count, s->tables);
     BH_POSE_LAUNCH(chain, "average_add",
-                   BH_GRID(s->options.size, s->options.size, 1,
-                           4 * (s->halves.reach + 2) + samples * BH_SAMPLE_OPERATIONS),
-                   s->table, s->squares, v->levels, s->poses, s->symmetry,
+                   BH_GRID(bh_divide_up((size + 1) / 2, width), size, size,
+                           (double)items.count * (double)s->options.symmetry_count * BH_SAMPLE_OPERATIONS),
+                   s->tables, s->squares, v->levels, s->poses, s->symmetry,
                    BH_FIELDS(bh_average_sizes, items.first, s->halves.reach, s->whole.reach,
-                             (int)s->options.symmetry_count),
+                             (int)s->options.symmetry_count, items.count),
                    pow(box_ratio(s), 3), s->sums, s->added);
 }
 
@@ -185,7 +196,6 @@ bh_status bh_sum_particles(bh_plan *plan, size_t batch, const void *volumes, siz
     bh_call call;
     BH_TRY(bh_weighted_call(plan, batch, BH_ON_HOST(volumes), weight_count, BH_ON_HOST(weights), &call));
     call.step = add_step;
-    call.at_once = 1;
     call.data = &s;
     BH_TRY(bh_call_check_on_host(&call));
     for (size_t i = 0; i < batch; i++)
@@ -193,6 +203,7 @@ bh_status bh_sum_particles(bh_plan *plan, size_t batch, const void *volumes, siz
     if (batch == 0)
         return BH_OK;
     call.check = set_up(&s, plan, batch, poses);
+    call.at_once = s.sub_batch;
     bh_status status = bh_call_host(call);
     if (status == BH_OK)
         status = collect(&s, plan, batch, sums, added);

@@ -101,16 +101,20 @@ static void search(bh_chain *chain, const fit_run *run, bh_search_sizes sizes) {
         .step = s->step / s->shift_unit,
         .least_cosine = cos(fmin(run->options.max_angle + s->gap, 2 * BH_PI) / 2),
         .pose = run->refinement.limits,
-        .softness = s->bands[0].softness,
         .least_share = LEAST_SOFT_SHARE,
         .least_overlap = r->tables.least_overlap,
     };
-    const int tasks = sizes.items * sizes.variants * sizes.strips;
-    BH_POSE_LAUNCH(chain, "fit_search",
-                   BH_TASKS(r->search_jobs, tasks, r->tables.sides * search_operations(sizes)),
-                   BH_STRUCT(sizes), r->templates[BH_OF_MAP], r->templates[mask], r->search_data[BH_OF_MAP],
-                   r->search_data[mask], r->data[mask], r->twiddles, r->zone, r->cube_rotations,
-                   r->buffers.starts, BH_REALS(limits), r->scratch, r->buffers.poses, r->buffers.values);
+    bh_grid grid = BH_TASKS(r->search_jobs, sizes.items * sizes.variants * sizes.strips,
+                            r->tables.sides * search_operations(sizes));
+    grid.of_work_groups = true;
+    const bool is_large = r->scratch && chain->work->traits.shape.kind == BH_SHAPE_GPU;
+    BH_LAUNCH(chain, is_large ? "fit_search -DPOSES -DLARGE_SEARCH" : "fit_search -DPOSES", grid,
+              BH_STRUCT(sizes), r->templates[BH_OF_MAP], r->templates[mask], r->search_data[BH_OF_MAP],
+              r->search_data[mask], r->data[mask], r->twiddles, r->columns, r->zone, r->cube_rotations,
+              r->buffers.starts, BH_REALS(limits),
+              r->scratch ? bh_buffer_argument(r->scratch)
+                         : bh_local_argument(sizes.scratch * chain->work->real_size),
+              r->buffers.poses, r->buffers.values);
 }
 
 static void evaluate(bh_chain *chain, const void *data) {

@@ -56,11 +56,18 @@ static bh_refine_sizes refine_sizes(const bh_reference *r) {
     return sizes;
 }
 
-static int search_jobs(const bh_reference *r, uint64_t scratch_bytes) {
-    const bh_workspace *work = &r->work;
+static void create_search_scratch(bh_reference *r) {
+    bh_workspace *work = &r->work;
+    const bh_kernel_shape shape = work->traits.shape;
+    const size_t reals = (size_t)r->schedule.search.scratch * shape.width / shape.items;
+    const size_t findings = 6 * (size_t)(shape.work_group + shape.width); /* see kernels/cryo/search_gpu.cl */
+    r->search_jobs = work->traits.search_jobs;
+    if (shape.kind == BH_SHAPE_GPU && (reals + findings) * work->real_size <= work->traits.local_memory)
+        return;
     const uint64_t spare = BH_MIN((work->memory_limit - work->bytes) / 4, work->buffer_limit);
-    return (int)BH_MAX(BH_MIN(BH_MIN(spare, 256 << 20) / scratch_bytes, (uint64_t)work->traits.search_jobs),
-                       1);
+    r->search_jobs = (int)BH_MAX(
+        BH_MIN(BH_MIN(spare, 256 << 20) / (reals * work->real_size), (uint64_t)r->search_jobs), 1);
+    r->scratch = bh_scratch_buffer(work, r->search_jobs * reals);
 }
 
 static void create_scratch(bh_reference *r) {
@@ -86,9 +93,7 @@ static void create_scratch(bh_reference *r) {
     }
     r->mask_sums = bh_scratch_buffer(work, (size_t)r->sub_batch * sizes.capacity * BH_FIT_SUMS);
     r->inside_sums = bh_scratch_buffer(work, (size_t)r->sub_batch * sizes.capacity * BH_INSIDE_SUMS);
-    const size_t scratch = (size_t)search->scratch * work->traits.shape.width;
-    r->search_jobs = search_jobs(r, scratch * work->real_size);
-    r->scratch = bh_scratch_buffer(work, r->search_jobs * scratch);
+    create_search_scratch(r);
 }
 
 static bh_status create_search(bh_reference *r) {
@@ -99,11 +104,12 @@ static bh_status create_search(bh_reference *r) {
     r->cube_rotations = bh_upload_reals(work, *rotations, sizeof rotations / sizeof(double));
     r->points = bh_upload_points(work, s);
     r->search_points = bh_upload_search_points(work, s);
+    r->columns = bh_upload_columns(work, s);
     r->zone = bh_upload_zone(work, s);
     r->twiddles = bh_upload_twiddles(work, s);
     for (int i = 0; i < r->tables.sides; i++)
-        r->templates[i] = bh_scratch_buffer(work, (size_t)s->search.points * s->search.strips * 5 *
-                                                      work->traits.shape.width);
+        r->templates[i] = bh_scratch_buffer(work, (size_t)s->search.points * s->search.strips *
+                                                      BH_TEMPLATE_PARTS * work->traits.shape.width);
     create_scratch(r);
     BH_TRY(work->status);
     bh_chain chain = bh_chain_begin(&r->plan->work, 0, NULL);
@@ -125,9 +131,9 @@ static bh_status set_up(bh_reference *r, bh_array volume, const bh_reference_opt
     BH_TRY(bh_plan_open_beside(r->plan, &r->work));
     BH_TRY(
         bh_reference_tables_create(r->plan, &r->work, &options, volume, wait_count, wait_list, &r->tables));
-    r->fourier = bh_fourier_sizes(own->size, r->tables.widest_band, false);
+    r->fourier = bh_fourier_sizes(&r->work, own->size, r->tables.widest_band, false);
     r->schedule = bh_schedule_for(own->size, r->tables.band, options.max_shift, r->tables.radius,
-                                  r->tables.sides > 1, r->work.traits.shape.width);
+                                  r->tables.sides > 1, r->work.traits.shape);
     return create_search(r);
 }
 

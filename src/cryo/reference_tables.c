@@ -112,9 +112,9 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     const double binning = (2 * pow(t->bins.bin, 3) + 1) * bh_strips(chain, t->bins.count);
     BH_POSE_LAUNCH(chain, "volume_bin", BH_GRID(t->bins.count, t->bins.count, 1, binning), v->clean, masked,
                    v->stride, BH_STRUCT(t->bins), 1 / m->moments.sum, t->masses);
-    bh_fourier_tabulate(chain, &m->halves, masked, t->spectra[BH_OF_MAP]);
+    bh_fourier_tabulate(chain, &m->halves, masked, 1, t->spectra[BH_OF_MAP]);
     if (m->mask) {
-        bh_fourier_tabulate(chain, &m->halves, m->mask, t->spectra[BH_OF_MASK]);
+        bh_fourier_tabulate(chain, &m->halves, m->mask, 1, t->spectra[BH_OF_MASK]);
         bh_fourier_forward(chain, &m->whole, masked, 1);
         bh_fourier_keep(chain, &m->whole, masked, 1, bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0),
                         square, false);
@@ -152,12 +152,13 @@ bh_status bh_reference_tables_admit(const bh_plan *plan, const bh_reference_opti
     t->sides = options->mask || has_small_ball(&plan->basis->options) ? 2 : 1;
     t->widest_band = t->sides > 1 ? bh_mask_band(size, t->band) : t->band;
     t->has_coverage = options->wedge || options->weights;
-    const bh_fourier halves = bh_fourier_sizes(size, t->widest_band, true);
+    const bh_fourier halves = bh_fourier_sizes(work, size, t->widest_band, true);
     const size_t clean = bh_clean_reals(size), spectra = bh_fourier_reals(&halves);
     const uint64_t bytes =
-        ((t->sides + t->has_coverage) * bh_table_reals(halves.reach) + (2 * t->sides) * clean + 2 * spectra) *
+        ((t->sides + t->has_coverage) * bh_table_reals(&halves) + (2 * t->sides) * clean + 2 * spectra) *
         work->real_size;
-    BH_TRY(bh_workspace_admit(work, "this reference", bytes, BH_MAX(clean, spectra) * work->real_size));
+    BH_TRY(bh_workspace_admit(work, "this reference", bytes,
+                              BH_MAX(clean, BH_MAX(spectra, bh_table_reals(&halves))) * work->real_size));
     return bh_check_address_space(work, bytes);
 }
 
@@ -166,13 +167,14 @@ bh_status bh_reference_tables_create(bh_plan *plan, bh_workspace *work, const bh
                                      bh_reference_tables *tables) {
     bh_reference_tables *t = tables;
     const int size = plan->basis->options.size;
-    maker m = {t, *options, .whole = bh_fourier_sizes(size, t->widest_band, false),
-               .halves = bh_fourier_sizes(size, t->widest_band, true)};
+    maker m = {t, *options, .whole = bh_fourier_sizes(work, size, t->widest_band, false),
+               .halves = bh_fourier_sizes(work, size, t->widest_band, true)};
     t->reach = m.halves.reach;
     t->calibration = 1;
     for (int i = 0; i < t->sides; i++)
-        t->spectra[i] = bh_scratch_buffer(work, bh_table_reals(t->reach));
-    t->coverage = t->has_coverage ? bh_scratch_buffer(work, bh_table_reals(t->reach)) : t->spectra[BH_OF_MAP];
+        t->spectra[i] = bh_scratch_buffer(work, bh_table_reals(&m.halves));
+    t->coverage =
+        t->has_coverage ? bh_scratch_buffer(work, bh_table_reals(&m.halves)) : t->spectra[BH_OF_MAP];
     const int bin = BH_MAX((int)(size / (2 * t->band)), 1), count = bh_divide_up(size, bin);
     t->bins = (bh_bin_sizes){size, bin, count, bh_round_up(count, work->traits.shape.width)};
     t->masses = bh_scratch_buffer(work, (size_t)count * count * t->bins.stride);

@@ -26,7 +26,7 @@ static const bh_round rounds[3] = {
     {.least = 2, .evaluations = 10, .within = {.apart = 1, .margin = 0.1, .slack = 0.01, .settled = 0.003}},
 };
 
-enum { WIDEST_STRIP = 16, POINTS_IN_A_JOB = 2048 };
+enum { POINTS_IN_A_JOB = 2048 };
 
 int bh_band_square(int size, double band) {
     return BH_MIN((int)(band * band * (1 + 1e-9)), (size * size - 1) / 4);
@@ -55,10 +55,10 @@ static int list_points(int inner, int outer, bool halved, double *points, size_t
                     points[i * count + listed] = row[i];
                 listed++;
             }
-    return bh_round_up(listed, WIDEST_STRIP);
+    return bh_round_up(listed, BH_MOST_WIDTH);
 }
 
-static void plan_search(bh_schedule *s, double band, bool masked, int width) {
+static void plan_search(bh_schedule *s, double band, bool masked, bh_kernel_shape shape) {
     bh_search_sizes *z = &s->search;
     z->square = bh_band_square(s->size, band);
     z->reach = reach_within(z->square);
@@ -70,10 +70,15 @@ static void plan_search(bh_schedule *s, double band, bool masked, int width) {
     s->zone_cells = band < 2 ? 1 : band < 3 ? 3 : band < 4 ? 4 : 6;
     s->zone_rotations = bh_zone_rotations(s->zone_cells, NULL);
     s->gap = GAP_IN_CELLS * BH_PI / 2 / s->zone_cells;
-    z->strips = bh_round_up(s->zone_rotations, WIDEST_STRIP) / width;
+    z->strips = bh_round_up(s->zone_rotations, BH_MOST_WIDTH) / shape.width;
     z->masked = masked;
-    const int side = 2 * z->steps + 1;
-    z->scratch = (1 + masked) * side * side * side + 2 * ((2 + side) * (z->reach + 1) + side * z->columns);
+    const int side = 2 * z->steps + 1, rows = z->reach + 1, cells = side * side * side;
+    if (shape.kind == BH_SHAPE_CPU) {
+        z->scratch = (1 + masked) * cells + 2 * ((2 + side) * rows + side * z->columns);
+        return;
+    }
+    z->first_part = 2 * BH_MAX(z->points, side * side * (rows | 1));
+    z->scratch = bh_round_up(z->first_part + BH_MAX(2 * side * z->columns, cells) + masked * cells, 2);
 }
 
 static void add_band(bh_schedule *s, double band, bool is_last) {
@@ -95,12 +100,13 @@ static void add_band(bh_schedule *s, double band, bool is_last) {
     round->within.settled /= degree;
 }
 
-bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked, int width) {
+bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked,
+                            bh_kernel_shape shape) {
     bh_schedule s = {size, band, max_shift, fmin(fmax(radius, 1), size / 2.0)};
     const double for_each_degree = size / (2 * BH_PI * s.shift_unit);
     const double usual = fmin(fmax(SEARCH_DEGREE * for_each_degree, LEAST_SEARCH_BAND), USUAL_SEARCH_BAND);
     const double first = fmin(fmax(usual, fmin(LEAST_DEGREE * for_each_degree, MOST_SEARCH_BAND)), band);
-    plan_search(&s, first, masked, width);
+    plan_search(&s, first, masked, shape);
     const int rises = BH_MAX((int)ceil(log(band / first) / log(BAND_GROWTH)), 1);
     for (int i = 0; i <= rises; i++)
         add_band(&s, i < rises ? first * pow(band / first, (double)i / rises) : band, i == rises);
@@ -128,6 +134,22 @@ cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s) {
     if (points)
         list_points(-1, s->search.square, false, points, count);
     return bh_hand_over_reals(work, points, 4 * count);
+}
+
+cl_mem bh_upload_columns(bh_workspace *work, const bh_schedule *s) {
+    const bh_search_sizes *z = &s->search;
+    const size_t count = (size_t)z->columns + z->reach + 1;
+    cl_int2 *columns = bh_temporary_array(work, count, sizeof *columns);
+    for (int a = 0, column = 0, point = 0; columns && a <= z->reach; a++) {
+        const int wide = reach_within(z->square - a * a);
+        columns[z->columns + a] = (cl_int2){{column + wide, wide}};
+        for (int b = -wide; b <= wide; b++) {
+            const int deep = reach_within(z->square - a * a - b * b);
+            columns[column++] = (cl_int2){{point + deep, deep}};
+            point += 2 * deep + 1;
+        }
+    }
+    return bh_hand_over_ints(work, (int *)columns, 2 * count);
 }
 
 /* The last strips are filled up with repeats. */

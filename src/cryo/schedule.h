@@ -34,7 +34,8 @@ int bh_band_square(int size, double band);
 /* How far the sums under a mask reach in the last band. */
 double bh_mask_band(int size, double band);
 /* `radius` is the particle's, in voxels. */
-bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked, int width);
+bh_schedule bh_schedule_for(int size, double band, double max_shift, double radius, bool masked,
+                            bh_kernel_shape shape);
 
 static inline const bh_band *bh_last_band_of(const bh_schedule *s) {
     return &s->bands[s->band_count - 1];
@@ -43,5 +44,6 @@ static inline const bh_band *bh_last_band_of(const bh_schedule *s) {
 /* The tables of kernels/cryo/search.cl and kernels/cryo/spectra.cl. The first point of refinement is 0. */
 cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s);
+cl_mem bh_upload_columns(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_zone(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_twiddles(bh_workspace *work, const bh_schedule *s);

@@ -1,29 +1,28 @@
 #include "cryo/spectra.h"
 
+#include "kernels/cryo/fourier.h"
 #include "runtime/numbers.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-bh_fourier bh_fourier_sizes(int size, double band, bool for_table) {
+bh_fourier bh_fourier_sizes(const bh_workspace *work, int size, double band, bool for_table) {
     const int reach = for_table ? (int)(2 * band) + 2 : (int)band;
-    return (bh_fourier){size, bh_round_up(size, 16), reach, bh_round_up(reach + 1 + for_table, 16),
-                        for_table};
+    return (bh_fourier){size, bh_round_up(size, BH_MOST_WIDTH), reach,
+                        bh_round_up(reach + 1 + for_table, work->traits.shape.width), for_table};
 }
 
 size_t bh_fourier_reals(const bh_fourier *f) {
-    const size_t longer = (size_t)BH_MAX(f->size, 2 * f->reach + 1);
-    return 2 * longer * longer * f->depth;
+    return 2 * (size_t)f->size * BH_MAX(f->size, 2 * f->reach + 1) * f->depth;
 }
 
-size_t bh_table_reals(int reach) {
-    const size_t side = 2 * (size_t)reach + 1;
-    return 2 * side * side * (reach + 2);
+size_t bh_table_reals(const bh_fourier *f) {
+    const size_t side = 2 * (size_t)f->reach + 1;
+    return 2 * side * side * f->depth;
 }
 
 /* The real and imaginary part of one axis's factor. */
-static void wave(const bh_fourier *f, int frequency, int voxel, double parts[2]) {
-    const int offset = voxel - f->size / 2;
+static void wave(const bh_fourier *f, int frequency, int offset, double parts[2]) {
     const double step = BH_PI * offset / f->size / (f->for_table ? 2 : 1);
     const double scale = (f->for_table && offset ? pow(step / sin(step), 4) : 1) / f->size;
     parts[0] = scale * cos(2 * step * frequency);
@@ -39,7 +38,7 @@ static void create_fastest(bh_workspace *work, bh_fourier *f) {
     for (int voxel = 0; back && voxel < f->size; voxel++)
         for (int c = 0; c <= f->reach + f->for_table; c++) {
             double parts[2];
-            wave(f, c - f->for_table, voxel, parts);
+            wave(f, c - f->for_table, voxel - f->size / 2, parts);
             for (size_t part = 0; part < 2; part++) {
                 forward[voxel * columns + part * f->depth + c] = parts[part];
                 back[(part * f->depth + c) * f->stride + voxel] = (c ? 2 : 1) * pow(f->size, 3) * parts[part];
@@ -49,32 +48,64 @@ static void create_fastest(bh_workspace *work, bh_fourier *f) {
     f->back = bh_hand_over_reals(work, back, back_count);
 }
 
-static void create_slower(bh_workspace *work, bh_fourier *f) {
-    const size_t side = 2 * (size_t)f->reach + 1, half = 2 * side * f->size;
-    double *table = bh_temporary_array(work, 2 * half, sizeof *table), *entry = table;
-    for (int frequency = -f->reach; table && frequency <= f->reach; frequency++)
-        for (int voxel = 0; voxel < f->size; voxel++, entry += 2) {
-            double parts[2];
-            wave(f, frequency, voxel, parts);
-            entry[0] = entry[half + 1] = parts[0];
-            entry[1] = -(entry[half] = parts[1]);
+/* The largest offset that a sum gives, and the rows of its twiddles. */
+static int last_offset(const bh_fourier *f, bool back) {
+    return back ? f->size / 2 : f->reach;
+}
+
+static int twiddle_rows(const bh_fourier *f, bool back) {
+    return bh_round_up(last_offset(f, back) + 1, BH_FOURIER_BLOCK);
+}
+
+static cl_mem upload_twiddles(bh_workspace *work, const bh_fourier *f, bool back) {
+    const size_t rows = (size_t)twiddle_rows(f, back), count = rows * (last_offset(f, !back) + 1);
+    double(*table)[2] = bh_temporary_array(work, count, sizeof *table);
+    for (int j = 0; table && j <= last_offset(f, !back); j++)
+        for (int k = 0; k <= last_offset(f, back); k++) {
+            wave(f, back ? j : k, back ? k : j, table[j * rows + k]);
+            table[j * rows + k][1] *= back ? -1 : 1;
         }
-    f->slower =
-        bh_packed_factor(bh_hand_over_reals(work, table, 2 * half), 2 * (int)side, 2 * f->size, false);
+    return bh_hand_over_reals(work, (double *)table, 2 * count);
 }
 
 void bh_fourier_create(bh_workspace *work, bh_fourier *f, int sub_batch) {
-    f->spectra = bh_scratch_buffer(work, sub_batch * bh_fourier_reals(f));
-    f->halfway = bh_scratch_buffer(work, (size_t)sub_batch * 2 * f->size * (2 * f->reach + 1) * f->depth);
+    const size_t rows = (size_t)sub_batch * 2 * f->size * f->depth;
+    f->spectra = bh_scratch_buffer(work, rows * f->size);
+    f->halfway = bh_scratch_buffer(work, rows * (2 * f->reach + 1));
     create_fastest(work, f);
-    create_slower(work, f);
+    for (int back = 0; back < 2; back++)
+        f->twiddles[back] = upload_twiddles(work, f, back);
+}
+
+/* Between [sheet][voxel][re, im][strips] and [sheet][re, im][frequency][strips]. */
+static bh_fourier_sum sum_along(const bh_chain *chain, const bh_fourier *f, int reals, bool back) {
+    const int strips = reals / chain->work->traits.shape.width, rows = twiddle_rows(f, back);
+    const bh_fourier_axis voxels = {-(f->size / 2), (f->size - 1) / 2, 2 * strips, strips},
+                          frequencies = {-f->reach, f->reach, strips, (2 * f->reach + 1) * strips};
+    /* A job of the CPU shape takes all the offsets of its strip, whose terms then stay in its cache. */
+    const int shares = chain->work->traits.shape.kind == BH_SHAPE_CPU ? 1 : rows / BH_FOURIER_BLOCK;
+    return (bh_fourier_sum){back ? frequencies : voxels, back ? voxels : frequencies, strips, shares, rows};
+}
+
+static void run_sum(bh_chain *chain, cl_mem from, cl_mem to, cl_mem twiddles, bh_fourier_sum sum,
+                    int sheets) {
+    BH_POSE_LAUNCH(chain, "fourier_sum",
+                   bh_flat_grid((size_t)sum.strips * sum.shares, sheets,
+                                10.0 * sum.twiddle_rows / sum.shares * (sum.from.high + 3)),
+                   from, to, twiddles, BH_STRUCT(sum));
+}
+
+/* Returns the sum along the slowest axis, which is left to do. */
+static bh_fourier_sum sum_two_axes(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {
+    bh_multiply(chain, (bh_factor){clean, f->size, f->size, f->stride, 1, true}, f->fastest, f->spectra,
+                2 * f->depth, items * f->size);
+    run_sum(chain, f->spectra, f->halfway, f->twiddles[0], sum_along(chain, f, f->depth, false),
+            items * f->size);
+    return sum_along(chain, f, (2 * f->reach + 1) * f->depth, false);
 }
 
 void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {
-    bh_multiply(chain, (bh_factor){clean, f->size, f->size, f->stride, 1, true}, f->fastest, f->spectra,
-                2 * f->depth, items * f->size);
-    bh_multiply(chain, f->slower, f->spectra, f->halfway, f->depth, items * f->size);
-    bh_multiply(chain, f->slower, f->halfway, f->spectra, (2 * f->reach + 1) * f->depth, items);
+    run_sum(chain, f->halfway, f->spectra, f->twiddles[0], sum_two_axes(chain, f, clean, items), items);
 }
 
 void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, bh_weights weights,
@@ -86,17 +117,18 @@ void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int ite
     bh_fourier_back(chain, f, clean, items);
 }
 
-void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, cl_mem table) {
-    const int side = 2 * f->reach + 1;
-    bh_fourier_forward(chain, f, clean, 1);
-    BH_POSE_LAUNCH(chain, "spectrum_tabulate", BH_GRID(side, side, 1, bh_strips(chain, f->depth)), f->spectra,
-                   f->depth, table);
+void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, cl_mem tables) {
+    bh_fourier_sum last = sum_two_axes(chain, f, clean, items);
+    last.to.step *= 2;
+    last.table_strips = f->depth / chain->work->traits.shape.width;
+    run_sum(chain, f->halfway, tables, f->twiddles[0], last, items);
 }
 
 void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {
-    const int side = 2 * f->reach + 1;
-    bh_multiply(chain, bh_transposed(f->slower), f->spectra, f->halfway, side * f->depth, items);
-    bh_multiply(chain, bh_transposed(f->slower), f->halfway, f->spectra, f->depth, items * f->size);
+    run_sum(chain, f->spectra, f->halfway, f->twiddles[1],
+            sum_along(chain, f, (2 * f->reach + 1) * f->depth, true), items);
+    run_sum(chain, f->halfway, f->spectra, f->twiddles[1], sum_along(chain, f, f->depth, true),
+            items * f->size);
     bh_multiply(chain, bh_packed_factor(f->spectra, f->size, 2 * f->depth, true), f->back, clean, f->stride,
                 items * f->size);
 }

@@ -1,4 +1,5 @@
-/* The low frequencies of clean volumes of any size, by three matrix products. See kernels/cryo/spectra.cl. */
+/* The low frequencies of clean volumes of any size, by a sum along each axis. See kernels/cryo/fourier.cl and
+ * kernels/cryo/spectra.cl. */
 #pragma once
 
 #include "cryo/volumes.h"
@@ -11,22 +12,22 @@ typedef struct {
     int size, stride, reach, depth;
     bool for_table;
     cl_mem fastest, back; /* [voxel][re, im][c], and its inverse */
-    bh_factor slower;     /* [re, im][frequency][voxel][re, im] */
+    cl_mem twiddles[2];   /* of the slower axes: forward, and back */
     cl_mem spectra, halfway;
 } bh_fourier;
 
 /* The sizes alone. A table has half steps, and undoes the blur of its spline. */
-bh_fourier bh_fourier_sizes(int size, double band, bool for_table);
-/* Of each of the two buffers, for one volume. */
+bh_fourier bh_fourier_sizes(const bh_workspace *work, int size, double band, bool for_table);
+/* Of the larger of its two buffers, for one volume. */
 size_t bh_fourier_reals(const bh_fourier *f);
 void bh_fourier_create(bh_workspace *work, bh_fourier *f, int sub_batch);
 
 void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
 void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
 
-/* From one clean volume to its table. */
-size_t bh_table_reals(int reach);
-void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, cl_mem table);
+/* From clean volumes to their tables. */
+size_t bh_table_reals(const bh_fourier *f);
+void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, cl_mem tables);
 
 /* What was measured. */
 typedef struct {

@@ -7,17 +7,17 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { WIDEST_STRIP = 16, MOST_ON_RIM = 1 << 15 };
+enum { MOST_ON_RIM = 1 << 15 };
 
 size_t bh_clean_reals(int size) {
-    return (size_t)size * size * bh_round_up(size, WIDEST_STRIP);
+    return (size_t)size * size * bh_round_up(size, BH_MOST_WIDTH);
 }
 
 bh_volumes bh_volumes_create(bh_workspace *work, const bh_options *options, int sub_batch) {
     const int size = options->size;
     const size_t count = bh_list_rim((int[]){size, size, size}, options->radius, NULL);
-    bh_volumes v = {size, bh_round_up(size, WIDEST_STRIP),
-                    bh_round_up((int)BH_MIN(count, MOST_ON_RIM), WIDEST_STRIP)};
+    bh_volumes v = {size, bh_round_up(size, BH_MOST_WIDTH),
+                    bh_round_up((int)BH_MIN(count, MOST_ON_RIM), BH_MOST_WIDTH)};
     int *all = bh_temporary_array(work, count + v.rim_count, sizeof *all);
     if (all) {
         bh_list_rim((int[]){size, size, size}, options->radius, all + v.rim_count);
@@ -34,12 +34,12 @@ bh_volumes bh_volumes_create(bh_workspace *work, const bh_options *options, int 
 
 void bh_volumes_load(bh_chain *chain, const bh_volumes *v, bh_span from, int items, bool invert) {
     const bh_grid slabs = BH_GRID(v->size, items, 1, 5 * v->size * bh_strips(chain, v->stride));
-    const bh_kernel_shape shape = chain->work->traits.shape;
-    const int width = shape.width, jobs = shape.work_group / shape.items;
-    const double bisecting = 25 * (4 * bh_strips(chain, v->rim_count) + 4 * width) + 8.0 * width * v->size;
+    const double work_group = chain->work->traits.shape.work_group;
+    const double bisecting =
+        25 * (4 * bh_strips(chain, v->rim_count) + work_group * work_group) + 8.0 * v->size;
     BH_POSE_LAUNCH(chain, "volume_range", slabs, from.buffer, from.offset, v->ranges, v->rim_places,
                    v->rim_count, v->rim);
-    BH_POSE_LAUNCH(chain, "volume_level", ((bh_grid){1, items, 1, jobs * bisecting, .of_work_groups = true}),
+    BH_POSE_LAUNCH(chain, "volume_level", ((bh_grid){1, items, 1, bisecting, .of_work_groups = true}),
                    v->ranges, v->size, v->rim, v->rim_count, v->levels);
     BH_POSE_LAUNCH(chain, "volume_clean", slabs, from.buffer, from.offset, v->levels, v->clean, v->stride,
                    invert ? -1.0 : 1.0);

@@ -33,10 +33,17 @@ struct bh_points {
 
 /* ---- The two directions ---- */
 
-static bh_point_chunk chunk_of(const bh_plan *plan, size_t offset, int first, int end) {
-    const struct bh_spreader *s = plan->spreader;
+/* Where the values of a real function start. */
+static size_t values_from(const bh_points *points, bh_span values, int function) {
+    const int parts = bh_plan_parts(points->plan);
+    return values.offset + (size_t)(function - function % parts) * points->count + function % parts;
+}
+
+static bh_point_chunk chunk_of(const bh_points *points, size_t offset, int first, int end) {
+    const struct bh_spreader *s = points->plan->spreader;
     return (bh_point_chunk){.offset = offset,
-                            .stride = bh_plan_parts(plan),
+                            .item_step = (size_t)points->count * bh_plan_parts(points->plan),
+                            .parts = bh_plan_parts(points->plan),
                             .first = first,
                             .count = end - first,
                             .taps = s->window.width,
@@ -48,9 +55,9 @@ static bh_point_chunk chunk_of(const bh_plan *plan, size_t offset, int first, in
 /* Fills the weights of the chunk that starts at `first`. */
 static bh_point_chunk weigh(bh_chain *chain, const bh_points *points, size_t offset, int first) {
     const struct bh_spreader *s = points->plan->spreader;
-    bh_point_chunk chunk =
-        chunk_of(points->plan, offset, first, first + BH_MIN(s->chunk, points->inside - first));
+    bh_point_chunk chunk = chunk_of(points, offset, first, first + BH_MIN(s->chunk, points->inside - first));
     chunk.first_x = points->ranges[first / s->chunk].first;
+    chunk.slabs = points->ranges[first / s->chunk].end - chunk.first_x;
     BH_LAUNCH(chain, "points_weigh",
               bh_flat_grid(chunk.count, 1, 12 * chunk.terms * bh_strips(chain, s->span)), points->corners,
               BH_STRUCT(chunk), s->weights, points->phases, s->series);
@@ -59,27 +66,49 @@ static bh_point_chunk weigh(bh_chain *chain, const bh_points *points, size_t off
 
 /* A point takes 41 operations in each brick that it reaches. All of a chunk fit in one launch, wherever they
  * lie. */
-static bh_grid over_bricks(const bh_chain *chain, const struct bh_spreader *s, x_range range, int count) {
-    const int across = (s->window.width + 2) / 4 + 1, rows = s->size / 4, slabs = range.end - range.first;
-    const double strips = bh_strips(chain, s->size),
-                 visits = across * across * bh_strips(chain, s->span) * count;
-    return BH_GRID((int)strips, rows, slabs, 16 + 41 * visits / (strips * rows * slabs));
+static bh_grid over_bricks(const bh_chain *chain, bh_point_chunk chunk, int functions) {
+    const int across = (chunk.taps + 2) / 4 + 1, rows = chunk.size / 4;
+    const double strips = bh_strips(chain, chunk.size),
+                 visits = across * across * bh_strips(chain, chunk.span) * chunk.count;
+    return BH_GRID((int)strips, rows, chunk.slabs * functions,
+                   16 + 41 * visits / (strips * rows * chunk.slabs));
+}
+
+static void spread(bh_chain *chain, const bh_points *points, cl_mem values, size_t offset, int functions) {
+    const struct bh_spreader *s = points->plan->spreader;
+    BH_LAUNCH(chain, "points_clear", BH_GRID(s->size, s->size, functions, bh_strips(chain, s->size)),
+              s->grid);
+    for (int first = 0; first < points->inside; first += s->chunk) {
+        const bh_point_chunk chunk = weigh(chain, points, offset, first);
+        BH_LAUNCH(chain, "points_spread", over_bricks(chain, chunk, functions), points->corners,
+                  BH_STRUCT(chunk), s->weights, s->grid, values, points->bins);
+    }
+}
+
+static void gather(bh_chain *chain, const bh_points *points, cl_mem values, size_t offset, int functions) {
+    const struct bh_spreader *s = points->plan->spreader;
+    for (int first = 0; first < points->inside; first += s->chunk) {
+        const bh_point_chunk chunk = weigh(chain, points, offset, first);
+        BH_LAUNCH(
+            chain, "points_gather",
+            bh_flat_grid(chunk.count, functions, 2 * pow(s->window.width + 2, 2) * bh_strips(chain, s->span)),
+            points->corners, BH_STRUCT(chunk), s->weights, s->grid, values);
+    }
+    const bh_point_chunk outside = chunk_of(points, offset, points->inside, points->count);
+    BH_LAUNCH(chain, "points_outside",
+              bh_flat_grid(bh_divide_up(outside.count, chain->work->traits.shape.width), functions, 1),
+              points->corners, BH_STRUCT(outside), values);
 }
 
 static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    const bh_points *points = call->data;
     const bh_plan *plan = call->plan;
     const struct bh_spreader *s = plan->spreader;
-    for (int part = 0; part < bh_plan_parts(plan); part++) {
-        BH_LAUNCH(chain, "points_clear", BH_GRID(s->size, s->size, 1, bh_strips(chain, s->size)), s->grid);
-        for (int first = 0; first < points->inside; first += s->chunk) {
-            const bh_point_chunk chunk = weigh(chain, points, at[BH_INPUT].offset + part, first);
-            BH_LAUNCH(chain, "points_spread",
-                      over_bricks(chain, s, points->ranges[first / s->chunk], chunk.count), points->corners,
-                      BH_STRUCT(chunk), s->weights, s->grid, at[BH_INPUT].buffer, points->bins);
-        }
-        bh_pipeline_analyze(chain, s->pipeline, &s->pipeline->radial, 1, (bh_voxels){{s->grid, 0}, 1},
-                            bh_plan_spectra(plan, at[BH_OUTPUT], 0, part, 1));
+    for (int first = 0, all = items.count * bh_plan_parts(plan), functions; first < all; first += functions) {
+        functions = BH_MIN(s->pipeline->frame.sub_batch, all - first);
+        spread(chain, call->data, at[BH_INPUT].buffer, values_from(call->data, at[BH_INPUT], first),
+               functions);
+        bh_pipeline_analyze(chain, s->pipeline, &s->pipeline->radial, functions, (bh_voxels){{s->grid, 0}, 1},
+                            bh_plan_spectra(plan, at[BH_OUTPUT], bh_plan_reals(plan), first, functions));
     }
 }
 
@@ -87,22 +116,18 @@ static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items
     const bh_points *points = call->data;
     const bh_plan *plan = call->plan;
     const struct bh_spreader *s = plan->spreader;
-    for (int part = 0; part < bh_plan_parts(plan) && points->count > 0; part++) {
-        bh_pipeline_synthesize(chain, s->pipeline, &s->pipeline->radial, 1,
-                               bh_plan_spectra(plan, at[BH_INPUT], 0, part, 1), (bh_voxels){{s->grid, 0}, 1});
-        for (int first = 0; first < points->inside; first += s->chunk) {
-            const bh_point_chunk chunk = weigh(chain, points, at[BH_OUTPUT].offset + part, first);
-            BH_LAUNCH(
-                chain, "points_gather",
-                bh_flat_grid(chunk.count, 1, 2 * pow(s->window.width + 2, 2) * bh_strips(chain, s->span)),
-                points->corners, BH_STRUCT(chunk), s->weights, s->grid, at[BH_OUTPUT].buffer);
-        }
-        const bh_point_chunk outside =
-            chunk_of(plan, at[BH_OUTPUT].offset + part, points->inside, points->count);
-        BH_LAUNCH(chain, "points_outside",
-                  bh_flat_grid(bh_divide_up(outside.count, plan->work.traits.shape.width), 1, 1),
-                  points->corners, BH_STRUCT(outside), at[BH_OUTPUT].buffer);
+    for (int first = 0, all = items.count * bh_plan_parts(plan), functions; first < all && points->count > 0;
+         first += functions) {
+        functions = BH_MIN(s->pipeline->frame.sub_batch, all - first);
+        bh_pipeline_synthesize(chain, s->pipeline, &s->pipeline->radial, functions,
+                               bh_plan_spectra(plan, at[BH_INPUT], bh_plan_reals(plan), first, functions),
+                               (bh_voxels){{s->grid, 0}, 1});
+        gather(chain, points, at[BH_OUTPUT].buffer, values_from(points, at[BH_OUTPUT], first), functions);
     }
+}
+
+static int items_together(const bh_plan *plan) {
+    return BH_MAX(plan->spreader->pipeline->frame.sub_batch / bh_plan_parts(plan), 1);
 }
 
 /* `values_role` says whether the values are the input or the output. */
@@ -110,9 +135,12 @@ static bh_call points_call(bh_points *points, size_t batch, bh_array values, int
                            bh_array coefficients) {
     if (!points)
         return (bh_call){0};
-    bh_call call = {points->plan, BH_PREPARE_POINTS,
-                    batch,        .step = values_role == BH_INPUT ? analyze_step : synthesize_step,
-                    .at_once = 1, .data = points};
+    bh_call call = {points->plan,
+                    BH_PREPARE_POINTS,
+                    batch,
+                    .step = values_role == BH_INPUT ? analyze_step : synthesize_step,
+                    .together = items_together,
+                    .data = points};
     call.operands[values_role] =
         (bh_operand){"values", values, (size_t)points->count, bh_plan_parts(points->plan)};
     call.operands[BH_INPUT + BH_OUTPUT - values_role] =
@@ -155,6 +183,7 @@ void bh_prepare_points(bh_plan *plan, bh_chain *dry_run) {
     s->span = bh_round_up(s->window.width + work->traits.shape.width - 1, work->traits.shape.width);
     const int reach = (int)ceil(s->cells_per_unit + s->window.width / 2.0);
     s->size = 2 * bh_round_up(reach + 1, work->traits.shape.width);
+    const size_t cells = (size_t)s->size * s->size * s->size, weights = (size_t)s->chunk * 3 * s->span;
     const bh_problem problem = {
         .runs = runs,
         .top = bh_top_root(runs),
@@ -165,16 +194,16 @@ void bh_prepare_points(bh_plan *plan, bh_chain *dry_run) {
         .reach = reach,
         .inside = s->size * s->size,
         .axes = BH_AXES_XYZ,
-        .sub_batch = 1,
+        .sub_batch = plan->basis->options.group,
+        .function_bytes = cells * work->real_size,
         .spreading = &s->window,
     };
-    const size_t cells = (size_t)s->size * s->size * s->size, weights = (size_t)s->chunk * 3 * s->span;
     const size_t bytes = (cells + weights) * work->real_size;
     if (cells * work->real_size > work->buffer_limit)
         bh_workspace_note(
             work, bh_workspace_admit(work, "the grid for scattered points", 0, cells * work->real_size));
     s->pipeline = bh_pipeline_create(work, &problem, plan->runs, bytes);
-    s->grid = bh_scratch_buffer(work, cells);
+    s->grid = bh_scratch_buffer(work, s->pipeline ? s->pipeline->frame.sub_batch * cells : 0);
     s->weights = bh_scratch_buffer(work, weights);
     s->series = upload_series(work, s);
     cl_mem any = bh_stand_in(plan).buffer;

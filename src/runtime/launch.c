@@ -48,7 +48,7 @@ static void split_tasks(bh_chain *chain, cl_kernel kernel, bh_grid grid, uint64_
     for (int first = 0; first < grid.tasks; first += share) {
         const int count = BH_MIN(share, grid.tasks - first), jobs = BH_MIN(grid.x, count);
         enqueue(chain, kernel, (bh_jobs){jobs, 1, 1, .first_task = first, .end_task = first + count},
-                BH_TASKS(jobs, count, grid.operations));
+                (bh_grid){jobs, 1, 1, grid.operations, grid.of_work_groups, count});
     }
 }
 

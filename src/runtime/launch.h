@@ -86,8 +86,8 @@ static inline bh_argument bh_same_argument(bh_argument argument) {
 // clang-format on
 #define BH_JOIN(a, b) BH_JOINED(a, b)
 #define BH_JOINED(a, b) a##b
-#define BH_COUNT(...) BH_FIFTEENTH(__VA_ARGS__, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0)
-#define BH_FIFTEENTH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, count, ...) count
+#define BH_COUNT(...) BH_SIXTEENTH(__VA_ARGS__, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0)
+#define BH_SIXTEENTH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, count, ...) count
 #define BH_MAP_1(x) BH_ARGUMENT(x)
 #define BH_MAP_2(x, ...) BH_ARGUMENT(x), BH_MAP_1(__VA_ARGS__)
 #define BH_MAP_3(x, ...) BH_ARGUMENT(x), BH_MAP_2(__VA_ARGS__)
@@ -102,3 +102,4 @@ static inline bh_argument bh_same_argument(bh_argument argument) {
 #define BH_MAP_12(x, ...) BH_ARGUMENT(x), BH_MAP_11(__VA_ARGS__)
 #define BH_MAP_13(x, ...) BH_ARGUMENT(x), BH_MAP_12(__VA_ARGS__)
 #define BH_MAP_14(x, ...) BH_ARGUMENT(x), BH_MAP_13(__VA_ARGS__)
+#define BH_MAP_15(x, ...) BH_ARGUMENT(x), BH_MAP_14(__VA_ARGS__)

@@ -19,10 +19,6 @@ static inline bh_factor bh_packed_factor(cl_mem buffer, int rows, int depth, boo
     return (bh_factor){buffer, rows, depth, depth, 1, batched};
 }
 
-static inline bh_factor bh_transposed(bh_factor factor) {
-    return (bh_factor){factor.buffer, factor.depth, factor.rows, factor.depth_step, factor.row_step};
-}
-
 /* Whichever factor is not batched is shared. `columns` fills whole strips. */
 static inline void bh_multiply(bh_chain *chain, bh_factor left, cl_mem right, cl_mem result, int columns,
                                int batches) {

@@ -142,14 +142,14 @@ START_TEST(a_large_fit_has_short_launches) {
 }
 END_TEST
 
-/* Each work-item has one voxel, with 16^3 products and sums. */
+/* Each work-item has a sixteenth of a row of voxels, each with 4^3 products and sums. */
 START_TEST(a_large_move_has_short_launches) {
     const subject s = on_a_card(single(512));
-    const bh_meter *meter = count_only(&s, "volume_move");
+    const bh_meter *meter = count_only(&s, "move_gather");
     cl_mem volume = untouched(&s, s.voxels * sizeof(float));
     OK(bh_move_buffers(s.plan, 1, volume, 0, volume, 0, 1, pose_of_item(0).matrix, NULL, 0, NULL));
-    ck_assert_uint_ge(seen.launches * seen.most_items, s.voxels);
-    AT_MOST(2 * pow(16, 3) * (double)seen.most_items, meter->most_operations);
+    ck_assert_uint_ge(seen.launches * seen.most_items * 512 / 16, s.voxels);
+    AT_MOST(2 * pow(4, 3) * 512 / 16 * (double)seen.most_items, meter->most_operations);
     AT_MOST(meter->most_operations, MOST_OPERATIONS);
 }
 END_TEST
@@ -206,7 +206,7 @@ START_TEST(all_the_search_jobs_of_a_card_run) {
     OK(fill_input(f, OP_FIT, &input));
     seen.watched = "fit_search";
     OK(run_operation(f, OP_FIT, 0, BATCH, input.data, together.data));
-    ck_assert(seen.launches == 1 && seen.most_items == (size_t)4000 * 16);
+    ck_assert(seen.launches == 1 && seen.most_items == (size_t)4000 * 64);
     OK(run_one_by_one(f, OP_FIT, BATCH, input.data, alone.data));
     ck_assert(relative_error(&together, &alone) == 0 && get_real(&together, BATCH * POSE_REALS - 1) > 0.99);
 }

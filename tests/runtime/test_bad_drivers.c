@@ -73,7 +73,7 @@ START_TEST(a_miscompiled_kernel_is_refused) {
     static const char *const faults[][3] = {
         {"minus(even, over_i(odd))", "plus(even, over_i(odd))", "a small synthesis that is known"},
         {"odd = {down.im - up.im", "odd = {down.im + up.im", "a small analysis that is known"},
-        {"+= SLOT(step.output + row)", "-= SLOT(step.output + row)", "a small synthesis that is known"},
+        {"plus(*kept, SLOT(", "minus(*kept, SLOT(", "a small synthesis that is known"},
     };
     start_afresh();
     driver.sound = faults[_i][0];

@@ -77,8 +77,9 @@ static int choose_sub_batch(const bh_workspace *work, const bh_geometry *g, uint
                             uint64_t claimed) {
     const need whole = need_of(g, (uint64_t)g->layers, (uint64_t)g->tile_count);
     const uint64_t pair = pair_bytes(work), orders = g->layers * orders_of_layer(g);
-    const bh_sub_batch_bytes each = {larger_of(whole) * pair, BH_MAX(larger_of(whole), orders) * pair,
-                                     (whole.lines + whole.grid + orders) * pair + whole.fft * fft_bytes};
+    const bh_sub_batch_bytes each = {
+        larger_of(whole) * pair, BH_MAX(BH_MAX(larger_of(whole), orders) * pair, g->problem.function_bytes),
+        (whole.lines + whole.grid + orders) * pair + whole.fft * fft_bytes + g->problem.function_bytes};
     const int countable =
         BH_MOST_JOBS / BH_MAX(g->half_box, g->tile_count * bh_divide_up(g->radii.count, 16));
     return bh_choose_sub_batch(work, g->problem.size, BH_MIN(g->problem.sub_batch, countable), each, claimed);

@@ -18,7 +18,8 @@ typedef struct {
     int reach;  /* no voxel further than this from the centre along an axis counts */
     int inside; /* nor any with a larger squared distance */
     bh_axes axes;
-    int sub_batch; /* the most real functions at a time, or 0 to choose */
+    int sub_batch;           /* the most real functions at a time, or 0 to choose */
+    uint64_t function_bytes; /* of a buffer that the pipeline's owner keeps for each of those */
     /* For scattered points, the window that spread them onto the grid. The pipeline divides it out. */
     const bh_window *spreading;
 } bh_problem;
