@@ -1,5 +1,5 @@
 # Each test_*.c is one Check program. They link the static library, to reach the stages and to wrap calls.
-add_library(support STATIC support/support.c support/contract.c support/main.c)
+add_library(support STATIC support/support.c support/contract.c support/tuning.c support/main.c)
 target_include_directories(support PUBLIC support ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
 target_link_libraries(support PUBLIC ballharm_static ${check_pic_FILE} ${gsl_FILE} ${clFFT_FILE} m Threads::Threads)
 find_library(subunit_FILE subunit)

@@ -9,7 +9,7 @@ source tools/packages.sh
 need_packages "${build_packages[@]}" check pkg-config locales git python3-venv python3-torch relion
 (($# == 0)) || need_packages oclgrind mesa-opencl-icd
 export BALLHARM_SHARED=${BALLHARM_SHARED:-$PWD/../shared} BALLHARM_DEVICE=${BALLHARM_DEVICE:-Portable}
-export LOCPATH=$PWD/build/locales PYTHONDONTWRITEBYTECODE=1
+export LOCPATH=$PWD/build/locales PYTHONDONTWRITEBYTECODE=1 BALLHARM_TUNING=off
 mkdir -p "$LOCPATH"
 [[ -d $LOCPATH/de_DE.UTF-8 ]] || localedef -i de_DE -f UTF-8 "$LOCPATH/de_DE.UTF-8"
 

@@ -127,7 +127,7 @@ typedef enum bh_shape {
 /* What computes the uniform FFTs. Wherever clFFT cannot compile, would abort or gives a wrong answer, the
  * built-in engine takes over, even if clFFT was asked for. bh_plan_describe says which is in use. */
 typedef enum bh_fft_engine {
-    BH_FFT_AUTO = 0, /* $BALLHARM_FFT ("clfft" or "builtin"), else clFFT on a GPU and built-in elsewhere */
+    BH_FFT_AUTO = 0, /* $BALLHARM_FFT ("clfft" or "builtin"), else as tuned, else clFFT on a GPU alone */
     BH_FFT_CLFFT = 1,
     BH_FFT_BUILTIN = 2
 } bh_fft_engine;
@@ -135,7 +135,7 @@ typedef enum bh_fft_engine {
 /* How the Legendre stage multiplies. Both meet eps. Butterfly factors take less memory and arithmetic from
  * about N = 256 on, and far longer to plan unless they are cached: see docs/algorithm.md. */
 typedef enum bh_legendre_method {
-    BH_LEGENDRE_AUTO = 0, /* $BALLHARM_LEGENDRE ("dense" or "butterfly"), else dense */
+    BH_LEGENDRE_AUTO = 0, /* $BALLHARM_LEGENDRE ("dense" or "butterfly"), else as tuned, else dense */
     BH_LEGENDRE_DENSE = 1,
     BH_LEGENDRE_BUTTERFLY = 2
 } bh_legendre_method;
@@ -176,6 +176,9 @@ typedef struct bh_options {
     int reserved;
     int staged; /* nonzero: host arrays are copied to the device even if it could use them where they are */
     int reserved2;
+    int no_tuning;  /* nonzero: ignore the choices that bh_tune saved. So does $BALLHARM_TUNING=off. */
+    int work_group; /* work-items in a work-group of the GPU shape: 32, 64 or 128; 0 means as tuned, else 64
+                     */
 } bh_options;
 
 /* For bindings; C callers use bh_default_options. Writes at most `struct_size` bytes. */
@@ -263,9 +266,14 @@ typedef struct bh_plan_info {
     uint64_t legendre_bytes; /* that stage's share of device_bytes */
     int staged; /* nonzero if host arrays are copied to the device, and not used where they are */
     int reserved2;
+    int tuned; /* nonzero if choices that bh_tune saved were found, and fill in what the options left open */
+    int work_group; /* work-items in a work-group */
 } bh_plan_info;
 
 BH_API bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info);
+/* NULL, or a sentence for the user about something that did not stop the plan, such as saved choices that
+ * were ignored. It lasts as long as the plan. */
+BH_API const char *bh_plan_notice(const bh_plan *plan);
 
 /* ---- Transforms --------------------------------------------------------------------------------- */
 

@@ -13,6 +13,7 @@ from .fitting import Reference
 from .maps import background, outside_share, resample
 from .plan import Plan, Points
 from .results import Alignment, ExpandReport, Pose, euler_from_matrix, matrix_from_euler
+from .tuning import tune
 
 __version__ = _version()
 __all__ = [
@@ -40,4 +41,5 @@ __all__ = [
     "resample",
     "save",
     "set_default_device",
+    "tune",
 ]

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import math
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -66,6 +67,9 @@ class Engine(Basis):
                             library.bh_plan_destroy,
                         )
                     self._built[key] = context, plan
+                    with plan as pointer:
+                        if notice := library.bh_plan_notice(pointer):
+                            warnings.warn(notice.decode(errors="replace"), stacklevel=1)
         return self._built[key]
 
     @contextlib.contextmanager
@@ -136,6 +140,7 @@ class Engine(Basis):
             "fft": FFTS[info.fft],
             "legendre": LEGENDRES[info.legendre],
             "staged": bool(info.staged),
+            "tuned": bool(info.tuned),
         }
 
     def profile(self) -> dict[str, list[dict[str, Any]]]:

@@ -43,6 +43,7 @@ class Settings:
     fft: str = "auto"
     group: int | None = None
     legendre: str = "auto"
+    tuning: bool = True
 
     def __post_init__(self) -> None:
         """Settings are compared and hashed, which the arrays from an .npz file cannot be."""
@@ -67,6 +68,7 @@ class Settings:
             shape=_choice("shape", self.shape, SHAPES),
             fft=_choice("fft", self.fft, FFTS),
             legendre=_choice("legendre", self.legendre, LEGENDRES),
+            no_tuning=not self.tuning,
             group=as_int("group", positive("group", self.group)),
             memory_limit=int(positive("memory_limit", self.memory_limit)),
             buffer_limit=int(positive("buffer_limit", self.buffer_limit)),

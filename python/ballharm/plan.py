@@ -54,8 +54,8 @@ class Plan(Fitter, Shells):
     id such as "0:1", part of a name, a ``Device`` or a PyOpenCL queue. The limits are in bytes, and ``shape``
     ("cpu" or "gpu") overrides how kernels divide their work. ``fft`` is "clfft" or "builtin", which also
     takes over where clFFT cannot work. ``legendre`` is "dense" or "butterfly", for the largest maps.
-    ``group`` is the most real volumes that share launches. ``prepare`` names the operations to set up now
-    rather than at their first use.
+    ``group`` is the most real volumes that share launches. ``tuning=False`` ignores what
+    ``ballharm.tune`` saved. ``prepare`` names the operations to set up now rather than at their first use.
 
     Every method takes any leading batch axes, and gives a real result exactly when input and basis are
     real. ``out`` must have the result's shape and type. Threads may share a plan, and use it one at a time.
@@ -80,6 +80,7 @@ class Plan(Fitter, Shells):
         fft: str = "auto",
         legendre: str = "auto",
         group: int | None = None,
+        tuning: bool = True,
         prepare: str | Iterable[str] = ("transform",),
     ) -> None:
         is_queue = hasattr(device, "flush") and hasattr(device, "int_ptr")
@@ -87,7 +88,7 @@ class Plan(Fitter, Shells):
             raise TypeError(f"device is {device!r}: give a name or id, a ballharm.Device or a PyOpenCL queue")
         name = None if is_queue else device.id if isinstance(device, Device) else device
         of_basis = size, basis, axes, bandlimit, max_l, max_k, radius
-        of_device = name, memory_limit, buffer_limit, shape, fft, group, legendre
+        of_device = name, memory_limit, buffer_limit, shape, fft, group, legendre, bool(tuning)
         self._set_up(Settings(*of_basis, eps, np.dtype(dtype).name, *of_device))
         self._own_queue = device if is_queue else None
         self.prepare(*([prepare] if isinstance(prepare, str) else prepare))

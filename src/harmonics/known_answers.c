@@ -90,11 +90,12 @@ static bh_status check(const bh_workspace *callers, bh_axes axes) {
     options.shape = callers->traits.shape.kind;
     options.fft = callers->traits.fft;
     options.legendre = callers->traits.legendre;
-    options.group = 1;
+    options.group = options.no_tuning = 1;
     bh_basis *basis = NULL;
     BH_TRY(bh_basis_create(&options, &basis));
     bh_workspace work;
     const bh_status opened = bh_workspace_open(&callers->device, &options, &work);
+    work.traits.shape = callers->traits.shape;
     if (bh_workspace_note(&work, opened))
         try_out(&work, basis);
     const bh_status status = work.status;

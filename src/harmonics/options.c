@@ -3,6 +3,7 @@
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/structs.h"
+#include "runtime/traits.h"
 
 #include <math.h>
 #include <string.h>
@@ -46,6 +47,9 @@ static bh_status check_choices(const bh_options *options) {
         return BH_BAD_ARGUMENT("legendre is %d: use one of the BH_LEGENDRE_ values", (int)options->legendre);
     if (options->group < 0)
         return BH_BAD_ARGUMENT("group is %d: it must be 1 or more, or 0 for the default", options->group);
+    if (!bh_is_work_group(options->work_group))
+        return BH_BAD_ARGUMENT("work_group is %d: it must be 32, 64 or 128, or 0 for the default",
+                               options->work_group);
     BH_TRY(bh_check_field("basis", options->basis));
     BH_TRY(bh_check_field("values", options->values));
     return bh_check_preparations(options->prepare);

@@ -131,6 +131,10 @@ const bh_basis *bh_plan_basis(const bh_plan *plan) {
     return plan ? plan->basis : NULL;
 }
 
+const char *bh_plan_notice(const bh_plan *plan) {
+    return plan ? plan->work.traits.notice : NULL;
+}
+
 bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
     if (!plan || !info)
         return BH_NULL_ARGUMENT("plan and info");
@@ -143,6 +147,8 @@ bh_status bh_plan_describe(const bh_plan *plan, bh_plan_info *info) {
         .fft = plan->work.traits.fft,
         .legendre = plan->work.traits.legendre,
         .staged = plan->work.traits.is_staged,
+        .tuned = plan->work.traits.is_tuned,
+        .work_group = plan->work.traits.shape.work_group,
     };
     for (int buffer = 0; buffer < BH_STAGING_BUFFERS; buffer++)
         all.largest_buffer = BH_MAX(all.largest_buffer, plan->staging.buffer_bytes[buffer]);

@@ -29,7 +29,7 @@ static bool has_its_own_cache(const bh_device_info *device) {
     return false;
 }
 
-static bool place(uint64_t key, bool by_default, bh_cache *cache) {
+static bool place(const char *prefix, uint64_t key, bool by_default, bh_cache *cache) {
     const char *folder = getenv("BALLHARM_CACHE_DIR"), *below = "";
     if (!folder && by_default) {
         folder = getenv("XDG_CACHE_HOME");
@@ -42,7 +42,8 @@ static bool place(uint64_t key, bool by_default, bh_cache *cache) {
     if (!folder || !*folder)
         return false;
     cache->key = key;
-    const int length = snprintf(cache->path, sizeof cache->path, "%s%s/%016" PRIx64, folder, below, key);
+    const int length =
+        snprintf(cache->path, sizeof cache->path, "%s%s/%s%016" PRIx64, folder, below, prefix, key);
     return length > 0 && (size_t)length < sizeof cache->path;
 }
 
@@ -51,11 +52,15 @@ bool bh_cache_locate(const bh_device_info *device, const char *source, const cha
     uint64_t key = FIRST_STATE;
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
         key = hash(key, parts[i], strlen(parts[i]) + 1);
-    return place(key, !has_its_own_cache(device), cache);
+    return place("", key, !has_its_own_cache(device), cache);
+}
+
+bool bh_cache_locate_named(const char *prefix, const void *description, size_t size, bh_cache *cache) {
+    return place(prefix, hash(FIRST_STATE, description, size), true, cache);
 }
 
 bool bh_cache_locate_table(const void *description, size_t size, bh_cache *cache) {
-    return place(hash(FIRST_STATE, description, size), true, cache);
+    return bh_cache_locate_named("", description, size, cache);
 }
 
 unsigned char *bh_cache_read(const bh_cache *cache, size_t *size) {
@@ -76,20 +81,35 @@ unsigned char *bh_cache_read(const bh_cache *cache, size_t *size) {
     return binary;
 }
 
-void bh_cache_write(const bh_cache *cache, const unsigned char *binary, size_t size) {
-    char temporary[sizeof cache->path + 8];
-    snprintf(temporary, sizeof temporary, "%s.XXXXXX", cache->path);
-    for (char *slash = strchr(temporary + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+typedef char temporary_name[sizeof(((bh_cache *)NULL)->path) + 8];
+
+/* Makes the folders too. */
+static int open_beside(const bh_cache *cache, temporary_name name) {
+    snprintf(name, sizeof(temporary_name), "%s.XXXXXX", cache->path);
+    for (char *slash = strchr(name + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        mkdir(temporary, 0700);
+        mkdir(name, 0700);
         *slash = '/';
     }
-    const int file = mkstemp(temporary);
+    return mkstemp(name);
+}
+
+bool bh_cache_is_writable(const bh_cache *cache) {
+    temporary_name name;
+    const int file = open_beside(cache, name);
+    return file >= 0 && (close(file) | unlink(name)) == 0;
+}
+
+bool bh_cache_write(const bh_cache *cache, const unsigned char *binary, size_t size) {
+    temporary_name name;
+    const int file = open_beside(cache, name);
     if (file < 0)
-        return;
+        return false;
     const header head = {size, hash(cache->key, binary, size)};
     const bool whole =
         write(file, &head, sizeof head) == sizeof head && write(file, binary, size) == (ssize_t)size;
-    if (close(file) != 0 || !whole || rename(temporary, cache->path) != 0)
-        unlink(temporary);
+    const bool placed = close(file) == 0 && whole && rename(name, cache->path) == 0;
+    if (!placed)
+        unlink(name);
+    return placed;
 }

@@ -3,6 +3,7 @@
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/select.h"
+#include "runtime/tuning.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -24,7 +25,7 @@ enum { CARD_JOBS = 4000 };
 #define CARD_JOB_OPERATIONS 2e6
 
 enum { KIND_AUTO, KIND_CPU, KIND_GPU };
-enum { STAGING_AUTO, STAGING_ON, STAGING_OFF };
+enum { AUTO, ON, OFF };
 
 /* Leaves a choice that the caller made. Otherwise the variable may make it, as 1 or 2 by these names. */
 static bh_status read_choice(const char *variable, const char *first, const char *second, int *choice) {
@@ -90,10 +91,11 @@ static bh_status read_limits(cl_device_id id, bool poses_as_a_card, bh_traits *t
 }
 
 bh_status bh_traits_for(const bh_device *device, const bh_options *options, bh_traits *traits) {
-    int kind = KIND_AUTO, staging = options->staged ? STAGING_ON : STAGING_AUTO;
+    int kind = KIND_AUTO, staging = options->staged ? ON : AUTO, tuning = options->no_tuning ? OFF : AUTO;
     int shape = options->shape, fft = options->fft, legendre = options->legendre;
     BH_TRY(read_choice("BALLHARM_DEVICE_KIND", "cpu", "gpu", &kind));
     BH_TRY(read_choice("BALLHARM_STAGING", "on", "off", &staging));
+    BH_TRY(read_choice("BALLHARM_TUNING", "on", "off", &tuning));
     BH_TRY(read_choice("BALLHARM_SHAPE", "cpu", "gpu", &shape));
     BH_TRY(read_choice("BALLHARM_FFT", "clfft", "builtin", &fft));
     BH_TRY(read_choice("BALLHARM_LEGENDRE", "dense", "butterfly", &legendre));
@@ -109,9 +111,20 @@ bh_status bh_traits_for(const bh_device *device, const bh_options *options, bh_t
     *traits = has_cpu_shape ? for_the_cpu_shape(options->precision == BH_SINGLE ? floats : floats / 2,
                                                 device->info.compute_units)
                             : for_the_gpu_shape();
+    bh_cache file;
+    bh_choices tuned = {0};
+    if (tuning != OFF && bh_tuning_locate(&device->info, options->precision, traits->shape.kind, &file))
+        tuned = bh_tuning_find(&device->info, &file, options->size, &traits->notice);
+    traits->is_tuned = tuned.size > 0;
+    traits->sub_batch = tuned.group;
+    fft = fft ? fft : tuned.fft;
+    legendre = legendre ? legendre : tuned.legendre;
+    const int work_group = options->work_group ? options->work_group : tuned.work_group;
+    if (!has_cpu_shape && work_group > 1)
+        traits->shape.work_group = work_group;
     traits->fft = fft ? (bh_fft_engine)fft : is_gpu ? BH_FFT_CLFFT : BH_FFT_BUILTIN;
     traits->legendre = legendre ? (bh_legendre_method)legendre : BH_LEGENDRE_DENSE;
-    traits->is_staged = staging ? staging == STAGING_ON : !(is_vector_cpu && has_cpu_shape);
+    traits->is_staged = staging ? staging == ON : !(is_vector_cpu && has_cpu_shape);
     traits->allocates_in_process = !device->info.is_gpu;
     return read_limits(device->id, is_gpu && !device->info.is_gpu, traits);
 }

@@ -7,6 +7,15 @@
 
 #define BH_MOST_WIDTH 16
 
+/* Of the GPU shape. Any card runs the largest, however many registers a kernel takes. */
+enum { BH_LEAST_WORK_GROUP = 32, BH_MOST_WORK_GROUP = 128 };
+
+/* What may be asked for. 0 is the default, and so is the CPU shape's 1. */
+static inline bool bh_is_work_group(int size) {
+    return size == 0 || size == 1 ||
+           (size >= BH_LEAST_WORK_GROUP && size <= BH_MOST_WORK_GROUP && !(size & (size - 1)));
+}
+
 /* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
 typedef struct {
     bh_shape kind;
@@ -18,8 +27,11 @@ typedef struct {
     bh_kernel_shape shape;
     bh_fft_engine fft;           /* the one to try, never BH_FFT_AUTO */
     bh_legendre_method legendre; /* likewise */
-    bool is_staged;              /* a caller's arrays are copied, and not used where they are */
-    bool allocates_in_process;   /* its buffers count toward the process's limit on virtual memory */
+    int sub_batch;               /* of the transform if it is tuned, or 0 */
+    bool is_tuned;
+    const char *notice;        /* NULL, or why saved choices were ignored */
+    bool is_staged;            /* a caller's arrays are copied, and not used where they are */
+    bool allocates_in_process; /* its buffers count toward the process's limit on virtual memory */
 
     size_t largest_work_group, local_memory; /* what a kernel can have */
     double launch_operations;                /* the most arithmetic in one launch */
@@ -36,5 +48,5 @@ typedef struct {
     int butterfly_pairs; /* of shells, that such a job takes together */
 } bh_traits;
 
-/* From the device, as the options and the environment override it. */
+/* From the device, as tuning, the environment and the options override it in turn. */
 bh_status bh_traits_for(const bh_device *device, const bh_options *options, bh_traits *traits);

@@ -123,6 +123,8 @@ START_TEST(released_structs_keep_their_layout) {
         {offsetof(bh_plan_info, legendre_bytes), 88},
         {offsetof(bh_options, staged), 104},
         {offsetof(bh_plan_info, staged), 96},
+        {offsetof(bh_options, work_group), 116},
+        {offsetof(bh_plan_info, work_group), 108},
         {offsetof(bh_plan_info, blocks), 64},
         {offsetof(bh_plan_info, fft), 72},
         {offsetof(bh_expand_options, user), 32},

@@ -167,7 +167,8 @@ START_TEST(fills_and_copies_stay_below_2_gib) {
 }
 END_TEST
 
-/* With no arithmetic allowed, each work-group and each task is a launch. Tables go up in parts too. */
+/* With no arithmetic allowed, each work-group and each task is a launch. Tables go up in parts too, and
+ * a move takes a few slabs at a time. */
 START_TEST(splitting_changes_no_bit) {
     enum { BATCH = 2 };
     bh_options options = options_for(13, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
@@ -179,6 +180,7 @@ START_TEST(splitting_changes_no_bit) {
     const subject whole = on_a_card(options), split = on_a_card(options);
     split.plan->work.traits.launch_operations = 0;
     split.plan->work.traits.transfer_bytes = 1 << 10;
+    split.plan->work.traits.pass_bytes = 1;
     fixture *const both[] = {make_fixture(&whole, 50), make_fixture(&split, 50)};
     for (int which = 0; which < (_i < 2 ? OPERATIONS : OP_SYNTHESIZE + 1); which++) {
         OK(fixture_prepare(both[0], which));
@@ -191,6 +193,36 @@ START_TEST(splitting_changes_no_bit) {
             OK(run_operation(both[i], which, 0, BATCH, input.data, outputs[i].data));
         ck_assert_msg(relative_error(outputs + 1, outputs) == 0, "%s changed", operations[which].name);
     }
+}
+END_TEST
+
+/* The sizes of work-group that tuning may choose, which change the order in which a level is summed; and then
+ * a search that outgrows local memory. */
+START_TEST(every_work_group_gives_the_same_results) {
+    enum { BATCH = 3 };
+    bh_options options = options_for(20, BH_SINGLE, 1e-4, BH_REAL, BH_REAL);
+    options.fft = BH_FFT_BUILTIN;
+    options.radius = 9;
+    const subject usual = on_a_card(options);
+    options.work_group = (int[]){32, 128, 64}[_i];
+    const subject other = on_a_card(options);
+    ck_assert_int_eq(info_of(&other).work_group, options.work_group);
+    if (_i == 2)
+        other.plan->work.traits.local_memory = 0;
+    fixture *const both[] = {make_fixture(&usual, 50), make_fixture(&other, 50)};
+    for (int which = _i < 2 ? 0 : OP_FIT; which < (_i < 2 ? OPERATIONS : OP_FIT + 1); which++) {
+        OK(fixture_prepare(both[0], which));
+        OK(fixture_prepare(both[1], which));
+        const reals input = test_items(*both, operations[which].input, BATCH);
+        const reals outputs[] = {test_items(*both, operations[which].output, BATCH),
+                                 test_items(*both, operations[which].output, BATCH)};
+        OK(fill_input(*both, which, &input));
+        for (int i = 0; i < 2; i++)
+            OK(run_operation(both[i], which, 0, BATCH, input.data, outputs[i].data));
+        ck_assert_msg(relative_error(outputs + 1, outputs) <= (_i < 2 && which >= OP_MOVE ? 1e-4 : 0),
+                      "%s changed", operations[which].name);
+    }
+    ck_assert(!bh_attached(&other.plan->work, "fit_search -DPOSES -DLARGE_SEARCH") == (_i < 2));
 }
 END_TEST
 
@@ -218,5 +250,6 @@ void add_tests(TCase *tests) {
     ADD(a_large_move_has_short_launches);
     ADD(fills_and_copies_stay_below_2_gib);
     ADD_LOOP(splitting_changes_no_bit, 4);
+    ADD_LOOP(every_work_group_gives_the_same_results, 3);
     ADD(all_the_search_jobs_of_a_card_run);
 }

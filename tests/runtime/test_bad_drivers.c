@@ -1,7 +1,9 @@
 /* Drivers that miscompile, lack something, or defeat clFFT, made so through the linker's --wrap. */
 #include "support.h"
 
+#include <ballharm/tune.h>
 #include <clFFT.h>
+#include <unistd.h>
 
 static struct {
     const char *sound, *broken; /* a piece of the kernels, and what the compiler sees instead */
@@ -146,7 +148,42 @@ START_TEST(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft) {
 }
 END_TEST
 
+static int count_verdicts(void *counts, const bh_trial *trial) {
+    ((int *)counts)[trial->verdict]++;
+    return 0;
+}
+
+/* Lines that are longer than the known-answer check's skip their passes, which is wrong and fast. In the
+ * second case clFFT is no way out. */
+START_TEST(tuning_never_saves_a_wrong_choice) {
+    start_afresh();
+    use_fresh_tuning();
+    driver.sound = "is_wanted && has_passes";
+    driver.broken = "is_wanted && has_passes && own.length < 48";
+    driver.clfft = _i ? CLFFT_IS_REJECTED : CLFFT_WORKS;
+    bh_options options = options_for(18, BH_SINGLE, 1e-4, BH_REAL, BH_REAL);
+    options.fft = BH_FFT_AUTO;
+    bh_trial best = {sizeof best};
+    int counts[BH_TRIAL_UNUSABLE + 1] = {0};
+    char path[1024];
+    OK(bh_tuning_path(test_context(), &options, sizeof path, path));
+    if (_i) {
+        REFUSED(bh_tune(test_context(), &options, count_verdicts, counts, &best), BH_ERROR_DEVICE,
+                "none was saved");
+        ck_assert(counts[BH_TRIAL_INACCURATE] == 2 && counts[BH_TRIAL_UNUSABLE] == 1 &&
+                  access(path, F_OK) != 0);
+        return;
+    }
+    OK(bh_tune(test_context(), &options, count_verdicts, counts, &best));
+    ck_assert(counts[BH_TRIAL_INACCURATE] == 1 && best.fft == BH_FFT_CLFFT);
+    const subject s = make_subject(options);
+    ck_assert(info_of(&s).tuned && info_of(&s).fft == BH_FFT_CLFFT);
+    check_sampled(&s);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    ADD_LOOP(tuning_never_saves_a_wrong_choice, 2);
     setenv("POCL_DEVICES", "pthread pthread", 1);
     setenv("BALLHARM_DEVICE", "Portable", 1);
     ADD_LOOP(a_miscompiled_kernel_is_refused, 3);

@@ -14,6 +14,7 @@ static void begin_test(void) {
  * argument leaves only the tests whose names start with it. */
 int main(int argc, char **argv) {
     setenv("POCL_EXTRA_BUILD_FLAGS", "-w", 0);
+    setenv("BALLHARM_TUNING", "off", 1);
     wanted = argc > 1 ? argv[1] : "";
     Suite *suite = suite_create(strrchr(argv[0], '/') ? strrchr(argv[0], '/') + 1 : argv[0]);
     TCase *tests = tcase_create("all");

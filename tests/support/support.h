@@ -41,6 +41,9 @@ void *until_the_end(void *thing, void (*release)(void *));
 void *scratch(size_t count, size_t size);
 void end_test(void);
 
+/* Until the test ends, plans take saved choices, from a cache folder that starts empty. */
+void use_fresh_tuning(void);
+
 /* Seeded afresh for each test. */
 void seed(int value);
 double uniform(void);

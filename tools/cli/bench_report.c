@@ -1,5 +1,7 @@
 #include "cli/bench_report.h"
 
+#include "cli/json.h"
+
 #include <math.h>
 #include <stdio.h>
 
@@ -10,10 +12,6 @@ static double gigaflops(const bh_stage_profile *stage) {
     return stage->seconds > 0 ? 1e-9 * stage->flops / stage->seconds : 0;
 }
 
-static const char *fft_name(const bh_plan_info *info) {
-    return info->fft == BH_FFT_CLFFT ? "clfft" : "builtin";
-}
-
 static void print_engine_table(const bench_report *report) {
     const double batch = (double)report->batch;
     printf("\n%-19s %9s %9s %9s %9s %9s %11s %11s %9s\n", "for each volume", "ms", "kernels", "copies",
@@ -21,29 +19,26 @@ static void print_engine_table(const bench_report *report) {
     for (const findings *b = report->found; b < report->found + report->engines; b++)
         for (int task = ANALYSIS; task <= SYNTHESIS; task++) {
             const bh_batch_profile *all = &b->totals[task];
-            printf("%-8s %-10s %9.3f %9.3f %9.3f %9.3f %9.2f %11.0f %11.0f %9.1f\n", fft_name(&b->info),
+            printf("%-8s %-10s %9.3f %9.3f %9.3f %9.3f %9.2f %11.0f %11.0f %9.1f\n", fft_name(b->info.fft),
                    task_names[task], 1e3 * b->seconds[task], 1e3 * all->kernel_seconds / batch,
                    1e3 * all->copy_seconds / batch, 1e3 * all->overlap_seconds / batch, all->launches / batch,
                    all->work_items / batch, all->median_work_items, 1e-6 * all->bytes_moved / batch);
         }
 }
 
-static const char *legendre_name(const bh_plan_info *info) {
-    return info->legendre == BH_LEGENDRE_BUTTERFLY ? "butterfly" : "dense";
-}
-
 void print_bench_table(const bench_report *report) {
     const findings *b = report->found;
     const bh_plan_info *info = &b->info;
-    printf("device    %s (%s, %s, %s kernels, FFTs by %s)\n", report->e->device.name,
+    printf("device    %s (%s, %s, %s kernels, FFTs by %s, %s)\n", report->e->device.name,
            report->e->device.is_gpu ? "GPU" : "CPU", report->e->device.platform,
-           info->shape == BH_SHAPE_GPU ? "GPU" : "CPU", fft_name(info));
+           info->shape == BH_SHAPE_GPU ? "GPU" : "CPU", fft_name(info->fft),
+           info->tuned ? "tuned" : "not tuned");
     printf("problem   N = %d, %s, eps %g, %zu coefficients, batch %zu\n", report->e->options.size,
            report->e->options.precision == BH_SINGLE ? "single" : "double", info->eps,
            bh_basis_count(report->e->basis), report->batch);
     printf("nodes     FFT length %d, window %d, %d rings of %d points in all, %d latitudes, %s Legendre\n",
            info->fft_length, info->window_width, info->rings, info->ring_points, info->latitudes,
-           legendre_name(info));
+           legendre_name(info->legendre));
     printf("memory    %.1f MiB on the device, largest buffer %.1f MiB; %d slabs, %d blocks, groups of "
            "%d\nplanning  %.3f s\n",
            (double)info->device_bytes / (1 << 20), (double)info->largest_buffer / (1 << 20), info->slabs,
@@ -62,13 +57,6 @@ void print_bench_table(const bench_report *report) {
                    gigaflops(stage), 1e3 * stage->fft_seconds);
     }
     print_engine_table(report);
-}
-
-static void print_json_text(const char *key, const char *text) {
-    printf(" \"%s\": \"", key);
-    for (const unsigned char *c = (const unsigned char *)text; *c; c++)
-        printf(*c < ' ' || *c > '~' || *c == '"' || *c == '\\' ? "\\u%04x" : "%c", *c);
-    puts("\",");
 }
 
 /* JSON has no NaN, and an error that is one must still show. */
@@ -95,7 +83,8 @@ static void print_engines(const bench_report *report) {
     printf(",\n \"engines\": {");
     for (const findings *b = report->found; b < report->found + report->engines; b++) {
         printf("%s\n \"%s\": {\"device_bytes\": %.0f, \"planning_seconds\": %.6g",
-               b > report->found ? "," : "", fft_name(&b->info), (double)b->info.device_bytes, b->planning);
+               b > report->found ? "," : "", fft_name(b->info.fft), (double)b->info.device_bytes,
+               b->planning);
         for (int task = ANALYSIS; task <= SYNTHESIS; task++) {
             printf(",\n  ");
             print_task(report, b, task);
@@ -116,13 +105,14 @@ void print_bench_json(const bench_report *report) {
         {"platform", report->e->device.platform},
         {"driver", report->e->device.driver},
         {"shape", info->shape == BH_SHAPE_GPU ? "gpu" : "cpu"},
-        {"fft", fft_name(info)},
-        {"legendre", legendre_name(info)},
+        {"fft", fft_name(info->fft)},
+        {"legendre", legendre_name(info->legendre)},
         {"precision", report->e->options.precision == BH_SINGLE ? "single" : "double"},
     };
     puts("{");
     for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
         print_json_text(texts[i][0], texts[i][1]);
+    printf(" \"tuned\": %s, \"work_group\": %d,\n", info->tuned ? "true" : "false", info->work_group);
     printf(" \"size\": %d, \"eps\": %g, \"coefficients\": %zu, \"batch\": %zu,\n \"fft_length\": %d, "
            "\"window_width\": %d, "
            "\"rings\": %d, \"ring_points\": %d, \"latitudes\": %d, \"slabs\": %d, \"blocks\": %d, \"group\": "

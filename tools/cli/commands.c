@@ -72,14 +72,16 @@ const option_spec option_specs[OPTION_COUNT] = {
          "gpu, cpu, an id such as 0:1, or part of a name (default $BALLHARM_DEVICE, else the best)."},
     [OPTION_SHAPE] = {"shape", CHOICE, "auto|cpu|gpu",
                       "How kernels divide their work (default by the device)."},
-    [OPTION_FFT] =
-        {"fft", CHOICE, "auto|clfft|builtin",
-         "What computes the FFTs (default clFFT on a GPU). The built-in one takes over where clFFT "
-         "cannot work."},
-    [OPTION_LEGENDRE] = {"legendre", CHOICE, "auto|dense|butterfly",
-                         "How the Legendre stage multiplies (default dense). For the largest maps, butterfly "
-                         "takes less memory, "
-                         "and is slow to plan the first time."},
+    [OPTION_FFT] = {"fft", CHOICE, "auto|clfft|builtin",
+                    "What computes the FFTs (default as tuned, else clFFT on a GPU). The built-in one takes "
+                    "over where clFFT "
+                    "cannot work."},
+    [OPTION_LEGENDRE] =
+        {"legendre", CHOICE, "auto|dense|butterfly",
+         "How the Legendre stage multiplies (default as tuned, else dense). For the largest maps, butterfly "
+         "takes less memory, "
+         "and is slow to plan the first time."},
+    [OPTION_NO_TUNING] = {"no-tuning", FLAG, "", "Ignore the choices that tune saved for this device."},
     [OPTION_MEMORY_LIMIT] = {"memory-limit", NUMBER, "MIB", "Use no more of the device's memory than this.",
                              0.001, 1e9},
     [OPTION_BUFFER_LIMIT] = {"buffer-limit", NUMBER, "MIB", "Make no one buffer larger than this.", 0.001,
@@ -88,7 +90,7 @@ const option_spec option_specs[OPTION_COUNT] = {
                       "Print no progress, notices or closing line. Warnings and errors remain."},
 };
 
-#define ON_DEVICE (WITH(DEVICE) | WITH(SHAPE) | WITH(FFT) | WITH(LEGENDRE) | WITH(QUIET))
+#define ON_DEVICE (WITH(DEVICE) | WITH(SHAPE) | WITH(FFT) | WITH(LEGENDRE) | WITH(NO_TUNING) | WITH(QUIET))
 #define PLANNING                                                                                             \
     (ON_DEVICE | WITH(BANDLIMIT) | WITH(MAX_L) | WITH(MAX_K) | WITH(RADIUS) | WITH(BASIS) | WITH(EPS) |      \
      WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT))
@@ -165,5 +167,14 @@ const command_spec command_specs[] = {
      "sampled entries. For each FFT engine, or the one that --fft names, it also gives the launches, "
      "work-items and bytes moved for each volume, and the time in kernels apart from that in copies.",
      "bench --size 128 --eps 1e-7 --json", run_bench},
+    {"tune", "", 0,
+     WITH(SIZE) | WITH(PRECISION) | WITH(EPS) | WITH(JSON) | WITH(DEVICE) | WITH(SHAPE) | WITH(MEMORY_LIMIT) |
+         WITH(QUIET),
+     0, "Find and save a device's fastest choices",
+     "Times the FFT engines, the Legendre methods, and sizes of work-groups and of groups, at one size "
+     "(default 128) and precision, "
+     "and checks each for accuracy. Later plans on this device and driver use the winners of the nearest "
+     "tuned size.",
+     "tune --size 256 --precision single", run_tune},
     {0},
 };

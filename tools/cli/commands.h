@@ -19,3 +19,4 @@ bool run_fit(const settings *chosen);
 bool run_spectrum(const settings *chosen);
 bool run_selftest(const settings *chosen);
 bool run_bench(const settings *chosen);
+bool run_tune(const settings *chosen);

@@ -37,8 +37,17 @@ void apply_device_options(const settings *chosen, bh_options *options) {
     options->shape = (bh_shape)number_or(chosen, OPTION_SHAPE, BH_SHAPE_AUTO);
     options->fft = (bh_fft_engine)number_or(chosen, OPTION_FFT, BH_FFT_AUTO);
     options->legendre = (bh_legendre_method)number_or(chosen, OPTION_LEGENDRE, BH_LEGENDRE_AUTO);
+    options->no_tuning = given(chosen, OPTION_NO_TUNING);
     options->memory_limit = (uint64_t)(mib * number_or(chosen, OPTION_MEMORY_LIMIT, 0));
     options->buffer_limit = (uint64_t)(mib * number_or(chosen, OPTION_BUFFER_LIMIT, 0));
+}
+
+const char *fft_name(bh_fft_engine fft) {
+    return fft == BH_FFT_CLFFT ? "clfft" : "builtin";
+}
+
+const char *legendre_name(bh_legendre_method legendre) {
+    return legendre == BH_LEGENDRE_BUTTERFLY ? "butterfly" : "dense";
 }
 
 static bool accepted(bh_status status) {
@@ -64,7 +73,13 @@ bool engine_connect(engine *e, const settings *chosen) {
 bool engine_plan(engine *e) {
     console_phase("planning (a new device first compiles its kernels)");
     bh_plan_destroy(e->plan);
-    return succeeded(bh_plan_create(e->context, &e->options, &e->plan));
+    const bool ok = succeeded(bh_plan_create(e->context, &e->options, &e->plan));
+    static bool has_noticed;
+    if (bh_plan_notice(e->plan) && !has_noticed) {
+        console_say(NOTICE, "%s", bh_plan_notice(e->plan));
+        has_noticed = true;
+    }
+    return ok;
 }
 
 void engine_close(engine *e) {

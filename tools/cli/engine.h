@@ -23,6 +23,9 @@ bh_options default_options(int size);
 void apply_basis_options(const settings *chosen, bh_options *options);
 void apply_device_options(const settings *chosen, bh_options *options);
 
+const char *fft_name(bh_fft_engine fft);
+const char *legendre_name(bh_legendre_method legendre);
+
 /* These follow `options`. Options that the library refuses are the user's wrong usage. */
 bool engine_describe(engine *e);
 bool engine_connect(engine *e, const settings *chosen);

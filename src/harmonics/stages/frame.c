@@ -82,7 +82,9 @@ static int choose_sub_batch(const bh_workspace *work, const bh_geometry *g, uint
         (whole.lines + whole.grid + orders) * pair + whole.fft * fft_bytes + g->problem.function_bytes};
     const int countable =
         BH_MOST_JOBS / BH_MAX(g->half_box, g->tile_count * bh_divide_up(g->radii.count, 16));
-    return bh_choose_sub_batch(work, g->problem.size, BH_MIN(g->problem.sub_batch, countable), each, claimed);
+    const int asked =
+        g->problem.sub_batch || g->problem.spreading ? g->problem.sub_batch : work->traits.sub_batch;
+    return bh_choose_sub_batch(work, g->problem.size, BH_MIN(asked, countable), each, claimed);
 }
 
 static void divide(const bh_workspace *work, uint64_t budget, uint64_t block_budget, bh_frame *frame) {
