@@ -29,11 +29,14 @@ INLINE real normaliser(real reference_norm, real moving_norm) {
  * of T's slopes, as D weighs them, and BEND is minus N's Laplacian in the shift. */
 enum { SUM_N = 0, SUM_D = 7, SUM_P = 11, SUM_BEND = 15, SUM_OVERLAP = 16, SUM_PRODUCTS = 18 };
 
-/* The products only guess a curvature, and in double they would not fit in a GPU's registers. */
+/* What would not fit in a GPU's registers lies in local memory, as name[i][WORKER]. The products only guess a
+ * curvature, and are in single precision there. */
 #if ITEMS == 1
 typedef lane rough;
+#define DECLARE_ASIDE(type, name, count) type name[count][1]
 #else
 typedef float rough;
+#define DECLARE_ASIDE(type, name, count) volatile __local type name[count][WORK_GROUP]
 #endif
 
 /* From slopes along the table's axes to those under a rotation of k, where `rows` takes k to its place. */
@@ -53,6 +56,8 @@ INLINE void slopes_of_rotation(pair to[3], const pair from[3], const real3 rows[
 KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __global const real2 *table,
                      __global const real2 *coverage, __global const real *points, bh_score_sizes sizes,
                      __global const real *data, real pitch, real softness, __global lane *partials) {
+    DECLARE_ASIDE(rough, products, BH_FIT_SUMS - SUM_PRODUCTS);
+    DECLARE_ASIDE(lane, coverage_slopes, 6);
     const int number = JOB_Z * jobs.y + JOB_Y;
     if (JOB_X >= jobs.x || !is_refining(candidates + number))
         return;
@@ -63,7 +68,8 @@ KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __globa
         rows[i] = applied(reversed(ROTATION(own)), 2 * HAND(own) * (real3)(i == 0, i == 1, i == 2));
     data += (size_t)JOB_Z * 3 * sizes.count;
     lane sum[SUM_PRODUCTS] = {0};
-    rough products[BH_FIT_SUMS - SUM_PRODUCTS] = {0};
+    UNROLLED (i, BH_FIT_SUMS - SUM_PRODUCTS)
+        products[i][WORKER] = 0;
     const int strips = sizes.used / WIDTH, end = (long)(JOB_X + 1) * strips / jobs.x * WIDTH;
     _Pragma("nounroll") for (int at = (long)JOB_X * strips / jobs.x * WIDTH; at < end; at += WIDTH) {
         const lane weight = load_lane(data + 2 * sizes.count + at, ITEM);
@@ -79,11 +85,13 @@ KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __globa
             k[i] *= side;
             place[i] *= side;
         }
-        pair found[4], slopes[6], of_coverage[3], covered = {1, 1};
+        pair found[4], slopes[6], covered = {1, 1};
         if (sizes.has_coverage) {
             sample(found, coverage, sizes.reach, place);
             covered = found[0];
-            slopes_of_rotation(of_coverage, found + 1, rows, k);
+            slopes_of_rotation(slopes, found + 1, rows, k);
+            UNROLLED (i, 6)
+                coverage_slopes[i][WORKER] = i % 2 ? slopes[i / 2].im : slopes[i / 2].re;
         }
         sample(found, table, sizes.reach, place);
         const pair t = found[0];
@@ -102,9 +110,10 @@ KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __globa
         if (sizes.has_coverage) {
             const lane ratio = covered.im / higher(covered.re, 1e-12f);
             UNROLLED (i, 3) {
-                sum[SUM_N + 1 + i] += n * of_coverage[i].im;
-                sum[SUM_D + 1 + i] += d * of_coverage[i].re / 2;
-                sum[SUM_P + 1 + i] += p * ratio * (of_coverage[i].im - ratio * of_coverage[i].re / 2);
+                const pair slope = {coverage_slopes[2 * i][WORKER], coverage_slopes[2 * i + 1][WORKER]};
+                sum[SUM_N + 1 + i] += n * slope.im;
+                sum[SUM_D + 1 + i] += d * slope.re / 2;
+                sum[SUM_P + 1 + i] += p * ratio * (slope.im - ratio * slope.re / 2);
             }
             p *= ratio * covered.im;
             d *= covered.re;
@@ -123,13 +132,13 @@ KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __globa
                 sum[SUM_D + 1 + i] += real_dot(t, weighted);
             UNROLLED (j, 6)
                 if (j <= i)
-                    products[i * (i + 1) / 2 + j] +=
+                    products[i * (i + 1) / 2 + j][WORKER] +=
                         (rough)weighted.re * (rough)slopes[j].re + (rough)weighted.im * (rough)slopes[j].im;
         }
     }
     UNROLLED (i, BH_FIT_SUMS)
         STRIP(partials, ((size_t)number * BH_FIT_SUMS + i) * jobs.x + JOB_X) =
-            i < SUM_PRODUCTS ? sum[i] : products[i - SUM_PRODUCTS];
+            i < SUM_PRODUCTS ? sum[i] : products[i - SUM_PRODUCTS][WORKER];
 }
 
 /* `inside` and its slopes, from the masses of volume_bin, which cross the box's faces smoothly. Jobs: (slab,

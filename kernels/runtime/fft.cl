@@ -177,10 +177,10 @@ COMPILED_ONCE void transform_line(bool is_wanted, line own, __global const bh_li
 /* Work-groups: (share of the lanes, line, sheet). */
 KERNEL void fft_lines(bh_jobs jobs, __global real *from, __global real *to, __global const bh_line *lines,
                       __global const real2 *twiddles, __global const int *slots, __global const real *taper,
-                      __global const int *table, bh_fft_task task, LINE_SPACE lane *scratch) {
+                      __global const int *table, bh_fft_task task, LINE_SPACE pair *scratch) {
     const int number = JOB_Z * jobs.y + JOB_Y, share = jobs.first_x + (int)get_group_id(0);
 #ifdef LONG_LINES
-    scratch += ((size_t)number * jobs.x + share) * task.scratch / (WIDTH / ITEMS);
+    scratch += ((size_t)number * jobs.x + share) * task.scratch / (2 * WIDTH / ITEMS);
 #endif
     lines += task.first_line + JOB_Y;
     const int length = lines->length, held = WORKER & ((1 << SHIFT(task)) - 1);

@@ -12,7 +12,7 @@
 #endif
 
 typedef struct {
-    LINE_SPACE lane *at;
+    LINE_SPACE pair *at;
     __global const int *slots; /* the place that holds each frequency, once the passes are done */
     int length, shift;
     int item; /* which lane of the strips; 0 in the CPU shape */
@@ -35,7 +35,6 @@ typedef struct {
 #if ITEMS == 1
 
 #define SHIFT(own) 0
-#define PART(own, place, part) (own).at[2 * (place) + (part)]
 #define LINE_BARRIER
 #define EACH_ALONG(i) ROLLED (i, WIDTH)
 #define EACH_ACROSS(k, own) ROLLED (k, WIDTH)
@@ -44,9 +43,8 @@ typedef struct {
 
 #else
 
-/* Places lie an odd number of reals apart, which spreads them over the memory banks. */
+/* Places lie an odd number of pairs apart, which spreads them over the memory banks. */
 #define SHIFT(own) (own).shift
-#define PART(own, place, part) (own).at[(place) * ((2 << (own).shift) + 1) + ((part) << (own).shift)]
 #define LINE_BARRIER barrier(LINE_FENCE)
 #define EACH_ALONG(i) for (int i = ITEM, once = 1; once; once = 0)
 #define EACH_ACROSS(k, own) for (int k = (own).item, once = 1; once; once = 0)
@@ -54,6 +52,9 @@ typedef struct {
 #define transpose_square(block)
 
 #endif
+
+#define PLACE(own, place) (own).at[(place) * (1 << SHIFT(own) | 1)]
+#define PART(own, place, part) ((LINE_SPACE lane *)&PLACE(own, place))[part]
 
 /* This work-item's share of first .. end - 1. */
 #define EACH_PLACE(i, own, first, end)                                                                       \
@@ -76,7 +77,7 @@ INLINE line square_lane(line whole, int square) {
 }
 
 INLINE line from_place(line own, long place) {
-    own.at = &PART(own, place, 0);
+    own.at = &PLACE(own, place);
     return own;
 }
 
@@ -85,12 +86,11 @@ INLINE int place_of(line own, int offset) {
 }
 
 INLINE pair get(line own, int place) {
-    return (pair){PART(own, place, 0), PART(own, place, 1)};
+    return PLACE(own, place);
 }
 
 INLINE void put(line own, int place, pair value) {
-    PART(own, place, 0) = value.re;
-    PART(own, place, 1) = value.im;
+    PLACE(own, place) = value;
 }
 
 INLINE void put_zeros(line own, int first, int end) {

@@ -57,7 +57,8 @@ typedef struct {
 } line_storage;
 
 static size_t reals_held(const bh_workspace *work, int length, int shift) {
-    return (size_t)length * (work->traits.shape.items == 1 ? 2 * work->traits.shape.width : (2 << shift) + 1);
+    return (size_t)length *
+           (work->traits.shape.items == 1 ? 2 * work->traits.shape.width : 2 * (1 << shift | 1));
 }
 
 /* A GPU runs more work-groups at once if each takes little local memory, so it gives up lanes for that, but
@@ -80,7 +81,7 @@ static bool needs_spare(const bh_workspace *work, bh_fft_engine engine, int long
 
 uint64_t bh_fft_scratch_bytes(const bh_workspace *work, bh_fft_engine engine, int longest) {
     const uint64_t pair = 2 * (uint64_t)work->traits.shape.width;
-    return ((engine == BH_FFT_CLFFT ? 2 * pair : 0) + (needs_spare(work, engine, longest) ? pair + 1 : 0)) *
+    return ((engine == BH_FFT_CLFFT ? 2 * pair : 0) + (needs_spare(work, engine, longest) ? pair + 2 : 0)) *
            work->real_size;
 }
 
@@ -92,7 +93,7 @@ bh_fft_scratch bh_fft_scratch_create(bh_workspace *work, bh_fft_engine engine, i
         scratch.transformed = bh_scratch_buffer(work, reals);
     }
     if (needs_spare(work, engine, longest))
-        scratch.spare = bh_scratch_buffer(work, reals + scratch.pairs);
+        scratch.spare = bh_scratch_buffer(work, reals + 2 * scratch.pairs);
     return scratch;
 }
 
