@@ -33,7 +33,7 @@ INLINE void prefetch_stage_end(prefetch_queue *own, line whole, line_end end, bo
             add_regions(own, pair_at(whole, end, extent.low + odd * shape.step), sizeof(pair), places);
     } else if (shape.layout == BH_END_ORDERS) {
         ROLLED (i, 2 * (extent.high / WIDTH + 1))
-            add_regions(own, order_at(end, i / 2, i % 2, 0, 0), 2 * sizeof(pair) * shape.step, WIDTH);
+            add_regions(own, orders_at(end, i / 2, i % 2, 0), 2 * sizeof(pair) * shape.step, WIDTH);
     } else if (shape.layout == BH_END_VOXELS_XYZ) {
         /* A caller's strips may straddle a third cache line. */
         __global const real *first =

@@ -89,11 +89,34 @@ INLINE voxel_row row_along(voxel_row central, bh_end shape, int y) {
     return central;
 }
 
+INLINE bool has_whole_strips(voxel_row row, int z) {
+    return is_contiguous(row, z) && is_contiguous(row, z + WIDTH);
+}
+
+/* What y^2 may be in each lane of the two strips. */
+INLINE pair room_for_y(voxel_row row, int z, int item) {
+    const lane first = (real)z + lane_numbers(item), second = first + WIDTH;
+    return (pair){(real)row.max_square - first * first, (real)row.max_square - second * second};
+}
+
+INLINE pair within(pair room, long y, pair value) {
+    const real square = (real)(int)y * (real)(int)y;
+    return (pair){square <= room.re ? value.re : 0, square <= room.im ? value.im : 0};
+}
+
 INLINE void load_xyz(line own, line_end end) {
     const voxel_row central = row_of(end.data, end.shape, function_of(end), end.extent.start, 0);
     const bh_extent extent = inside_ball(end);
     const int z = first_slice(end);
-    EACH_PLACE (y, own, extent.low, extent.high + 1) {
+    const pair room = room_for_y(central, z, own.item);
+    if (has_whole_strips(central, z))
+        EACH_SIDE(sign)
+    EACH_OFFSET(y, own, extent, sign) {
+        __global const real *at = central.centre + z + y * end.shape.size;
+        const pair value = {load_lane(at, own.item), load_lane(at + WIDTH, own.item)};
+        PLACE(own, y + (sign < 0 ? own.length : 0)) = scaled(within(room, y, value), end.taper[sign * y]);
+    }
+    else EACH_PLACE (y, own, extent.low, extent.high + 1) {
         const voxel_row row = row_along(central, end.shape, y);
         const pair value = {load_voxels(row, z, own.item), load_voxels(row, z + WIDTH, own.item)};
         put(own, place_of(own, y), scaled(value, end.taper[abs(y)]));
@@ -104,7 +127,17 @@ INLINE void load_xyz(line own, line_end end) {
 INLINE void store_xyz(line own, line_end end) {
     const voxel_row central = row_of(end.data, end.shape, function_of(end), end.extent.start, 0);
     const int z = first_slice(end);
-    EACH_PLACE (y, own, end.extent.low, end.extent.high + 1) {
+    const pair room = room_for_y(central, z, own.item);
+    if (has_whole_strips(central, z))
+        EACH_SIDE(sign)
+    EACH_OFFSET(y, own, end.extent, sign) {
+        __global real *at = central.centre + z + y * end.shape.size;
+        const pair value = within(
+            room, y, scaled(PLACE(own, own.slots[y + (sign < 0 ? own.length : 0)]), end.taper[sign * y]));
+        store_lane(value.re, at, own.item);
+        store_lane(value.im, at + WIDTH, own.item);
+    }
+    else EACH_PLACE (y, own, end.extent.low, end.extent.high + 1) {
         const voxel_row row = row_along(central, end.shape, y);
         const pair value = scaled(result(own, y), end.taper[abs(y)]);
         store_voxels(row, z, own.item, value.re);
@@ -114,32 +147,52 @@ INLINE void store_xyz(line own, line_end end) {
 
 /* ---- BH_END_VOXELS_ZYX: the line runs along x, as far as the layers reach in z ---- */
 
+/* Whether all the voxels of a square exist, and lie inside the ball. `row` is that of its first slice. */
+INLINE bool is_plain_square(voxel_row row, int z, int x) {
+    const int far_z = max(-z, z + WIDTH - 1), far_x = max(-x, x + WIDTH - 1);
+    return is_contiguous(row, x) && z + WIDTH - 1 <= row.high &&
+           far_x * far_x + far_z * far_z - z * z <= row.max_square;
+}
+
 INLINE void load_zyx(line whole, line_end end) {
-    const int function = function_of(end), z = first_slice(end), half_box = end.shape.layers * WIDTH;
+    const int function = function_of(end), half_box = end.shape.layers * WIDTH;
     EACH_SQUARE (square, whole, 4 * end.shape.layers) {
         OPEN_SQUARE(square, whole, own, index, block);
-        const int part = index % 2, x = index / 2 * WIDTH - half_box;
-        EACH_ACROSS (k, own)
-            block[AT(k)] = load_voxels(
-                row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x, ITEM);
+        const int part = index % 2, x = index / 2 * WIDTH - half_box, z = first_slice(end) + part * WIDTH;
+        const voxel_row first = row_of(end.data, end.shape, function, z, end.extent.start);
+        if (is_plain_square(first, z, x))
+            EACH_ACROSS (k, own)
+                block[AT(k)] = load_lane(first.centre + x + (long)k * end.shape.size * end.shape.size, ITEM);
+        else
+            EACH_ACROSS (k, own)
+                block[AT(k)] =
+                    load_voxels(row_of(end.data, end.shape, function, z + k, end.extent.start), x, ITEM);
         transpose_square(block);
+        const long sign = x < 0 ? -1 : 1;
         EACH_ALONG (i)
-            PART(own, place_of(own, x) + i, part) = end.taper[abs(x + i)] * block[AT(i)];
+            PART(own, (long)place_of(own, x) + i, part) = end.taper[sign * ((long)x + i)] * block[AT(i)];
     }
     put_zeros(whole, half_box, whole.length - half_box);
 }
 
 INLINE void store_zyx(line whole, line_end end) {
-    const int function = function_of(end), z = first_slice(end), half_box = end.shape.layers * WIDTH;
+    const int function = function_of(end), half_box = end.shape.layers * WIDTH;
     EACH_SQUARE (square, whole, 4 * end.shape.layers) {
         OPEN_SQUARE(square, whole, own, index, block);
-        const int part = index % 2, x = index / 2 * WIDTH - half_box;
+        const int part = index % 2, x = index / 2 * WIDTH - half_box, z = first_slice(end) + part * WIDTH;
+        const long sign = x < 0 ? -1 : 1;
         EACH_ALONG (i)
-            block[AT(i)] = end.taper[abs(x + i)] * PART(own, own.slots[place_of(own, x) + i], part);
+            block[AT(i)] =
+                end.taper[sign * ((long)x + i)] * PART(own, own.slots[(long)place_of(own, x) + i], part);
         transpose_square(block);
-        EACH_ACROSS (k, own)
-            store_voxels(row_of(end.data, end.shape, function, z + part * WIDTH + k, end.extent.start), x,
-                         ITEM, block[AT(k)]);
+        const voxel_row first = row_of(end.data, end.shape, function, z, end.extent.start);
+        if (is_plain_square(first, z, x))
+            EACH_ACROSS (k, own)
+                store_lane(block[AT(k)], first.centre + x + (long)k * end.shape.size * end.shape.size, ITEM);
+        else
+            EACH_ACROSS (k, own)
+                store_voxels(row_of(end.data, end.shape, function, z + k, end.extent.start), x, ITEM,
+                             block[AT(k)]);
     }
 }
 

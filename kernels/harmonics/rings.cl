@@ -16,53 +16,68 @@ INLINE long orders_pair(size_t slice, int row, int rows) {
     return (slice / 2 * rows + row) * 2 + slice % 2;
 }
 
-/* C or S of the first or the second slice of lane k. */
-INLINE __global lane *order_at(line_end end, int tile, int k, int second, int sine) {
-    const size_t slice = ((size_t)end.sheet * 2 + second) * WIDTH + k;
-    return &STRIP((__global pair *)end.data,
-                  orders_pair(slice, end.table[tile] + end.extent.start, end.shape.step))
-                .re +
-           sine;
+/* (C, S) of the first or the second slice of lane k. */
+INLINE __global pair *orders_at(line_end end, int tile, int k, int second) {
+    __global pair *first =
+        &STRIP((__global pair *)end.data, orders_pair((size_t)end.sheet * 2 * WIDTH,
+                                                      end.table[tile] + end.extent.start, end.shape.step));
+    return first + ((long)end.shape.step * (second * WIDTH + (k & ~1)) + (k & 1)) * ITEMS;
 }
 
-/* The real part of i^quarters w is this times the part quarters % 2 of w. */
-INLINE real quarter_sign(int quarters) {
-    return (quarters + 1) & 2 ? -1 : 1;
+/* i^quarters a */
+INLINE pair times_power_of_i(pair a, int quarters) {
+    a = quarters & 1 ? (pair){-a.im, a.re} : a;
+    return quarters & 2 ? (pair){-a.re, -a.im} : a;
 }
 
+/* A square is a tile, with a block for each part of C and of S. */
 INLINE void store_orders(line whole, line_end end) {
-    EACH_SQUARE (square, whole, 4 * (end.extent.high / WIDTH + 1)) {
-        OPEN_SQUARE(square, whole, own, index, block);
-        const int tile = index / 4, second = index / 2 % 2, sine = index % 2;
+    EACH_SQUARE (square, whole, end.extent.high / WIDTH + 1) {
+        OPEN_SQUARE(square, whole, own, tile, blocks[4]);
         EACH_ALONG (i) {
-            const int m = tile * WIDTH + i, kept = min(m, end.extent.high), quarters = m + sine - second;
-            const lane u = PART(own, own.slots[kept], quarters & 1);
-            const lane v = PART(own, own.slots[place_of(own, -kept)], quarters & 1);
-            block[AT(i)] = (m == kept ? quarter_sign(quarters) : 0) * (u + (real)(sine ? -1 : 1) * v);
+            const int m = tile * WIDTH + i;
+            pair c = {0, 0}, s = c;
+            if (m <= end.extent.high) {
+                const pair u = get(own, own.slots[m]), v = result(own, -m);
+                c = times_power_of_i(plus(u, v), i);
+                s = times_power_of_i(minus(u, v), i + 1);
+            }
+            blocks[0][AT(i)] = c.re;
+            blocks[1][AT(i)] = s.re;
+            blocks[2][AT(i)] = c.im;
+            blocks[3][AT(i)] = s.im;
         }
-        transpose_square(block);
+        UNROLLED (part, 4)
+            transpose_square(blocks[part]);
         EACH_ACROSS (k, own)
-            *order_at(end, tile, k, second, sine) = block[AT(k)];
+            UNROLLED (second, 2)
+                *orders_at(end, tile, k, second) =
+                    (pair){blocks[2 * second][AT(k)], blocks[2 * second + 1][AT(k)]};
     }
 }
 
-/* One part of u or v comes from C of one slice and S of the other. At m = 0, u is v. */
+/* At m = 0, u is v. */
 INLINE void load_orders(line whole, line_end end) {
-    EACH_SQUARE (square, whole, 4 * (end.extent.high / WIDTH + 1)) {
-        OPEN_SQUARE(square, whole, own, index, block);
-        const int tile = index / 4, second = index / 2 % 2, negative = index % 2;
-        const lane orders = (real)(tile * WIDTH) + lane_numbers(ITEM), one = 1;
-        const lane by_c = orders == 0 ? 2 * one : one;
-        const lane by_s = orders == 0 ? 0 : second == negative ? one : -one;
+    EACH_SQUARE (square, whole, end.extent.high / WIDTH + 1) {
+        OPEN_SQUARE(square, whole, own, tile, blocks[4]);
         EACH_ACROSS (k, own)
-            block[AT(k)] =
-                by_c * *order_at(end, tile, k, second, 0) + by_s * *order_at(end, tile, k, !second, 1);
-        transpose_square(block);
+            UNROLLED (second, 2) {
+                const pair both = *orders_at(end, tile, k, second);
+                blocks[2 * second][AT(k)] = both.re;
+                blocks[2 * second + 1][AT(k)] = both.im;
+            }
+        UNROLLED (part, 4)
+            transpose_square(blocks[part]);
         EACH_ALONG (i) {
             const int m = tile * WIDTH + i;
-            if (m >= negative && m <= end.extent.high)
-                PART(own, negative ? own.length - m : m, (m - second) & 1) =
-                    quarter_sign(m - second) * block[AT(i)];
+            const pair c = times_power_of_i((pair){blocks[0][AT(i)], blocks[2][AT(i)]}, -i),
+                       s = times_power_of_i((pair){blocks[1][AT(i)], blocks[3][AT(i)]}, -i - 1);
+            if (m == 0) {
+                put(own, 0, plus(c, c));
+            } else if (m <= end.extent.high) {
+                put(own, m, plus(c, s));
+                put(own, own.length - m, minus(c, s));
+            }
         }
     }
     put_zeros(whole, end.extent.high + 1, whole.length - end.extent.high);

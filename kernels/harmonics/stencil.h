@@ -15,8 +15,16 @@ enum {
 
 /* Where a point's window starts, and where its value lies. */
 typedef struct {
-    int row, column, slot;
+    int row, cell, slot;
 } bh_point_window;
+
+/* A window and the next, on the same columns. A core stores half as fast as it multiplies, so they are spread
+ * together. For a window that is alone, `second` is the one whose weights are zero. */
+typedef struct {
+    int row, rows, cell;
+    int window, second;
+    int slots[2];
+} bh_couple;
 
 /* Four neighbours on a bin row, and the cells that any of their windows covers. A cluster that lacks points
  * repeats its first slot, with weights of zero. */

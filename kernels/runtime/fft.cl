@@ -92,45 +92,57 @@ INLINE void butterfly(pair *v, const int radix) {
     UNROLLED (t, 8)                                                                                          \
         if (t >= (first) && t < (radix))
 
+/* One butterfly, on the places `rest` apart. The last pass has no twiddles. */
+INLINE void split(line part, const int radix, long rest, const bool is_last, __global const real *twiddles) {
+    pair v[8];
+    EACH_ARM (t, 0, radix)
+        v[t] = PLACE(part, t * rest);
+    butterfly(v, radix);
+    EACH_ARM (t, 0, radix)
+        PLACE(part, t * rest) =
+            is_last || t == 0 ? v[t] : pair_product(v[t], (pair){twiddles[2 * t - 2], twiddles[2 * t - 1]});
+}
+
 /* Splits each of the `blocks` transforms that are left into `radix` ones of length `rest`. */
-INLINE void pass(line own, const int radix, int blocks, int rest, __global const real2 *twiddles,
+INLINE void pass(line own, const int radix, int blocks, int rest, __global const real *twiddles,
                  prefetch_queue *ahead) {
+    if (radix > 3 && rest == 1) {
+        EACH_PLACE (block, own, 0, blocks) {
+            split(from_place(own, (long)block * radix), radix, 1, true, twiddles);
+            prefetch_some(ahead, radix);
+        }
+        return;
+    }
+#if ITEMS == 1
+    _Pragma("nounroll") for (__global const real *end = twiddles + 2 * (radix - 1) * rest; blocks > 0;
+                             blocks--, own.at += (radix - 1) * rest) {
+        __global const real *factors = twiddles;
+        _Pragma("nounroll") do {
+            split(own, radix, rest, false, factors);
+            prefetch_some(ahead, radix);
+            own.at++;
+        }
+        while ((factors += 2 * (radix - 1)) != end)
+            ;
+    }
+#else
     const int worker = WORKER >> SHIFT(own), workers = WORK_GROUP >> SHIFT(own);
     const int leap = workers / rest, hop = workers % rest;
     _Pragma("nounroll") for (int block = worker / rest, j = worker % rest; block < blocks;) {
-        const line part = from_place(own, block * radix * rest + j);
-        __global const real2 *factors = twiddles + j * (radix - 1);
-        pair v[8];
-        EACH_ARM (t, 0, radix)
-            v[t] = get(from_place(part, t * (long)rest), 0);
-        butterfly(v, radix);
-        prefetch_some(ahead, radix);
-        if (j > 0)
-            EACH_ARM (t, 1, radix)
-                v[t] = times(v[t], factors[t - 1]);
-        EACH_ARM (t, 0, radix)
-            put(from_place(part, t * (long)rest), 0, v[t]);
+        split(from_place(own, block * radix * rest + j), radix, rest, false, twiddles + 2 * j * (radix - 1));
         j += hop;
         block += leap + (j >= rest);
         j -= j >= rest ? rest : 0;
     }
+#endif
 }
 
 INLINE void any_pass(line own, int radix, int blocks, __global const real2 *twiddles, prefetch_queue *ahead) {
     const int rest = own.length / (blocks * radix);
-    twiddles += own.length - radix * rest;
-    if (radix == 2)
-        pass(own, 2, blocks, rest, twiddles, ahead);
-    else if (radix == 3)
-        pass(own, 3, blocks, rest, twiddles, ahead);
-    else if (radix == 4)
-        pass(own, 4, blocks, rest, twiddles, ahead);
-    else if (radix == 5)
-        pass(own, 5, blocks, rest, twiddles, ahead);
-    else if (radix == 6)
-        pass(own, 6, blocks, rest, twiddles, ahead);
-    else
-        pass(own, 8, blocks, rest, twiddles, ahead);
+    WITH_FIXED (fixed, radix, 2, 8)
+        if (fixed != 7)
+            pass(own, fixed, blocks, rest, (__global const real *)(twiddles + own.length - radix * rest),
+                 ahead);
 }
 
 /* Whoever adds layouts defines these. They do nothing for a layout that is not theirs. */

@@ -36,8 +36,8 @@ typedef struct {
 
 #define SHIFT(own) 0
 #define LINE_BARRIER
-#define EACH_ALONG(i) ROLLED (i, WIDTH)
-#define EACH_ACROSS(k, own) ROLLED (k, WIDTH)
+#define EACH_ALONG(i) _Pragma("unroll 4") for (int i = 0; i < WIDTH; i++)
+#define EACH_ACROSS(k, own) _Pragma("unroll 2") for (int k = 0; k < WIDTH; k++)
 #define AT(i) (i)
 #define transpose_square(block) transpose(block)
 
@@ -110,29 +110,41 @@ INLINE __global pair *pair_at(line own, line_end end, long index) {
            own.item;
 }
 
-INLINE pair tapered(line_end end, int offset, pair value) {
-    return end.shape.tapered ? scaled(value, end.taper[abs(offset)]) : value;
-}
+/* The offsets below 0, and then the others. An offset times its sign is its distance from the centre. */
+#define EACH_SIDE(sign) _Pragma("nounroll") for (long sign = -1; sign <= 1; sign += 2)
+#define EACH_OFFSET(offset, own, extent, sign)                                                               \
+    _Pragma("nounroll") for (long offset = ((sign) < 0 ? (extent).low : 0) + (WORKER >> SHIFT(own));         \
+                             offset < ((sign) < 0 ? 0 : (extent).high + 1);                                  \
+                             offset += WORK_GROUP >> SHIFT(own))
 
-INLINE pair load_offset(line own, line_end end, int offset) {
-    return tapered(end, offset, *pair_at(own, end, (long)offset * end.shape.step));
+INLINE pair load_offset(line own, line_end end, long offset, long sign, const bool is_tapered) {
+    const pair value = *pair_at(own, end, offset * end.shape.step);
+    return is_tapered ? scaled(value, end.taper[sign * offset]) : value;
 }
 
 /* Between the two sides there is a gap, or else they overlap. */
 INLINE void load_pairs(line own, line_end end) {
     const int after_high = end.extent.high + 1, at_low = own.length + end.extent.low;
-    EACH_PLACE (place, own, 0, min(after_high, at_low))
-        put(own, place, load_offset(own, end, place));
+    const bh_extent alone = {0, max(after_high, at_low) - own.length, min(after_high, at_low) - 1};
+    EACH_SIDE(sign)
+    WITH_FIXED (is_tapered, end.shape.tapered, 0, 1)
+        EACH_OFFSET(offset, own, alone, sign)
+    PLACE(own, offset + (sign < 0 ? own.length : 0)) = load_offset(own, end, offset, sign, is_tapered);
     put_zeros(own, after_high, at_low);
     EACH_PLACE (place, own, at_low, after_high)
-        put(own, place, plus(load_offset(own, end, place), load_offset(own, end, place - own.length)));
-    EACH_PLACE (place, own, max(after_high, at_low), own.length)
-        put(own, place, load_offset(own, end, place - own.length));
+        put(own, place,
+            plus(load_offset(own, end, place, 1, end.shape.tapered),
+                 load_offset(own, end, place - own.length, -1, end.shape.tapered)));
 }
 
 INLINE void store_pairs(line own, line_end end) {
-    EACH_PLACE (offset, own, end.extent.low, end.extent.high + 1)
-        *pair_at(own, end, (long)offset * end.shape.step) = tapered(end, offset, result(own, offset));
+    EACH_SIDE(sign)
+    WITH_FIXED (is_tapered, end.shape.tapered, 0, 1)
+        EACH_OFFSET(offset, own, end.extent, sign) {
+            const pair value = PLACE(own, own.slots[offset + (sign < 0 ? own.length : 0)]);
+            *pair_at(own, end, offset * end.shape.step) =
+                is_tapered ? scaled(value, end.taper[sign * offset]) : value;
+        }
 }
 
 /* ---- BH_END_PACKED: [sheet][line of the launch][lane][place] complex, for lengths that fill strips ---- */

@@ -58,6 +58,9 @@ typedef union {
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED(i, count) _Pragma("unroll") for (int i = 0; i < (count); i++)
 #define ROLLED(i, count) _Pragma("nounroll") for (int i = 0; i < (count); i++)
+/* Compiles what follows for each value from `least` to `most`, with `fixed` as a constant in each. */
+#define WITH_FIXED(fixed, value, least, most)                                                                \
+    _Pragma("unroll") for (int fixed = least; fixed <= (most); fixed++) if (fixed == (value))
 
 /* Each kernel's first argument is `jobs`. A work-group may reach past `jobs.x`.
  *

@@ -1,4 +1,5 @@
-/* The Kaiser-Bessel window that interpolates from an oversampled grid. */
+/* The window that interpolates from an oversampled grid. Data are divided by the transform of a Kaiser-Bessel
+ * window, and the weights are the best for that by least squares, which leaves a third of its own error. */
 #pragma once
 
 #define BH_MAX_WINDOW 20

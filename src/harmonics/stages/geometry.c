@@ -43,17 +43,15 @@ bh_window bh_spreading_window(const bh_workspace *work, const bh_runs *runs, dou
                                tolerance);
 }
 
-/* The time for one layer, in multiply-adds of a stencil. Its clusters waste about a tap each way. */
+/* The time for one layer, in multiply-adds of a stencil. A window costs about a tap more each way. */
 static double axes_cost(const bh_geometry *g, int length, int taps) {
     const double band = g->radii.top * g->problem.spacing / BH_PI, rings = g->radii.count;
     const double orders = fmin(g->problem.runs->max_l + 1, 0.6 * g->radii.top + 15);
     const double lines = 2 * g->half_box + band * length + taps + 3 * rings * orders / (2 * g->half_box);
-    const double spacing = 0.45 * length / g->half_box,
-                 ring_points = rings * (0.5 * g->radii.top + orders + 10);
+    const double ring_points = rings * (0.5 * g->radii.top + orders + 10);
     const double shell_points = 0.7 * rings * orders * g->latitude_count / g->half_box;
     return lines * length * bh_fft_cost(g->engine, length) +
-           2 * (taps + spacing) *
-               (ring_points * (taps + spacing) + shell_points * (g->fine_window.width + 1));
+           2 * (taps + 1) * (ring_points * (taps + 1) + shell_points * (g->fine_window.width + 1));
 }
 
 static void choose_axes(const bh_workspace *work, bh_geometry *g, double tolerance) {
@@ -77,6 +75,19 @@ static void choose_axes(const bh_workspace *work, bh_geometry *g, double toleran
     g->cells_per_radian = g->problem.spacing * g->length / (2 * BH_PI);
     g->margin = (int)ceil(g->radii.top * g->cells_per_radian + g->window.width / 2.0);
     g->side = 2 * g->margin + 1;
+}
+
+/* Fine rows cost their upsampling and their FFT, and taps their stencil. The balance is measured on PoCL. */
+static void choose_fine_window(const bh_workspace *work, bh_geometry *g, double tolerance) {
+    double best = INFINITY;
+    for (int twentieths = 26; twentieths <= 40; twentieths++) {
+        const bh_window window = bh_window_for(BH_PI * 20 / twentieths, WINDOW_SHARE * tolerance);
+        const double cost = 2.5 * twentieths + window.width * g->window.width;
+        if (cost < best && is_acceptable(work, &window, tolerance)) {
+            best = cost;
+            g->fine_window = window;
+        }
+    }
 }
 
 /* A ring needs enough points that no order it holds aliases onto one that is kept. */
@@ -189,6 +200,7 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
         return;
     g->fine_window = lean_or_safe_window(work, 1.5, tolerance);
     choose_axes(work, g, tolerance);
+    choose_fine_window(work, g, tolerance);
     choose_rings(g, tail);
     choose_meridians(g);
     bh_gauss_latitudes(g->latitude_count, g->latitudes);

@@ -16,8 +16,9 @@ static size_t weight_count(int points, int taps) {
 uint64_t bh_stencil_bytes(const bh_workspace *work, int points, int taps, int rows, int columns) {
     if (has_clusters(work))
         return bh_cluster_bytes(work, points, taps, rows, columns);
-    return weight_count(points, taps) * work->real_size +
-           (uint64_t)(points + BH_POINTS_AHEAD) * sizeof(bh_point_window) + 12 * (uint64_t)(rows + 1);
+    return weight_count(points + 1, taps) * work->real_size +
+           (uint64_t)(points + BH_POINTS_AHEAD) * (sizeof(bh_point_window) + sizeof(bh_couple)) +
+           12 * (uint64_t)(rows + 1);
 }
 
 /* A cell's rank by bin row, then column, and then row. */
@@ -54,7 +55,7 @@ void bh_stencil_cover(bh_stencil *stencil, int row, int rows, int column, int co
 static cl_mem create_weights(bh_workspace *work, const bh_stencil *stencil, const bh_stencil_point *points,
                              const int *sorted) {
     const int row_taps = stencil->rows.window->width, column_taps = stencil->columns.window->width;
-    const size_t count = weight_count(stencil->count, row_taps + column_taps);
+    const size_t count = weight_count(stencil->count + 1, row_taps + column_taps);
     double *weights = bh_temporary_array(work, count, sizeof *weights);
     for (int i = 0; weights && i < stencil->count; i++) {
         const bh_stencil_point point = points[sorted[i]];
@@ -68,6 +69,36 @@ static cl_mem create_weights(bh_workspace *work, const bh_stencil *stencil, cons
     return bh_hand_over_reals(work, weights, count);
 }
 
+static bool can_join(const bh_stencil *stencil, bh_point_window first, bh_point_window second) {
+    const int stagger = second.row - first.row;
+    return stagger <= BH_MOST_STAGGER && first.row / BH_BIN_HEIGHT == second.row / BH_BIN_HEIGHT &&
+           second.cell == first.cell + stagger * stencil->columns.cells;
+}
+
+static void create_couples(bh_workspace *work, const bh_point_window *windows, bh_stencil *stencil) {
+    const int bin_rows = bh_bin_row_count(stencil);
+    int *firsts = bh_temporary_array(work, (size_t)bin_rows + 1, sizeof *firsts);
+    bh_couple *couples = bh_temporary_array(work, (size_t)stencil->count + BH_POINTS_AHEAD, sizeof *couples);
+    size_t count = 0;
+    for (int i = 0; couples && i < stencil->count; i++) {
+        const bool joins = i + 1 < stencil->count && can_join(stencil, windows[i], windows[i + 1]);
+        const bh_point_window first = windows[i], second = windows[i + joins];
+        couples[count++] = (bh_couple){first.row,
+                                       second.row - first.row + stencil->rows.window->width,
+                                       first.cell,
+                                       i,
+                                       joins ? i + 1 : stencil->count,
+                                       {first.slot, second.slot}};
+        firsts[first.row / BH_BIN_HEIGHT + 1]++;
+        i += joins;
+    }
+    for (int bin_row = 0; couples && bin_row < bin_rows; bin_row++)
+        firsts[bin_row + 1] += firsts[bin_row];
+    stencil->firsts = bh_hand_over_ints(work, firsts, (size_t)bin_rows + 1);
+    stencil->couples =
+        bh_hand_over_ints(work, (int *)couples, (count + BH_POINTS_AHEAD) * (sizeof *couples / sizeof(int)));
+}
+
 static void create_windows(bh_workspace *work, const bh_stencil_point *points, const int *sorted,
                            bh_stencil *stencil) {
     const int row_taps = stencil->rows.window->width, column_taps = stencil->columns.window->width;
@@ -76,9 +107,10 @@ static void create_windows(bh_workspace *work, const bh_stencil_point *points, c
     if (!windows)
         return;
     for (int i = 0; i < stencil->count; i++) {
-        windows[i] = (bh_point_window){bh_first_cell(&stencil->rows, points[sorted[i]].row),
-                                       bh_first_cell(&stencil->columns, points[sorted[i]].column), sorted[i]};
-        bh_stencil_cover(stencil, windows[i].row, row_taps, windows[i].column, column_taps);
+        const int row = bh_first_cell(&stencil->rows, points[sorted[i]].row),
+                  column = bh_first_cell(&stencil->columns, points[sorted[i]].column);
+        windows[i] = (bh_point_window){row, row * stencil->columns.cells + column, sorted[i]};
+        bh_stencil_cover(stencil, row, row_taps, column, column_taps);
         stencil->bin_row_starts[windows[i].row / BH_BIN_HEIGHT + 1]++;
     }
     for (int bin_row = 0; bin_row < bh_bin_row_count(stencil); bin_row++)
@@ -86,7 +118,7 @@ static void create_windows(bh_workspace *work, const bh_stencil_point *points, c
     stencil->cells = (double)stencil->count * row_taps * column_taps;
     stencil->bytes = (double)bh_stencil_bytes(work, stencil->count, row_taps + column_taps, 0, 0);
     stencil->weights = create_weights(work, stencil, points, sorted);
-    stencil->firsts = bh_upload_ints(work, stencil->bin_row_starts, (size_t)bh_bin_row_count(stencil) + 1);
+    create_couples(work, windows, stencil);
     stencil->windows = bh_hand_over_ints(work, (int *)windows, count * (sizeof *windows / sizeof(int)));
 }
 
@@ -143,9 +175,9 @@ void bh_stencil_gather(bh_chain *chain, const bh_stencil *stencil, bh_stencil_ba
               batch.grid, batch.values, stencil->windows, stencil->weights, batch.live, BH_STRUCT(sizes));
 }
 
-#define SPREAD_ARGUMENTS                                                                                     \
-    batch.grid, batch.values, stencil->windows, stencil->weights, batch.live, BH_STRUCT(sizes),              \
-        stencil->spans, stencil->firsts
+#define SPREAD_ARGUMENTS(list)                                                                               \
+    batch.grid, batch.values, list, stencil->weights, batch.live, BH_STRUCT(sizes), stencil->spans,          \
+        stencil->firsts
 
 void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_batch batch) {
     const bh_stencil_sizes sizes = sizes_of(stencil, batch);
@@ -154,7 +186,7 @@ void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_ba
         const int quads = bh_divide_up(sizes.columns, 4);
         const double operations = 2.5 * operations_of(stencil, 4); /* with whole fours, and their weights */
         BH_LAUNCH(chain, "stencil_spread", BH_GRID(quads, sizes.rows, twos, operations / quads / sizes.rows),
-                  SPREAD_ARGUMENTS);
+                  SPREAD_ARGUMENTS(stencil->windows));
         return;
     }
     /* A window that two jobs share is set up by both, so there are only enough jobs to keep the cores even.
@@ -163,5 +195,5 @@ void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_ba
     const int height = BH_BIN_HEIGHT * bh_divide_up(bh_bin_row_count(stencil), parts),
               jobs = bh_divide_up(sizes.rows, height);
     BH_LAUNCH(chain, "stencil_spread", BH_GRID(jobs, twos, 2, 2 * operations_of(stencil, 4) / jobs),
-              SPREAD_ARGUMENTS, height);
+              SPREAD_ARGUMENTS(stencil->couples), height);
 }

@@ -27,7 +27,7 @@ typedef struct {
     double cells;       /* that those cover, with repeats */
     double bytes;       /* of them and their weights */
     cl_int2 *row_spans; /* `spans`, on the host */
-    cl_mem windows, weights, spans, firsts;
+    cl_mem windows, couples, weights, spans, firsts;
 } bh_stencil;
 
 static inline int bh_first_cell(const bh_stencil_axis *axis, double position) {

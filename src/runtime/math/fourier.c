@@ -23,7 +23,8 @@ int bh_smooth_length(int least) {
     }
 }
 
-/* Twos go in threes. Those left over join a 3 where that saves a pass, and 8 2 is better done as 4 4. */
+/* Twos go in threes. Those left over join a 3 where that saves a pass, and 8 2 is better done as 4 4. The
+ * largest comes last, where it has no twiddles. */
 int bh_radices(int length, unsigned char radices[BH_MOST_PASSES]) {
     const int twos = take_out(&length, 2), threes = take_out(&length, 3), fives = take_out(&length, 5);
     const int sixes = twos % 3 <= threes ? twos % 3 : 0, odd = (twos - sixes) % 3;
@@ -35,7 +36,7 @@ int bh_radices(int length, unsigned char radices[BH_MOST_PASSES]) {
                              {3, threes - sixes},
                              {2, odd == 1 && !fours}};
     int passes = 0;
-    for (size_t i = 0; i < BH_LENGTH(counts); i++)
+    for (size_t i = BH_LENGTH(counts); i-- > 0;)
         for (int n = 0; n < counts[i][1]; n++)
             radices[passes++] = (unsigned char)counts[i][0];
     return passes;
