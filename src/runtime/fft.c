@@ -41,7 +41,7 @@ int bh_fft_further_length(bh_fft_engine engine, int least, int main) {
 double bh_fft_cost(bh_fft_engine engine, int length) {
     unsigned char radices[BH_MOST_PASSES];
     return engine == BH_FFT_CLFFT ? 300 * (bh_clfft_cost(length) + 0.3)
-                                  : 30 + 8 * bh_radices(length, radices);
+                                  : 22 + 7 * bh_radices(length, radices);
 }
 
 int bh_fft_extra_moves(bh_fft_engine engine) {

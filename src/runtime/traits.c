@@ -48,7 +48,7 @@ static bh_traits for_the_cpu_shape(size_t reals_in_a_register, int cores) {
                                              : 4,
                   1, 1},
         .job_operations = LAUNCH_OPERATIONS,
-        .pass_bytes = 4 << 20,
+        .pass_bytes = 3700 << 10,
         .is_cache_bound = true,
         .pose_sub_batch = 4,
         .even_jobs = BH_MIN(4 * cores, CARD_JOBS),

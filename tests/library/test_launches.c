@@ -226,6 +226,32 @@ START_TEST(every_work_group_gives_the_same_results) {
 }
 END_TEST
 
+/* The registers of AVX-512 in both precisions, and of SSE or NEON, whatever this processor has. */
+START_TEST(every_width_of_a_register_is_right) {
+    enum { BATCH = 2 };
+    bh_options options =
+        options_for(27, _i == 1 ? BH_DOUBLE : BH_SINGLE, _i == 1 ? 1e-11 : 1e-4, BH_REAL, BH_REAL);
+    options.shape = BH_SHAPE_CPU;
+    options.axes = _i ? BH_AXES_ZYX : BH_AXES_XYZ;
+    options.prepare = 0;
+    const subject s = make_subject(options);
+    s.plan->work.traits.shape.width = (int[]){16, 8, 4}[_i];
+    check_sampled(&s);
+    fixture *f = make_fixture(&s, 50);
+    for (int which = 0; which < OPERATIONS; which++) {
+        OK(fixture_prepare(f, which));
+        const reals input = test_items(f, operations[which].input, BATCH),
+                    output = test_items(f, operations[which].output, BATCH);
+        OK(fill_input(f, which, &input));
+        OK(run_operation(f, which, 0, BATCH, input.data, output.data));
+        verdict judged;
+        OK(check_definition(f, which, &input, &output, &judged));
+        ck_assert_msg(judged.error <= judged.limit, "%s is %.2g from its definition", operations[which].name,
+                      judged.error);
+    }
+}
+END_TEST
+
 /* Nine volumes in both hands give them more than one task each. */
 START_TEST(all_the_search_jobs_of_a_card_run) {
     enum { BATCH = 9 };
@@ -251,5 +277,6 @@ void add_tests(TCase *tests) {
     ADD(fills_and_copies_stay_below_2_gib);
     ADD_LOOP(splitting_changes_no_bit, 4);
     ADD_LOOP(every_work_group_gives_the_same_results, 3);
+    ADD_LOOP(every_width_of_a_register_is_right, 3);
     ADD(all_the_search_jobs_of_a_card_run);
 }
