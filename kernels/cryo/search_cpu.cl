@@ -15,20 +15,20 @@ COMPILED_ONCE search_sums correlate(__global lane *surface, __global pair *scrat
         const int reach = columns[column].y;
         _Pragma("nounroll") for (int c = -reach; c <= reach; c++, data++, templates += BH_TEMPLATE_PARTS)
             line[c] = term_at(&sums, templates, 1, data, sizes);
-        EACH_TWO_STEPS(first)
-        sum_twiddles(line, reach, summed + steps * sizes.columns + column, sizes.columns, first, twiddles,
-                     sizes);
+        EACH_TWO_STEPS (first)
+            sum_twiddles(line, reach, summed + steps * sizes.columns + column, sizes.columns, first, twiddles,
+                         sizes);
     }
     columns += sizes.columns;
     ROLLED (along_c, side) {
         ROLLED (a, rows)
-            EACH_TWO_STEPS(first)
-        sum_twiddles(summed + along_c * sizes.columns + columns[a].x, columns[a].y, plane + steps * rows + a,
-                     rows, first, twiddles, sizes);
+            EACH_TWO_STEPS (first)
+                sum_twiddles(summed + along_c * sizes.columns + columns[a].x, columns[a].y,
+                             plane + steps * rows + a, rows, first, twiddles, sizes);
         ROLLED (along_b, side)
-            EACH_TWO_STEPS(first)
-        sum_last_axis(plane + along_b * rows, surface + (along_c * side + along_b) * side + steps, first,
-                      twiddles, sizes);
+            EACH_TWO_STEPS (first)
+                sum_last_axis(plane + along_b * rows, surface + (along_c * side + along_b) * side + steps,
+                              first, twiddles, sizes);
     }
     return sums;
 }

@@ -22,17 +22,17 @@ INLINE search_sums correlate(SCRATCH real *surface, SCRATCH pair *first_part, SC
                              bh_search_sizes sizes) {
     const int steps = sizes.steps, side = 2 * steps + 1, rows = sizes.reach + 1, twos = steps / 2 + 1;
     search_sums sums = {{0}};
-    EACH_SHARED(point, sizes.points)
-    first_part[point] = term_at(&sums, templates + point, sizes.points, data + point, sizes);
+    EACH_SHARED (point, sizes.points)
+        first_part[point] = term_at(&sums, templates + point, sizes.points, data + point, sizes);
     barrier(SCRATCH_FENCE);
-    EACH_SHARED(i, sizes.columns * twos) {
+    EACH_SHARED (i, sizes.columns * twos) {
         const int column = i / twos;
         sum_twiddles(first_part + columns[column].x, columns[column].y,
                      second_part + steps * sizes.columns + column, sizes.columns, i % twos * 2, twiddles,
                      sizes);
     }
     barrier(SCRATCH_FENCE);
-    EACH_SHARED(i, side * rows * twos) {
+    EACH_SHARED (i, side * rows * twos) {
         const int along_c = i / twos % side, a = i / twos / side;
         const int2 own = columns[sizes.columns + a];
         sum_twiddles(second_part + along_c * sizes.columns + own.x, own.y,
@@ -40,9 +40,9 @@ INLINE search_sums correlate(SCRATCH real *surface, SCRATCH pair *first_part, SC
                      sizes);
     }
     barrier(SCRATCH_FENCE);
-    EACH_SHARED(i, side * side * twos)
-    sum_last_axis(first_part + i / twos * (rows | 1), surface + i / twos * side + steps, i % twos * 2,
-                  twiddles, sizes);
+    EACH_SHARED (i, side * side * twos)
+        sum_last_axis(first_part + i / twos * (rows | 1), surface + i / twos * side + steps, i % twos * 2,
+                      twiddles, sizes);
     barrier(SCRATCH_FENCE);
     return sums;
 }
@@ -52,7 +52,7 @@ INLINE real2 highest_score(SCRATCH real *surface, SCRATCH const real *under, rea
                            bh_search_sizes sizes) {
     const int side = 2 * sizes.steps + 1;
     real2 best = (real2)(-INFINITY, side * side * side / 2);
-    EACH_SHARED(row, side * side) {
+    EACH_SHARED (row, side * side) {
         const int reach = row_reach(row, sizes.steps), middle = row * side + sizes.steps;
         _Pragma("nounroll") for (int i = row * side; i < (row + 1) * side; i++) {
             if (sizes.masked)

@@ -50,7 +50,7 @@ KERNEL void volume_level(bh_jobs jobs, __global const real *ranges, int size, __
     ranges += JOB_Y * size * 2 * WIDTH;
     rim += JOB_Y * lanes;
     real low = ranges[0], high = low, nan_if_any = 0;
-    EACH_SHARED(i, size * 2 * WIDTH) {
+    EACH_SHARED (i, size * 2 * WIDTH) {
         low = ranges[i] < low ? ranges[i] : low;
         high = ranges[i] > high ? ranges[i] : high;
         nan_if_any += 0 * ranges[i];
@@ -66,7 +66,7 @@ KERNEL void volume_level(bh_jobs jobs, __global const real *ranges, int size, __
     ROLLED (pass, 24) {
         const real2 middle = below / 2 + above / 2;
         lane counts[2] = {0, 0};
-        EACH_SHARED(i, lanes) {
+        EACH_SHARED (i, lanes) {
             counts[0] += rim[i] < middle.x ? (lane)1 : (lane)0;
             counts[1] += rim[i] < middle.y ? (lane)1 : (lane)0;
         }
@@ -76,8 +76,8 @@ KERNEL void volume_level(bh_jobs jobs, __global const real *ranges, int size, __
         above = excess < 0 ? above : middle;
     }
     lane shares = 0;
-    EACH_SHARED(i, lanes)
-    shares += (lower(higher(rim[i], below.x), above.y) / 2 - below.x / 2) / (span > 0 ? span : 1);
+    EACH_SHARED (i, lanes)
+        shares += (lower(higher(rim[i], below.x), above.y) / 2 - below.x / 2) / (span > 0 ? span : 1);
     const real rise = work_group_sums(shares, 0, all).x / rim_count * span;
     if (WORKER == 0 && jobs.x > 0)
         levels[JOB_Y] = (real2)(below.x + rise + rise, span);

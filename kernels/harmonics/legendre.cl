@@ -7,6 +7,7 @@
  *   beta    [function][tile][l][shell] (cos, sin) pairs over m
  *   tiles   [tile](where its table starts, in strips; its extent in s)
  *   extents [tile][pair]: the latitudes, a multiple of 4, beyond which the values are negligible
+ *   reaches [tile][octet]: likewise those beyond which the table is negligible
  *   first_pairs [octet]: the pair of shells below which its l are negligible
  *
  * Every lane has a table of its own, so both factors are whole strips, and a product waits for its loads
@@ -14,7 +15,7 @@
  */
 #define LEGENDRE_ARGUMENTS                                                                                   \
     __global const quad *table, __global const int2 *tiles, __global const int *extents,                     \
-        __global const int *first_pairs, bh_block_sizes sizes
+        __global const int *first_pairs, __global const int *reaches, bh_block_sizes sizes
 
 INLINE size_t value_pair(int sheet, int parity, int shell_pair, int s, bh_block_sizes sizes) {
     return ((((size_t)sheet * 2 + parity) * sizes.pairs + shell_pair) * sizes.latitudes + s) * 2;
@@ -51,7 +52,7 @@ KERNEL void legendre_forward(bh_jobs jobs, __global const pair *values, __global
     beta += beta_pair(sheet, 8 * octet + parity, 0, sizes);
     if (first >= end)
         return;
-    const int longest = extents[end - 1],
+    const int reach = reaches[tile * sizes.octets + octet], longest = min(extents[end - 1], reach),
               stretches = max(longest + BH_LEGENDRE_STRETCH - 1, BH_LEGENDRE_STRETCH) / BH_LEGENDRE_STRETCH;
     const int stretch = (longest / 4 + stretches - 1) / stretches * 4;
     ROLLED (part, stretches) {
@@ -59,7 +60,7 @@ KERNEL void legendre_forward(bh_jobs jobs, __global const pair *values, __global
         __global const char *ahead =
             (__global const char *)(table + (part + 1 < stretches ? start + stretch : 2 * tiles[tile].y));
         _Pragma("nounroll") for (int own = first; own < end; own++) {
-            const int count = min(extents[own] - start, stretch);
+            const int count = min(min(extents[own], reach) - start, stretch);
             _Pragma("nounroll") for (int shell = 0; shell < 2 && (count > 0 || part == 0);
                                      shell += HELD / 2) {
                 __global const pair *value = values + value_pair(sheet, parity, own, start, sizes) + shell;
@@ -104,8 +105,9 @@ KERNEL void legendre_adjoint(bh_jobs jobs, __global pair *values, __global const
     for (int octet = tile * WIDTH / 8; octet < sizes.octets && first_pairs[octet] < end;
          octet++, table += next) {
         __global const char *ahead = (__global const char *)(table + next);
-        _Pragma("nounroll") for (int own = max(first, first_pairs[octet]); own < end; own++) {
-            const int count = min(extents[own] - start, (int)BH_ADJOINT_STRETCH);
+        const int most = min(reaches[tile * sizes.octets + octet] - start, (int)BH_ADJOINT_STRETCH);
+        _Pragma("nounroll") for (int own = max(first, first_pairs[octet]); own < end && most > 0; own++) {
+            const int count = min(extents[own] - start, most);
             _Pragma("nounroll") for (int shell = 0; shell < 2; shell += HELD / 2) {
                 __global const pair *from =
                     beta + beta_pair(sheet, 8 * octet + parity, 2 * own + shell, sizes);
@@ -173,9 +175,9 @@ KERNEL void legendre_forward(bh_jobs jobs, __global const pair *values, __global
     const int octet = job.tile * WIDTH / 8 + JOB_ROW, parity = JOB_PARITY;
     const int first_pair = job.idle || octet >= sizes.octets ? sizes.pairs : first_pairs[octet];
     const bool wanted = !job.spare && job.pair >= first_pair;
+    const int reach = job.last_pair >= first_pair ? reaches[job.tile * sizes.octets + octet] : 0;
     const int extent = wanted ? extents[job.tile * sizes.pairs + job.pair] : 0;
-    const int shared_extent =
-        job.last_pair >= first_pair ? extents[job.tile * sizes.pairs + job.last_pair] : 0;
+    const int shared_extent = min(extents[job.tile * sizes.pairs + job.last_pair], reach);
     table += table_quad(tiles[job.tile], JOB_ROW, parity) * ITEMS;
     values = &STRIP(values, value_pair(job.sheet, parity, job.pair, 0, sizes));
     pair sum[4][2] = {{{0}}};
@@ -207,10 +209,13 @@ KERNEL void legendre_adjoint(bh_jobs jobs, __global pair *values, __global const
     const bool wanted = !job.spare && s < extents[job.tile * sizes.pairs + job.pair];
     const int end = job.idle || s >= extents[job.tile * sizes.pairs + job.last_pair] ? 0 : sizes.octets;
     const int2 own = tiles[job.tile];
-    table += (table_quad(own, 0, parity) + s) * ITEMS;
-    beta = &STRIP(beta, beta_pair(job.sheet, job.tile * WIDTH / 8 * 8 + parity, 2 * job.pair, sizes));
+    int first = job.tile * WIDTH / 8;
+    while (first < end && reaches[job.tile * sizes.octets + first] <= s)
+        first++;
+    table += (table_quad(own, first - job.tile * WIDTH / 8, parity) + s) * ITEMS;
+    beta = &STRIP(beta, beta_pair(job.sheet, 8 * first + parity, 2 * job.pair, sizes));
     pair sum[4][2] = {{{0}}};
-    for (int octet = job.tile * WIDTH / 8; octet < end && first_pairs[octet] <= job.last_pair;
+    for (int octet = first; octet < end && first_pairs[octet] <= job.last_pair;
          octet++, table += 2 * own.y * ITEMS, beta += 4 * pitch) {
         SHARE(shared, table);
         if (job.pair >= first_pairs[octet]) {

@@ -110,17 +110,19 @@ INLINE void load_xyz(line own, line_end end) {
     const int z = first_slice(end);
     const pair room = room_for_y(central, z, own.item);
     if (has_whole_strips(central, z))
-        EACH_SIDE(sign)
-    EACH_OFFSET(y, own, extent, sign) {
-        __global const real *at = central.centre + z + y * end.shape.size;
-        const pair value = {load_lane(at, own.item), load_lane(at + WIDTH, own.item)};
-        PLACE(own, y + (sign < 0 ? own.length : 0)) = scaled(within(room, y, value), end.taper[sign * y]);
-    }
-    else EACH_PLACE (y, own, extent.low, extent.high + 1) {
-        const voxel_row row = row_along(central, end.shape, y);
-        const pair value = {load_voxels(row, z, own.item), load_voxels(row, z + WIDTH, own.item)};
-        put(own, place_of(own, y), scaled(value, end.taper[abs(y)]));
-    }
+        EACH_SIDE (sign)
+            EACH_OFFSET (y, own, extent, sign) {
+                __global const real *at = central.centre + z + y * end.shape.size;
+                const pair value = {load_lane(at, own.item), load_lane(at + WIDTH, own.item)};
+                PLACE(own, y + (sign < 0 ? own.length : 0)) =
+                    scaled(within(room, y, value), end.taper[sign * y]);
+            }
+    else
+        EACH_PLACE (y, own, extent.low, extent.high + 1) {
+            const voxel_row row = row_along(central, end.shape, y);
+            const pair value = {load_voxels(row, z, own.item), load_voxels(row, z + WIDTH, own.item)};
+            put(own, place_of(own, y), scaled(value, end.taper[abs(y)]));
+        }
     put_zeros(own, extent.high + 1, own.length + extent.low);
 }
 
@@ -129,20 +131,22 @@ INLINE void store_xyz(line own, line_end end) {
     const int z = first_slice(end);
     const pair room = room_for_y(central, z, own.item);
     if (has_whole_strips(central, z))
-        EACH_SIDE(sign)
-    EACH_OFFSET(y, own, end.extent, sign) {
-        __global real *at = central.centre + z + y * end.shape.size;
-        const pair value = within(
-            room, y, scaled(PLACE(own, own.slots[y + (sign < 0 ? own.length : 0)]), end.taper[sign * y]));
-        store_lane(value.re, at, own.item);
-        store_lane(value.im, at + WIDTH, own.item);
-    }
-    else EACH_PLACE (y, own, end.extent.low, end.extent.high + 1) {
-        const voxel_row row = row_along(central, end.shape, y);
-        const pair value = scaled(result(own, y), end.taper[abs(y)]);
-        store_voxels(row, z, own.item, value.re);
-        store_voxels(row, z + WIDTH, own.item, value.im);
-    }
+        EACH_SIDE (sign)
+            EACH_OFFSET (y, own, end.extent, sign) {
+                __global real *at = central.centre + z + y * end.shape.size;
+                const pair value = within(
+                    room, y,
+                    scaled(PLACE(own, own.slots[y + (sign < 0 ? own.length : 0)]), end.taper[sign * y]));
+                store_lane(value.re, at, own.item);
+                store_lane(value.im, at + WIDTH, own.item);
+            }
+    else
+        EACH_PLACE (y, own, end.extent.low, end.extent.high + 1) {
+            const voxel_row row = row_along(central, end.shape, y);
+            const pair value = scaled(result(own, y), end.taper[abs(y)]);
+            store_voxels(row, z, own.item, value.re);
+            store_voxels(row, z + WIDTH, own.item, value.im);
+        }
 }
 
 /* ---- BH_END_VOXELS_ZYX: the line runs along x, as far as the layers reach in z ---- */

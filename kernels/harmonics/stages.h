@@ -6,7 +6,7 @@
 enum { BH_END_VOXELS_XYZ = BH_END_OF_STAGES, BH_END_VOXELS_ZYX, BH_END_ORDERS, BH_END_PARITIES };
 
 /* On each side of the centre, the slices that share a matrix from rings to fine rows. */
-enum { BH_ZONE_SLICES = 4 };
+enum { BH_BELT_SLICES = 4 };
 
 /* What a job of the Legendre stage takes at a time: pairs of shells, and latitudes. The second two are for
  * the adjoint in the CPU shape. */

@@ -1,9 +1,9 @@
 /* The first step of the meridians: lines[fine row] = sum over rings of matrix[fine row][ring] orders[ring].
  *
- *   matrices  [tile][zone], whose weights are for even and odd m, since g_m has the parity of m in kappa
+ *   matrices  [tile][belt], whose weights are for even and odd m, since g_m has the parity of m in kappa
  *   tiles     [tile](first ring, row of ring 0 among the orders)
  *
- * A zone is BH_ZONE_SLICES slices on either side of the centre. Toward the poles the ball's slices shrink, so
+ * A belt is BH_BELT_SLICES slices on either side of the centre. Toward the poles the ball's slices shrink, so
  * their filters are shorter, and more of their rings and rows are negligible.
  *
  * Jobs: (share of the panels, 2 slices, tile). The buffer of orders starts at `first_slice` of all the
@@ -25,8 +25,8 @@ typedef struct {
 INLINE upsampling_job find_upsampling_job(bh_jobs jobs, UPSAMPLING_ARGUMENTS) {
     const int function = (first_slice + 2 * JOB_Y) / sizes.slices, tile = sizes.first_tile + JOB_Z;
     const int slice = first_slice + 2 * JOB_Y - function * sizes.slices, z = slice - sizes.slices / 2;
-    const int zones = sizes.slices / (2 * BH_ZONE_SLICES), zone = max(z, -1 - z) / BH_ZONE_SLICES;
-    return (upsampling_job){matrices[tile * zones + zone], tiles[tile].x,
+    const int belts = sizes.slices / (2 * BH_BELT_SLICES), belt = max(z, -1 - z) / BH_BELT_SLICES;
+    return (upsampling_job){matrices[tile * belts + belt], tiles[tile].x,
                             orders_pair(2 * JOB_Y, 0, sizes.order_rows) + 2L * tiles[tile].y,
                             ((long)function * jobs.z + JOB_Z) * sizes.fine_rows * (sizes.slices + 1) + slice};
 }

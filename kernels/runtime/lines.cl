@@ -126,10 +126,11 @@ INLINE pair load_offset(line own, line_end end, long offset, long sign, const bo
 INLINE void load_pairs(line own, line_end end) {
     const int after_high = end.extent.high + 1, at_low = own.length + end.extent.low;
     const bh_extent alone = {0, max(after_high, at_low) - own.length, min(after_high, at_low) - 1};
-    EACH_SIDE(sign)
-    WITH_FIXED (is_tapered, end.shape.tapered, 0, 1)
-        EACH_OFFSET(offset, own, alone, sign)
-    PLACE(own, offset + (sign < 0 ? own.length : 0)) = load_offset(own, end, offset, sign, is_tapered);
+    EACH_SIDE (sign)
+        WITH_FIXED (is_tapered, end.shape.tapered, 0, 1)
+            EACH_OFFSET (offset, own, alone, sign)
+                PLACE(own, offset + (sign < 0 ? own.length : 0)) =
+                    load_offset(own, end, offset, sign, is_tapered);
     put_zeros(own, after_high, at_low);
     EACH_PLACE (place, own, at_low, after_high)
         put(own, place,
@@ -138,13 +139,13 @@ INLINE void load_pairs(line own, line_end end) {
 }
 
 INLINE void store_pairs(line own, line_end end) {
-    EACH_SIDE(sign)
-    WITH_FIXED (is_tapered, end.shape.tapered, 0, 1)
-        EACH_OFFSET(offset, own, end.extent, sign) {
-            const pair value = PLACE(own, own.slots[offset + (sign < 0 ? own.length : 0)]);
-            *pair_at(own, end, offset * end.shape.step) =
-                is_tapered ? scaled(value, end.taper[sign * offset]) : value;
-        }
+    EACH_SIDE (sign)
+        WITH_FIXED (is_tapered, end.shape.tapered, 0, 1)
+            EACH_OFFSET (offset, own, end.extent, sign) {
+                const pair value = PLACE(own, own.slots[offset + (sign < 0 ? own.length : 0)]);
+                *pair_at(own, end, offset * end.shape.step) =
+                    is_tapered ? scaled(value, end.taper[sign * offset]) : value;
+            }
 }
 
 /* ---- BH_END_PACKED: [sheet][line of the launch][lane][place] complex, for lengths that fill strips ---- */

@@ -44,15 +44,13 @@ typedef union {
 #define PREFETCH_NEAR(pointer)
 #endif
 
-/* A block of 4 x 4 sums overflows the 16 registers of x86 before AVX-512, so there it is done in halves:
- * EACH_SHARE(c0) ... UNROLLED(c, HELD) ... c0 + c. */
+/* x86 has 16 registers before AVX-512, so there a block of sums is half as wide: 4 x HELD. */
 #if defined(__x86_64__) && ITEMS == 1 && (WIDTH << DOUBLE) < 16
 #define REGISTERS 16
 #else
 #define REGISTERS 32
 #endif
 #define HELD (REGISTERS / 8)
-#define EACH_SHARE(first) _Pragma("unroll") for (int first = 0; first < 4; first += HELD)
 
 #define KERNEL __kernel WIDE_VECTORS __attribute__((reqd_work_group_size(WORK_GROUP, 1, 1)))
 #define INLINE static inline __attribute__((always_inline))

@@ -82,8 +82,8 @@ KERNEL void refine_thin(bh_jobs jobs, __global const pose *poses, __global const
                                                         within.apart, first, first + STRETCH, WORK_GROUP))
             atomic_or(listed.tallies + i, 1);
     barrier(CLK_LOCAL_MEM_FENCE);
-    EACH_SHARED(i, listed.count)
-    kept[listed.entries[i]] = listed.tallies[i] ? -INFINITY : values[listed.entries[i]];
+    EACH_SHARED (i, listed.count)
+        kept[listed.entries[i]] = listed.tallies[i] ? -INFINITY : values[listed.entries[i]];
 }
 
 /* The best `least` entries become candidates, in order, and so do those that could still win: they are within
@@ -102,16 +102,16 @@ KERNEL void refine_choose(bh_jobs jobs, __global const pose *poses, __global con
     ROLLED (i, listed.count) {
         const int entry = listed.entries[i];
         int rank = 0;
-        EACH_SHARED(other, list.count)
-        if (kept[other] >= kept[entry]) {
-            rank += is_before(kept, other, entry);
-            best = kept[other] > best ? kept[other] : best;
-        }
+        EACH_SHARED (other, list.count)
+            if (kept[other] >= kept[entry]) {
+                rank += is_before(kept, other, entry);
+                best = kept[other] > best ? kept[other] : best;
+            }
         if (rank > 0)
             atomic_add(listed.tallies + i, rank);
     }
     SHARE_AMONG_ALL(all, best);
-    EACH_SHARED(i, listed.count) {
+    EACH_SHARED (i, listed.count) {
         const int entry = listed.entries[i], rank = listed.tallies[i];
         ROLLED (worker, WORK_GROUP)
             best = fmax(best, all[worker]);

@@ -88,8 +88,8 @@ class Plan(Fitter, Shells):
             raise TypeError(f"device is {device!r}: give a name or id, a ballharm.Device or a PyOpenCL queue")
         name = None if is_queue else device.id if isinstance(device, Device) else device
         of_basis = size, basis, axes, bandlimit, max_l, max_k, radius
-        of_device = name, memory_limit, buffer_limit, shape, fft, group, legendre, bool(tuning)
-        self._set_up(Settings(*of_basis, eps, np.dtype(dtype).name, *of_device))
+        of_device = name, memory_limit, buffer_limit, shape, fft, group, legendre
+        self._set_up(Settings(*of_basis, eps, np.dtype(dtype).name, *of_device, tuning=bool(tuning)))
         self._own_queue = device if is_queue else None
         self.prepare(*([prepare] if isinstance(prepare, str) else prepare))
 

@@ -17,7 +17,11 @@ _VERDICTS = ("running", "fastest", "no_faster", "inaccurate", "unusable")
 
 
 def _describe(trial: Any) -> dict[str, Any]:
-    names = {"fft": FFTS[trial.fft], "legendre": LEGENDRES[trial.legendre], "verdict": _VERDICTS[trial.verdict]}
+    names = {
+        "fft": FFTS[trial.fft],
+        "legendre": LEGENDRES[trial.legendre],
+        "verdict": _VERDICTS[trial.verdict],
+    }
     return fields(trial) | names
 
 
@@ -30,10 +34,11 @@ def tune(
     shape: str = "auto",
     progress: Callable[[dict[str, Any]], Any] | None = None,
 ) -> dict[str, Any]:
-    """Finds the fastest accurate choices for a device, and saves them for later plans, as ``ballharm tune`` does.
+    """Finds a device's fastest accurate choices, and saves them for later plans, as ``ballharm tune`` does.
 
-    ``size``, ``eps``, ``dtype``, ``device`` and ``shape`` are as for ``Plan``. ``progress(trial)`` is called after
-    each trial, with the fields of bh_trial. The result has those of the winner, all the "trials", and the "file".
+    ``size``, ``eps``, ``dtype``, ``device`` and ``shape`` are as for ``Plan``. ``progress(trial)`` is called
+    after each trial, with the fields of bh_trial. The result has those of the winner, all the "trials", and
+    the "file".
     """
     options = Settings(size, eps=eps, dtype=np.dtype(dtype).name, shape=shape).options()
     best, path = new("trial"), ctypes.create_string_buffer(1024)

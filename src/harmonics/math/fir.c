@@ -106,7 +106,7 @@ static size_t project(const fit *f, bool deconvolves, double tolerance) {
 }
 
 static bh_status solve(const fit *f, size_t columns, double scale, bh_fir *fir) {
-    *fir = (bh_fir){2 * (int)columns, calloc(2 * columns * f->terms, sizeof(double))};
+    *fir = (bh_fir){2 * (int)columns, calloc(BH_MAX(2 * columns * f->terms, 1), sizeof(double))};
     if (!fir->series)
         return BH_OUT_OF_MEMORY();
     for (int term = 0; term < f->terms; term++) {
@@ -221,10 +221,10 @@ bh_node_range bh_fir_weights(const bh_firs *firs, const bh_fir *fir, const bh_ra
                                  BH_MIN(BH_MAX(end, -first), count)};
     for (int node = range.first; node < range.end; node++)
         weights[node * stride] = 0;
-    for (int node = first; node < end; node++)
+    for (int tap = 0, node = first; tap < fir->taps; tap++, node++)
         weights[(node < 0       ? -1 - node
                  : node < count ? node
                                 : 2 * count - 1 - node) *
-                stride] += (node < 0 && parity ? -1 : 1) * taps[node - first];
+                stride] += (node < 0 && parity ? -1 : 1) * taps[tap];
     return range;
 }

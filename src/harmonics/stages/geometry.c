@@ -12,6 +12,7 @@
 #define WINDOW_SHARE 0.6
 #define RADII_SHARE 1.0
 #define TAIL_SHARE 0.3
+#define POLE_SHARE 0.3 /* of that tail */
 
 /* The contract bounds each entry of the matrix, and entries reach about scale * root / 2. It also bounds the
  * relative error on noise, which over a few coefficients is a matter of luck, so a small basis gets a margin.
@@ -159,6 +160,13 @@ static void trim_tile(bh_geometry *g, int index, double tail) {
         if (extent > 0)
             tile->first_read_row = BH_MIN(tile->first_read_row, fine_row_of(g, 2 * pair, extent - 1));
     }
+    /* Toward the pole, P_lm falls at least as fast as J_m((l + 1) sin theta). */
+    const double onset = bh_bessel_onset(index * g->width, POLE_SHARE * tail);
+    for (int octet = 0, reach = 0; octet < g->octets; octet++) {
+        while (reach < g->latitude_count && 8 * (octet + 1) * g->latitudes[reach].sin >= onset)
+            reach += 4;
+        g->reaches[index * g->octets + octet] = reach;
+    }
 }
 
 static void release_radii(void *radii) {
@@ -195,6 +203,7 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
     g->latitudes = bh_kept_array(work, g->latitude_count, sizeof(bh_latitude));
     g->tiles = bh_kept_array(work, (size_t)g->tile_count + 1, sizeof(bh_tile));
     g->extents = bh_kept_array(work, (size_t)g->tile_count * g->radii.count / 2, sizeof(int));
+    g->reaches = bh_kept_array(work, (size_t)g->tile_count * g->octets, sizeof(int));
     g->first_pairs = bh_kept_array(work, g->octets, sizeof(int));
     if (work->status != BH_OK)
         return;

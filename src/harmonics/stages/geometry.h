@@ -61,6 +61,7 @@ typedef struct {
     int tile_count, octets;
     bh_tile *tiles;   /* [tile_count + 1] */
     int *extents;     /* [tile][pair of shells]: the latitudes that matter, a multiple of 4 */
+    int *reaches;     /* [tile][octet of l]: likewise */
     int *first_pairs; /* [octet of l]: the first pair of shells that matters */
 } bh_geometry;
 

@@ -37,7 +37,7 @@ static double count_flops(const bh_geometry *g) {
     for (int tile = 0; tile < g->tile_count; tile++)
         for (int octet = bh_first_octet(g, tile); octet < g->octets; octet++)
             for (int pair = g->first_pairs[octet]; pair < pairs; pair++)
-                latitudes += g->extents[tile * pairs + pair];
+                latitudes += BH_MIN(g->extents[tile * pairs + pair], g->reaches[tile * g->octets + octet]);
     return 64.0 * g->width * latitudes;
 }
 
@@ -60,6 +60,7 @@ void bh_legendre_create(bh_workspace *work, const bh_frame *frame, bh_legendre *
     legendre->bytes = work->bytes - before;
     legendre->tiles = bh_upload_ints(work, tiles->s, 2 * (size_t)g->tile_count);
     legendre->extents = bh_upload_ints(work, g->extents, (size_t)g->tile_count * g->radii.count / 2);
+    legendre->reaches = bh_upload_ints(work, g->reaches, (size_t)g->tile_count * g->octets);
     free(tiles);
 }
 
@@ -84,7 +85,7 @@ static void multiply(bh_chain *chain, const bh_legendre *legendre, bh_direction 
     BH_LAUNCH(chain, direction == BH_FORWARD ? "legendre_forward" : "legendre_adjoint",
               grid_of(chain, &frame->geometry, direction, block), frame->values, frame->beta,
               legendre->tables[block.index], legendre->tiles, legendre->extents, frame->first_pairs,
-              BH_STRUCT(sizes));
+              legendre->reaches, BH_STRUCT(sizes));
 }
 
 static void take_steps(bh_chain *chain, const char *kernel, const bh_legendre *legendre, bh_block block) {

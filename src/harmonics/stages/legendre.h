@@ -7,7 +7,7 @@
 typedef struct {
     const bh_frame *frame;
     cl_mem *tables; /* [block] */
-    cl_mem tiles, extents;
+    cl_mem tiles, extents, reaches;
     bh_butterfly butterfly; /* with no jobs if the tables are dense */
     double flops;
     uint64_t bytes; /* of the tables and any scratch */

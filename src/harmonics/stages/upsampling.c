@@ -7,10 +7,10 @@
 
 /* Of the geometry's tail. A row that is left out holds errors that the deconvolution has magnified, and that
  * its neighbours would have cancelled. */
-#define ZONE_TAIL_SHARE 0.1
+#define BELT_TAIL_SHARE 0.1
 
-static int zone_count(const bh_geometry *g) {
-    return g->half_box / BH_ZONE_SLICES;
+static int belt_count(const bh_geometry *g) {
+    return g->half_box / BH_BELT_SLICES;
 }
 
 static int panel_count(const bh_geometry *g) {
@@ -18,7 +18,7 @@ static int panel_count(const bh_geometry *g) {
 }
 
 bh_banded_limits bh_upsampling_limits(const bh_geometry *geometry) {
-    const size_t matrices = (size_t)geometry->tile_count * zone_count(geometry),
+    const size_t matrices = (size_t)geometry->tile_count * belt_count(geometry),
                  panels = (size_t)panel_count(geometry);
     return (bh_banded_limits){matrices, matrices * panels, (BH_MOST_FIRS + 1) * panels, geometry->radii.count,
                               2};
@@ -64,30 +64,30 @@ static stored_panel *store_panels(bh_workspace *work, const bh_frame *frame, bh_
         bh_workspace_note(
             work, bh_radii_upsampling(&g->radii, &g->fine_window, -g->fine_margin, g->fine_rows, dense));
     stored_panel *stored = bh_temporary_array(work, (size_t)panel_count(g) * levels, sizeof *stored);
-    for (int level = 0; stored && level < levels; level++)
+    for (int level = 0; dense && stored && level < levels; level++)
         for (int panel = 0; panel < panel_count(g); panel++)
             stored[panel * levels + level] = store_panel(frame, dense, level, panel * BH_PANEL_ROWS, builder);
     free(dense);
     return stored;
 }
 
-/* Each panel takes the shortest filter that serves the tile's first m in the zone's widest slice. */
+/* Each panel takes the shortest filter that serves the tile's first m in the belt's widest slice. */
 static void add_matrices(bh_upsampling *upsampling, const stored_panel *stored, int tile,
                          bh_banded_builder *builder) {
     const bh_geometry *g = &upsampling->frame->geometry;
     const bh_firs *firs = upsampling->frame->firs;
     const int m = tile * g->width;
-    const double onset = bh_bessel_onset(m, ZONE_TAIL_SHARE * g->tail);
-    for (int zone = 0; zone < zone_count(g); zone++) {
-        const double r = bh_slice_radius(g, zone * BH_ZONE_SLICES);
-        const bool is_empty = zone > 0 && (r < 0 || onset > r * g->radii.top);
-        const double kappa = zone > 0 && r > 0 ? onset / r : 0;
+    const double onset = bh_bessel_onset(m, BELT_TAIL_SHARE * g->tail);
+    for (int belt = 0; belt < belt_count(g); belt++) {
+        const double r = bh_slice_radius(g, belt * BH_BELT_SLICES);
+        const bool is_empty = belt > 0 && (r < 0 || onset > r * g->radii.top);
+        const double kappa = belt > 0 && r > 0 ? onset / r : 0;
         const int first_row =
             is_empty ? g->fine_rows : BH_MAX(bh_fine_row_at(g, kappa), g->tiles[tile].first_fine_row);
         int first_ring = g->tiles[tile].first_ring;
         while (first_ring < g->radii.count && (is_empty || g->radii.radius[first_ring] < kappa))
             first_ring++;
-        upsampling->first_rows[tile * zone_count(g) + zone] = first_row;
+        upsampling->first_rows[tile * belt_count(g) + belt] = first_row;
         bh_banded_add_matrix(builder, first_ring);
         for (int panel = first_row / BH_PANEL_ROWS; !is_empty && panel < panel_count(g); panel++) {
             const stored_panel *own = stored + (size_t)panel * (firs->count + 1);
@@ -95,7 +95,7 @@ static void add_matrices(bh_upsampling *upsampling, const stored_panel *stored, 
             while (level < firs->count && !bh_fir_serves(firs, level, m, own[level].kappa, r))
                 level++;
             upsampling->flops +=
-                8.0 * BH_ZONE_SLICES * g->width * bh_banded_add_panel(builder, own[level].panel, first_row);
+                8.0 * BH_BELT_SLICES * g->width * bh_banded_add_panel(builder, own[level].panel, first_row);
         }
     }
 }
@@ -118,11 +118,11 @@ void bh_upsampling_create(bh_workspace *work, const bh_frame *frame, bh_upsampli
 }
 
 bh_extent bh_upsampling_extent(const bh_upsampling *upsampling, int tile, int row, int start) {
-    const int count = zone_count(&upsampling->frame->geometry);
-    int zones = 1;
-    while (zones < count && upsampling->first_rows[tile * count + zones] <= row)
-        zones++;
-    return (bh_extent){start, -zones * BH_ZONE_SLICES, zones * BH_ZONE_SLICES - 1};
+    const int count = belt_count(&upsampling->frame->geometry);
+    int belts = 1;
+    while (belts < count && upsampling->first_rows[tile * count + belts] <= row)
+        belts++;
+    return (bh_extent){start, -belts * BH_BELT_SLICES, belts * BH_BELT_SLICES - 1};
 }
 
 /* A job of the CPU shape takes all the panels of its slices, whose rings then stay in its cache. */

@@ -6,7 +6,7 @@
 
 typedef struct {
     const bh_frame *frame;
-    int *first_rows; /* [tile][zone]: the fine row before which that zone's slices are negligible */
+    int *first_rows; /* [tile][belt]: the fine row before which that belt's slices are negligible */
     cl_mem tiles;
     bh_banded_tables tables;
     double flops;
