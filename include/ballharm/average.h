@@ -44,8 +44,8 @@ static inline bh_sum_options bh_default_sum_options(void) {
  * 0 or not finite, is left out. `added`, unless it is NULL, receives 1 or 0 for each volume.
  *
  * Interpolation keeps all frequencies within 1e-3 for a compact particle, and 2e-2 at the box's faces. The
- * call holds about 80 size^3 bytes on the device in single precision while it runs, and needs no BH_PREPARE_
- * group. After a failure the sums are unchanged. */
+ * call holds about 80 size^3 bytes on the device in single precision for each volume of a sub-batch while it
+ * runs, and needs no BH_PREPARE_ group. After a failure the sums are unchanged. */
 BH_API bh_status bh_sum_particles(bh_plan *plan, size_t batch, const void *volumes, size_t weight_count,
                                   const void *weights, const bh_pose *poses, const bh_sum_options *options,
                                   double *sums, int *added);

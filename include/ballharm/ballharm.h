@@ -177,8 +177,7 @@ typedef struct bh_options {
     int staged; /* nonzero: host arrays are copied to the device even if it could use them where they are */
     int reserved2;
     int no_tuning;  /* nonzero: ignore the choices that bh_tune saved. So does $BALLHARM_TUNING=off. */
-    int work_group; /* work-items in a work-group of the GPU shape: 32, 64 or 128; 0 means as tuned, else 64
-                     */
+    int work_group; /* work-items of the GPU shape: 32, 64 or 128; 0 means as tuned, else 64 */
 } bh_options;
 
 /* For bindings; C callers use bh_default_options. Writes at most `struct_size` bytes. */

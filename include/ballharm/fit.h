@@ -103,8 +103,9 @@ BH_API bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void
                                bh_advice *advice);
 
 /* x -> volume(Q^-1 (x - shift)), with one pose for the whole batch or one for each volume. `shifts` is
- * [pose_count][x, y, z], or NULL. A volume goes on at its level beyond its box, and a NaN spoils all of it.
- * Interpolation is by a windowed sinc, within 1e-3 along each axis up to 0.7 of Nyquist. Works in place. */
+ * [pose_count][x, y, z], or NULL. A volume goes on at its level from one voxel beyond its box, and a NaN
+ * spoils all of it. Interpolation is by a windowed sinc, within 1e-3 along each axis up to 0.7 of Nyquist.
+ * Works in place. */
 BH_API bh_status bh_move(bh_plan *plan, size_t batch, const void *volumes, void *result, size_t pose_count,
                          const double *matrices, const double *shifts);
 

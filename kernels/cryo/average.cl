@@ -95,8 +95,7 @@ INLINE void add_rotated(lane sum[3], __global const real2 *table, __global const
     sum[2] += counts * weight.whole;
 }
 
-/* The items are added in their order, so the sums do not depend on the sub-batch. Jobs: (strip of c, b, a).
- */
+/* Items are added in order, so the sums do not depend on the sub-batch. Jobs: (strip of c, b, a). */
 KERNEL void average_add(bh_jobs jobs, __global const real2 *tables, __global const real *squares,
                         __global const real2 *levels, __global const real4 *poses,
                         __global const real4 *symmetry, bh_average_sizes sizes, real volume_ratio,

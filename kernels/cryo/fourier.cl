@@ -1,4 +1,4 @@
-/* Fourier sums of any length along a slow axis: to[k] = sum_j from[j] (twiddle(k, j).x + i twiddle(k, j).y).
+/* Fourier sums of any length along a slow axis: to[k] = sum_j twiddle(k, j) from[j].
  *
  * The twiddles' real parts are even in both j and k, and their imaginary parts odd, which leaves a quarter of
  * the products.

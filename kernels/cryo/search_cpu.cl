@@ -13,8 +13,9 @@ COMPILED_ONCE search_sums correlate(__global lane *surface, __global pair *scrat
     search_sums sums = {{0}};
     ROLLED (column, sizes.columns) {
         const int reach = columns[column].y;
-        _Pragma("nounroll") for (int c = -reach; c <= reach; c++, data++, templates += BH_TEMPLATE_PARTS)
+        _Pragma("nounroll") for (int c = -reach; c <= reach; c++, data++, templates += BH_TEMPLATE_PARTS) {
             line[c] = term_at(&sums, templates, 1, data, sizes);
+        }
         EACH_TWO_STEPS (first)
             sum_twiddles(line, reach, summed + steps * sizes.columns + column, sizes.columns, first, twiddles,
                          sizes);
@@ -58,10 +59,12 @@ KERNEL void fit_search(bh_jobs jobs, SEARCH_ARGUMENTS) {
         if (!task.allowed)
             continue;
         search_sums sums;
-        _Pragma("nounroll") for (int mask = sizes.masked; mask >= 0; mask--) sums = correlate(
-            mask ? under : surface, (__global pair *)(under + sizes.masked * cells),
-            (mask ? mask_templates : templates) + (size_t)task.strip * sizes.points * BH_TEMPLATE_PARTS,
-            (mask ? mask_data : data) + (size_t)task.sheet * 3 * sizes.points, twiddles, columns, sizes);
+        _Pragma("nounroll") for (int mask = sizes.masked; mask >= 0; mask--) {
+            sums = correlate(
+                mask ? under : surface, (__global pair *)(under + sizes.masked * cells),
+                (mask ? mask_templates : templates) + (size_t)task.strip * sizes.points * BH_TEMPLATE_PARTS,
+                (mask ? mask_data : data) + (size_t)task.sheet * 3 * sizes.points, twiddles, columns, sizes);
+        }
         ROLLED (i, sizes.masked * cells)
             surface[i] = over_share(surface[i], under[i], totals[task.item * (size_t)sizes.data_step],
                                     asked.least_share);

@@ -92,11 +92,13 @@ KERNEL void fit_search(bh_jobs jobs, SEARCH_ARGUMENTS) {
         _Pragma("nounroll") for (uint left = task.allowed; left; left &= left - 1) {
             const int i = 31 - clz(left & -left);
             search_sums sums;
-            _Pragma("nounroll") for (int mask = sizes.masked; mask >= 0; mask--) sums = correlate(
-                mask ? under : surface, scratch, (SCRATCH pair *)surface,
-                (mask ? mask_templates : templates) +
-                    (size_t)(task.strip * WIDTH + i) * sizes.points * BH_TEMPLATE_PARTS,
-                (mask ? mask_data : data) + (size_t)task.sheet * 3 * sizes.points, twiddles, columns, sizes);
+            _Pragma("nounroll") for (int mask = sizes.masked; mask >= 0; mask--) {
+                sums = correlate(mask ? under : surface, scratch, (SCRATCH pair *)surface,
+                                 (mask ? mask_templates : templates) +
+                                     (size_t)(task.strip * WIDTH + i) * sizes.points * BH_TEMPLATE_PARTS,
+                                 (mask ? mask_data : data) + (size_t)task.sheet * 3 * sizes.points, twiddles,
+                                 columns, sizes);
+            }
             found.sums[WORKER] = (real4)(sums.norms.re, sums.norms.im, sums.overlap.re, sums.overlap.im);
             found.highest[WORKER] = highest_score(surface, under, totals[task.item * (size_t)sizes.data_step],
                                                   asked.least_share, sizes);

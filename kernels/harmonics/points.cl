@@ -112,8 +112,7 @@ KERNEL void points_gather(bh_jobs jobs, __global const int4 *corners, bh_point_c
         values[value_index(chunk, JOB_Z, corner)] = value;
 }
 
-/* Zeroes the values of the points outside the ball, which are sorted last. Jobs: (strips of those, function).
- */
+/* Zeroes the values of the points outside the ball, which come last. Jobs: (their strips, function). */
 KERNEL void points_outside(bh_jobs jobs, __global const int4 *corners, bh_point_chunk chunk,
                            __global real *values) {
     const long job = FLAT_JOB;

@@ -7,8 +7,7 @@
  *   live     [tile](first row of the windows that count, first row of those whose values are read)
  *   spans    [row](first column, end column) that any window covers
  *   firsts   [bin row]: its first couple, or cluster
- *   weights  [window](BH_MOST_STAGGER zeros, down), as many zeros again, and then [window, and one of zeros]
- * across
+ *   weights  [window](BH_MOST_STAGGER zeros, down), as many zeros again, [window] across, and a row of zeros
  *
  * This file has the CPU shape, and clusters.cl the GPU shape. Both kernels go down a few columns of a window
  * at a time, with a register for each strip of those columns.
@@ -34,8 +33,7 @@ INLINE int2 live_rows(__global const int2 *live, bh_stencil_sizes sizes, int two
 #define WINDOWS_AT_ONCE 32
 #define COUPLES_AT_ONCE 24
 
-/* Each count of columns has a loop of its own. The bound is fixed, so that it unrolls before that is known.
- */
+/* Each count of columns has a loop of its own. A fixed bound unrolls before the count is known. */
 #define EACH_COLUMN(j, count, most)                                                                          \
     UNROLLED (j, most)                                                                                       \
         if (j < (count))

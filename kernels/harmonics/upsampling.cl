@@ -64,22 +64,26 @@ KERNEL void meridians_downsample(bh_jobs jobs, __global pair *orders, __global c
     if (JOB_X >= jobs.x)
         return;
     _Pragma("nounroll") for (int ring = job.first_ring + JOB_X; ring < job.matrix.first_column;
-                             ring += jobs.x) UNROLLED (v, 2) STRIP(orders, job.orders + 2 * ring + v) =
-        (pair){0, 0};
+                             ring += jobs.x) {
+        UNROLLED (v, 2)
+            STRIP(orders, job.orders + 2 * ring + v) = (pair){0, 0};
+    }
     _Pragma("nounroll") for (int index = JOB_X, ring;
                              (ring = job.matrix.first_column + index * BH_PANEL_ROWS) < sizes.shells;
-                             index += jobs.x) EACH_SLICE_SHARE (first) {
-        UNROLLED (i, BH_PANEL_ROWS)
-            PREFETCH_NEAR(orders + job.orders + 2 * (ring + BH_PANEL_ROWS + i) + first);
-        UNROLLED (i, 2 * BH_PANEL_ROWS) /* the next job's rows, from the last on */
-            PREFETCH(lines + job.lines + max(sizes.fine_rows - 1 - 2 * BH_PANEL_ROWS * index - i, 0) * pitch +
-                     2 + first);
-        const panel_sums sums =
-            transposed_product(panels, spans[job.matrix.first_span + index], ring, weights, true, lines,
-                               job.lines + first, pitch, SLICES_AT_ONCE);
-        UNROLLED (i, BH_PANEL_ROWS)
-            if (ring + i < sizes.shells)
-                EACH_VECTOR (v, SLICES_AT_ONCE)
-                    STRIP(orders, job.orders + 2 * (ring + i) + first + v) = sums.at[i][v];
+                             index += jobs.x) {
+        EACH_SLICE_SHARE (first) {
+            UNROLLED (i, BH_PANEL_ROWS)
+                PREFETCH_NEAR(orders + job.orders + 2 * (ring + BH_PANEL_ROWS + i) + first);
+            UNROLLED (i, 2 * BH_PANEL_ROWS) /* the next job's rows, from the last on */
+                PREFETCH(lines + job.lines +
+                         max(sizes.fine_rows - 1 - 2 * BH_PANEL_ROWS * index - i, 0) * pitch + 2 + first);
+            const panel_sums sums =
+                transposed_product(panels, spans[job.matrix.first_span + index], ring, weights, true, lines,
+                                   job.lines + first, pitch, SLICES_AT_ONCE);
+            UNROLLED (i, BH_PANEL_ROWS)
+                if (ring + i < sizes.shells)
+                    EACH_VECTOR (v, SLICES_AT_ONCE)
+                        STRIP(orders, job.orders + 2 * (ring + i) + first + v) = sums.at[i][v];
+        }
     }
 }

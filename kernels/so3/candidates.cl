@@ -43,8 +43,7 @@ INLINE bool is_beaten(__global const pose *poses, __global const real *values, i
     _Pragma("nounroll") for (int i = first; i < min(end, count); i += step) {
         const int ahead = entry + (i % 2 ? (i + 1) / 2 : count - i / 2);
         const int other = ahead < count ? ahead : ahead - count;
-        /* A CPU would mispredict half of the comparisons of values, and a GPU would rather not load the pose.
-         */
+        /* A CPU would mispredict half of the comparisons of values. A GPU would rather load no pose. */
         const real cosine = ITEMS == 1 ? dot(ROTATION(own), ROTATION(poses[other])) : 1;
         if (cosine * cosine >= least_square && is_before(values, other, entry) &&
             !are_apart(own, poses[other], apart))
@@ -74,13 +73,13 @@ KERNEL void refine_thin(bh_jobs jobs, __global const pose *poses, __global const
         else
             kept[entry] = -INFINITY;
     barrier(CLK_LOCAL_MEM_FENCE);
-    ROLLED (i, listed.count)
-        _Pragma("nounroll") for (int first = NEAR + WORKER;
-                                 first < list.count && !atomic_or(listed.tallies + i, 0);
-                                 first +=
-                                 STRETCH) if (is_beaten(poses, values, list.count, listed.entries[i],
-                                                        within.apart, first, first + STRETCH, WORK_GROUP))
-            atomic_or(listed.tallies + i, 1);
+    ROLLED (i, listed.count) {
+        __local int *beaten = listed.tallies + i;
+        const int entry = listed.entries[i];
+        for (int first = NEAR + WORKER; first < list.count && !atomic_or(beaten, 0); first += STRETCH)
+            if (is_beaten(poses, values, list.count, entry, within.apart, first, first + STRETCH, WORK_GROUP))
+                atomic_or(beaten, 1);
+    }
     barrier(CLK_LOCAL_MEM_FENCE);
     EACH_SHARED (i, listed.count)
         kept[listed.entries[i]] = listed.tallies[i] ? -INFINITY : values[listed.entries[i]];

@@ -1,5 +1,4 @@
-/* Tuning: the fastest accurate plan so far meets one challenger after another, each with one choice changed.
- */
+/* Tuning: the fastest accurate plan so far meets challengers that each have one choice changed. */
 #include "harmonics/options.h"
 #include "harmonics/trial.h"
 #include "runtime/error.h"

@@ -167,6 +167,19 @@ START_TEST(fills_and_copies_stay_below_2_gib) {
 }
 END_TEST
 
+/* Between the results of two plans. */
+static double difference(fixture *const both[2], operation which, size_t batch) {
+    OK(fixture_prepare(both[0], which));
+    OK(fixture_prepare(both[1], which));
+    const reals input = test_items(*both, operations[which].input, batch);
+    const reals outputs[] = {test_items(*both, operations[which].output, batch),
+                             test_items(*both, operations[which].output, batch)};
+    OK(fill_input(*both, which, &input));
+    for (int i = 0; i < 2; i++)
+        OK(run_operation(both[i], which, 0, batch, input.data, outputs[i].data));
+    return relative_error(outputs + 1, outputs);
+}
+
 /* With no arithmetic allowed, each work-group and each task is a launch. Tables go up in parts too, and
  * a move takes a few slabs at a time. */
 START_TEST(splitting_changes_no_bit) {
@@ -183,15 +196,7 @@ START_TEST(splitting_changes_no_bit) {
     split.plan->work.traits.pass_bytes = 1;
     fixture *const both[] = {make_fixture(&whole, 50), make_fixture(&split, 50)};
     for (int which = 0; which < (_i < 2 ? OPERATIONS : OP_SYNTHESIZE + 1); which++) {
-        OK(fixture_prepare(both[0], which));
-        OK(fixture_prepare(both[1], which));
-        const reals input = test_items(*both, operations[which].input, BATCH);
-        const reals outputs[] = {test_items(*both, operations[which].output, BATCH),
-                                 test_items(*both, operations[which].output, BATCH)};
-        OK(fill_input(*both, which, &input));
-        for (int i = 0; i < 2; i++)
-            OK(run_operation(both[i], which, 0, BATCH, input.data, outputs[i].data));
-        ck_assert_msg(relative_error(outputs + 1, outputs) == 0, "%s changed", operations[which].name);
+        ck_assert_msg(difference(both, which, BATCH) == 0, "%s changed", operations[which].name);
     }
 }
 END_TEST
@@ -211,16 +216,8 @@ START_TEST(every_work_group_gives_the_same_results) {
         other.plan->work.traits.local_memory = 0;
     fixture *const both[] = {make_fixture(&usual, 50), make_fixture(&other, 50)};
     for (int which = _i < 2 ? 0 : OP_FIT; which < (_i < 2 ? OPERATIONS : OP_FIT + 1); which++) {
-        OK(fixture_prepare(both[0], which));
-        OK(fixture_prepare(both[1], which));
-        const reals input = test_items(*both, operations[which].input, BATCH);
-        const reals outputs[] = {test_items(*both, operations[which].output, BATCH),
-                                 test_items(*both, operations[which].output, BATCH)};
-        OK(fill_input(*both, which, &input));
-        for (int i = 0; i < 2; i++)
-            OK(run_operation(both[i], which, 0, BATCH, input.data, outputs[i].data));
-        ck_assert_msg(relative_error(outputs + 1, outputs) <= (_i < 2 && which >= OP_MOVE ? 1e-4 : 0),
-                      "%s changed", operations[which].name);
+        ck_assert_msg(difference(both, which, BATCH) <= (_i < 2 && which >= OP_MOVE ? 1e-4 : 0), "%s changed",
+                      operations[which].name);
     }
     ck_assert(!bh_attached(&other.plan->work, "fit_search -DPOSES -DLARGE_SEARCH") == (_i < 2));
 }

@@ -18,8 +18,7 @@
 #define MOST_TOLERANCE 1e-3
 /* The residual sums over all frequencies, and the worst wave's error is about a third of it. */
 #define RESIDUAL_SHARE 2.0
-/* A filter with more taps than this share of the radii saves nothing, since few functions use the inner ones.
- */
+/* A filter with more taps than this share of the radii saves nothing, since few use the inner ones. */
 #define MOST_TAPS_SHARE 0.8
 
 enum { MOST_TAPS = 512 };
@@ -44,8 +43,7 @@ static double cosine_at(const fit *f, size_t k, size_t node, bool is_sine) {
     return f->cosines[(k * (2 * node + 1) + (is_sine ? 3 * f->rows : 0)) % (4 * f->rows)];
 }
 
-/* The envelope of the spectrum of the fastest wave, in the angle. Returns where it falls below a hundredth.
- */
+/* The envelope of the fastest wave's spectrum, in the angle. Returns where it falls below a hundredth. */
 static size_t weigh(const fit *f, const bh_radii *radii, double frequency, double tolerance) {
     for (int j = 0; j < radii->count; j++) {
         f->wave[2 * (size_t)j] = cos(frequency * radii->radius[j]);

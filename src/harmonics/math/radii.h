@@ -30,8 +30,7 @@ void bh_radii_destroy(bh_radii *radii);
 
 double bh_radii_angle(const bh_radii *radii, double radius);
 
-/* Barycentric weights, [count] and `stride` apart, that give an even (parity 0) or odd function at `radius`.
- */
+/* Barycentric weights, [count] and `stride` apart, for an even (parity 0) or odd function at `radius`. */
 void bh_radii_weights(const bh_radii *radii, double radius, int parity, double *weights, size_t stride);
 
 /* The step in angle of a uniform grid that `window` can interpolate from. */

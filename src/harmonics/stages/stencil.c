@@ -189,8 +189,7 @@ void bh_stencil_spread(bh_chain *chain, const bh_stencil *stencil, bh_stencil_ba
                   SPREAD_ARGUMENTS(stencil->windows));
         return;
     }
-    /* A window that two jobs share is set up by both, so there are only enough jobs to keep the cores even.
-     */
+    /* A window that two jobs share is set up by both, so there are just enough to keep the cores even. */
     const int parts = bh_divide_up(chain->work->traits.even_jobs, BH_MAX(batch.sheets, 1));
     const int height = BH_BIN_HEIGHT * bh_divide_up(bh_bin_row_count(stencil), parts),
               jobs = bh_divide_up(sizes.rows, height);

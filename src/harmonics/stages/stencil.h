@@ -50,8 +50,7 @@ void bh_stencil_create(bh_workspace *work, const bh_stencil_point *points, bh_st
 /* The cells of a row that are used, for the FFT that fills them. Its sheet starts at pair `origin`. */
 bh_extent bh_stencil_extent(const bh_stencil *stencil, int origin, int row);
 
-/* What one launch covers. `live` is indexed from `first_tile`, and starts again after `tiles` twos of sheets.
- */
+/* What one launch covers. `live` is indexed from `first_tile`, and repeats after `tiles` twos of sheets. */
 typedef struct {
     cl_mem grid, values, live;
     int sheets;
