@@ -37,14 +37,15 @@ for_nvidia() {
 }
 
 # A thread has 128 registers of 32 bytes for all its work-items, so this gives what the compiler left for each.
-# Scratch memory counts as a spill.
 for_intel() {
     (cd "$work" && ocloc compile -q -file all.cl -device "$target" --format zebin -output all -output_no_suffix \
         -options "${options[*]} $*" >/dev/null)
     readelf --string-dump .ze_info "$work/all" | sed 's/\\n//' |
-        awk 'function show() { if (simd) print name, 8 * registers / simd, local, 0, scratch; simd = local = scratch = 0 }
+        awk 'function show() { if (simd) print name, 8 * registers / simd, local + 0, stack + 0, spills + 0
+                               simd = local = stack = spills = 0 }
              $2 == "name:" { show(); name = $3 } $1 == "grf_count:" { registers = $2 } $1 == "simd_size:" { simd = $2 }
-             $1 == "slm_size:" { local = $2 } $1 == "usage:" { getline; scratch += $2 } END { show() }'
+             $1 == "slm_size:" { local = $2 } $1 == "usage:" { usage = $2; getline; if (usage ~ /private/) stack += $2; else spills += $2 }
+             END { show() }'
 }
 
 for_target() {

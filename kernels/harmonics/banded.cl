@@ -55,13 +55,11 @@ INLINE panel_sums transposed_product(__global const bh_panel *panels, int2 span,
         __global const real *own = weights + (place << has_parity);
         __global const pair *element = &STRIP(buffer, origin + (long)panel.row * step);
         int left = panel.rows;
-        _Pragma("nounroll") do {
+        do {
             add_weighted(&sums, own, BH_PANEL_ROWS, has_parity, element, vectors);
             own += 1 << has_parity;
             element += step * ITEMS;
-        }
-        while (--left > 0)
-            ;
+        } while (--left > 0);
     }
     return sums;
 }
