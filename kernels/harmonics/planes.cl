@@ -151,10 +151,11 @@ INLINE void store_xyz(line own, line_end end) {
 
 /* ---- BH_END_VOXELS_ZYX: the line runs along x, as far as the layers reach in z ---- */
 
-/* Whether all the voxels of a square exist, and lie inside the ball. `row` is that of its first slice. */
+/* Whether all the voxels of a square exist, and lie inside the ball. `row` is that of its first slice. A job
+ * of the GPU shape has one row, and gains nothing from knowing. */
 INLINE bool is_plain_square(voxel_row row, int z, int x) {
     const int far_z = max(-z, z + WIDTH - 1), far_x = max(-x, x + WIDTH - 1);
-    return is_contiguous(row, x) && z + WIDTH - 1 <= row.high &&
+    return ITEMS == 1 && is_contiguous(row, x) && z + WIDTH - 1 <= row.high &&
            far_x * far_x + far_z * far_z - z * z <= row.max_square;
 }
 

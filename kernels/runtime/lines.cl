@@ -54,7 +54,8 @@ typedef struct {
 #endif
 
 #define PLACE(own, place) (own).at[(place) * (1 << SHIFT(own) | 1)]
-#define PART(own, place, part) ((LINE_SPACE lane *)&PLACE(own, place))[part]
+/* Rusticl miscompiles a cast of the pair to an array. */
+#define PART(own, place, part) (*((part) ? &PLACE(own, place).im : &PLACE(own, place).re))
 
 /* This work-item's share of first .. end - 1. */
 #define EACH_PLACE(i, own, first, end)                                                                       \

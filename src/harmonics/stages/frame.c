@@ -1,9 +1,7 @@
 #include "harmonics/stages/frame.h"
 
 #include "harmonics/math/butterfly.h"
-#include "harmonics/stages/radial.h"
 #include "harmonics/stages/stencil.h"
-#include "harmonics/stages/upsampling.h"
 #include "runtime/sub_batch.h"
 
 #include <stdlib.h>
@@ -48,6 +46,21 @@ static uint64_t orders_of_layer(const bh_geometry *g) {
 
 static int longest_line(const bh_geometry *g) {
     return BH_MAX(g->length, g->ring_length[g->radii.count - 1]);
+}
+
+bh_banded_limits bh_upsampling_limits(const bh_geometry *geometry) {
+    const size_t matrices = (size_t)geometry->tile_count * bh_belt_count(geometry),
+                 panels = (size_t)bh_fine_panel_count(geometry);
+    return (bh_banded_limits){matrices, matrices * panels, (BH_MOST_FIRS + 1) * panels, geometry->radii.count,
+                              2};
+}
+
+bh_banded_limits bh_radial_limits(const bh_geometry *geometry) {
+    const bh_runs *runs = geometry->problem.runs;
+    size_t panels = 0;
+    for (int l = 0; l <= runs->max_l; l++)
+        panels += bh_divide_up(bh_runs_of_degree(runs, l), BH_PANEL_ROWS);
+    return (bh_banded_limits){(size_t)runs->max_l + 1, panels, panels, geometry->radii.count, 1};
 }
 
 /* A close upper bound on the tables, and the largest of them. */

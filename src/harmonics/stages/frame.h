@@ -10,6 +10,7 @@
 #pragma once
 
 #include "harmonics/math/fir.h"
+#include "harmonics/stages/banded.h"
 #include "harmonics/stages/geometry.h"
 #include "kernels/harmonics/stages.h"
 #include "runtime/fft.h"
@@ -42,6 +43,18 @@ typedef struct {
     cl_mem first_pairs;
     const bh_firs *firs;
 } bh_frame;
+
+static inline int bh_belt_count(const bh_geometry *geometry) {
+    return geometry->half_box / BH_BELT_SLICES;
+}
+
+static inline int bh_fine_panel_count(const bh_geometry *geometry) {
+    return bh_divide_up(geometry->fine_rows, BH_PANEL_ROWS);
+}
+
+/* Of the two banded products. */
+bh_banded_limits bh_upsampling_limits(const bh_geometry *geometry);
+bh_banded_limits bh_radial_limits(const bh_geometry *geometry);
 
 /* The least bytes of the whole pipeline, with `reserve` more. If they would not fit, it refuses with the
  * amount. */

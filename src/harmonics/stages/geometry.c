@@ -18,7 +18,7 @@
  * relative error on noise, which over a few coefficients is a matter of luck, so a small basis gets a margin.
  * Below the rounding error, asking for more gains nothing. */
 static double tolerance_of(const bh_workspace *work, const bh_runs *runs, double eps, double scale) {
-    const double margin = fmin(0.005 + (double)runs->coefficients / 1000, 1);
+    const double margin = fmin(0.002 + pow((double)runs->coefficients / 1000, 2), 1);
     return fmax(margin * eps / fmax(1, 0.5 * scale * bh_top_root(runs)),
                 work->real_size == sizeof(float) ? 1e-7 : 1e-15);
 }

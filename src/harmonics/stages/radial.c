@@ -4,19 +4,6 @@
 
 #include <stdlib.h>
 
-static size_t panel_count(const bh_runs *runs) {
-    size_t panels = 0;
-    for (int l = 0; l <= runs->max_l; l++)
-        panels += bh_divide_up(bh_runs_of_degree(runs, l), BH_PANEL_ROWS);
-    return panels;
-}
-
-bh_banded_limits bh_radial_limits(const bh_geometry *geometry) {
-    const bh_runs *runs = geometry->problem.runs;
-    return (bh_banded_limits){(size_t)runs->max_l + 1, panel_count(runs), panel_count(runs),
-                              geometry->radii.count, 1};
-}
-
 /* The shortest filter for j_l around this radius, or the dense level. */
 static int level_for(const bh_frame *frame, int l, double radius) {
     const bh_radii *radii = &frame->geometry.radii;

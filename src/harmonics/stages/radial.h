@@ -16,7 +16,6 @@ typedef struct {
     double flops;
 } bh_radial;
 
-bh_banded_limits bh_radial_limits(const bh_geometry *geometry);
 void bh_radial_create(bh_workspace *work, const bh_frame *frame, bh_run_tables tables, bh_radial *radial);
 /* To shells at any radii up to the frame's top. */
 void bh_radial_create_at(bh_workspace *work, const bh_frame *frame, int count, const double *radii,

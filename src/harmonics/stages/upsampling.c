@@ -9,21 +9,6 @@
  * its neighbours would have cancelled. */
 #define BELT_TAIL_SHARE 0.1
 
-static int belt_count(const bh_geometry *g) {
-    return g->half_box / BH_BELT_SLICES;
-}
-
-static int panel_count(const bh_geometry *g) {
-    return bh_divide_up(g->fine_rows, BH_PANEL_ROWS);
-}
-
-bh_banded_limits bh_upsampling_limits(const bh_geometry *geometry) {
-    const size_t matrices = (size_t)geometry->tile_count * belt_count(geometry),
-                 panels = (size_t)panel_count(geometry);
-    return (bh_banded_limits){matrices, matrices * panels, (BH_MOST_FIRS + 1) * panels, geometry->radii.count,
-                              2};
-}
-
 /* A panel of one level, and the largest radius that it uses. */
 typedef struct {
     bh_panel panel;
@@ -63,9 +48,9 @@ static stored_panel *store_panels(bh_workspace *work, const bh_frame *frame, bh_
     if (dense)
         bh_workspace_note(
             work, bh_radii_upsampling(&g->radii, &g->fine_window, -g->fine_margin, g->fine_rows, dense));
-    stored_panel *stored = bh_temporary_array(work, (size_t)panel_count(g) * levels, sizeof *stored);
+    stored_panel *stored = bh_temporary_array(work, (size_t)bh_fine_panel_count(g) * levels, sizeof *stored);
     for (int level = 0; dense && stored && level < levels; level++)
-        for (int panel = 0; panel < panel_count(g); panel++)
+        for (int panel = 0; panel < bh_fine_panel_count(g); panel++)
             stored[panel * levels + level] = store_panel(frame, dense, level, panel * BH_PANEL_ROWS, builder);
     free(dense);
     return stored;
@@ -78,7 +63,7 @@ static void add_matrices(bh_upsampling *upsampling, const stored_panel *stored, 
     const bh_firs *firs = upsampling->frame->firs;
     const int m = tile * g->width;
     const double onset = bh_bessel_onset(m, BELT_TAIL_SHARE * g->tail);
-    for (int belt = 0; belt < belt_count(g); belt++) {
+    for (int belt = 0; belt < bh_belt_count(g); belt++) {
         const double r = bh_slice_radius(g, belt * BH_BELT_SLICES);
         const bool is_empty = belt > 0 && (r < 0 || onset > r * g->radii.top);
         const double kappa = belt > 0 && r > 0 ? onset / r : 0;
@@ -87,9 +72,9 @@ static void add_matrices(bh_upsampling *upsampling, const stored_panel *stored, 
         int first_ring = g->tiles[tile].first_ring;
         while (first_ring < g->radii.count && (is_empty || g->radii.radius[first_ring] < kappa))
             first_ring++;
-        upsampling->first_rows[tile * belt_count(g) + belt] = first_row;
+        upsampling->first_rows[tile * bh_belt_count(g) + belt] = first_row;
         bh_banded_add_matrix(builder, first_ring);
-        for (int panel = first_row / BH_PANEL_ROWS; !is_empty && panel < panel_count(g); panel++) {
+        for (int panel = first_row / BH_PANEL_ROWS; !is_empty && panel < bh_fine_panel_count(g); panel++) {
             const stored_panel *own = stored + (size_t)panel * (firs->count + 1);
             int level = 0;
             while (level < firs->count && !bh_fir_serves(firs, level, m, own[level].kappa, r))
@@ -118,7 +103,7 @@ void bh_upsampling_create(bh_workspace *work, const bh_frame *frame, bh_upsampli
 }
 
 bh_extent bh_upsampling_extent(const bh_upsampling *upsampling, int tile, int row, int start) {
-    const int count = belt_count(&upsampling->frame->geometry);
+    const int count = bh_belt_count(&upsampling->frame->geometry);
     int belts = 1;
     while (belts < count && upsampling->first_rows[tile * count + belts] <= row)
         belts++;

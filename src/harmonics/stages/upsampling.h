@@ -12,7 +12,6 @@ typedef struct {
     double flops;
 } bh_upsampling;
 
-bh_banded_limits bh_upsampling_limits(const bh_geometry *geometry);
 void bh_upsampling_create(bh_workspace *work, const bh_frame *frame, bh_upsampling *upsampling);
 
 /* The slices of a fine row that count. Its slice 0 is pair `start`. */
