@@ -51,8 +51,8 @@ static int longest_line(const bh_geometry *g) {
 bh_banded_limits bh_upsampling_limits(const bh_geometry *geometry) {
     const size_t matrices = (size_t)geometry->tile_count * bh_belt_count(geometry),
                  panels = (size_t)bh_fine_panel_count(geometry);
-    return (bh_banded_limits){matrices, matrices * panels, (BH_MOST_FIRS + 1) * panels, geometry->radii.count,
-                              2};
+    return (bh_banded_limits){matrices, matrices * panels, (geometry->firs->count + 1) * panels,
+                              geometry->radii.count, 2};
 }
 
 bh_banded_limits bh_radial_limits(const bh_geometry *geometry) {
@@ -133,17 +133,6 @@ static cl_mem upload_taper(bh_workspace *work, const bh_geometry *g) {
     return bh_hand_over_reals(work, taper, (size_t)g->half_box + 1);
 }
 
-static void release_firs(void *firs) {
-    bh_firs_destroy(firs);
-}
-
-static const bh_firs *create_firs(bh_workspace *work, const bh_geometry *g) {
-    bh_firs *firs = bh_kept_array(work, 1, sizeof *firs);
-    if (firs && bh_workspace_hold(work, firs, release_firs))
-        bh_workspace_note(work, bh_firs_create(&g->radii, &g->fine_window, g->tolerance, firs));
-    return firs;
-}
-
 static uint64_t least_fft_pairs(const bh_geometry *g) {
     return BH_MAX(need_of(g, 2, 1).fft / 8, (uint64_t)longest_line(g));
 }
@@ -190,7 +179,6 @@ void bh_frame_create(bh_workspace *work, const bh_problem *problem, uint64_t res
     frame->fft_scratch =
         bh_fft_scratch_create(work, g->engine, longest_line(g),
                               BH_MIN(scratch.fft, BH_MIN(BH_MAX(most, least_fft), least_fft + each)));
-    frame->firs = create_firs(work, g);
     frame->taper = upload_taper(work, g);
     frame->first_pairs = bh_upload_ints(work, g->first_pairs, g->octets);
 }

@@ -9,7 +9,6 @@
  */
 #pragma once
 
-#include "harmonics/math/fir.h"
 #include "harmonics/stages/banded.h"
 #include "harmonics/stages/geometry.h"
 #include "kernels/harmonics/stages.h"
@@ -41,7 +40,6 @@ typedef struct {
     bh_fft_scratch fft_scratch;
     cl_mem taper; /* [half_box + 1]: 1 / the window's transform, at each distance from the centre */
     cl_mem first_pairs;
-    const bh_firs *firs;
 } bh_frame;
 
 static inline int bh_belt_count(const bh_geometry *geometry) {

@@ -182,6 +182,17 @@ static bool choose_radii(bh_workspace *work, bh_geometry *g, double tolerance) {
     return work->status == BH_OK;
 }
 
+static void release_firs(void *firs) {
+    bh_firs_destroy(firs);
+}
+
+static const bh_firs *create_firs(bh_workspace *work, const bh_geometry *g) {
+    bh_firs *firs = bh_kept_array(work, 1, sizeof *firs);
+    if (firs && bh_workspace_hold(work, firs, release_firs))
+        bh_workspace_note(work, bh_firs_create(&g->radii, &g->fine_window, g->tolerance, firs));
+    return firs;
+}
+
 void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geometry *geometry) {
     bh_geometry *g = geometry;
     const double tolerance = tolerance_of(work, problem->runs, problem->eps, problem->scale);
@@ -210,6 +221,7 @@ void bh_geometry_create(bh_workspace *work, const bh_problem *problem, bh_geomet
     g->fine_window = lean_or_safe_window(work, 1.5, tolerance);
     choose_axes(work, g, tolerance);
     choose_fine_window(work, g, tolerance);
+    g->firs = create_firs(work, g);
     choose_rings(g, tail);
     choose_meridians(g);
     bh_gauss_latitudes(g->latitude_count, g->latitudes);

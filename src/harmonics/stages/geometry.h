@@ -1,6 +1,7 @@
 /* Every node count and window of the pipeline. This is the one place where they follow from eps. */
 #pragma once
 
+#include "harmonics/math/fir.h"
 #include "harmonics/math/legendre.h"
 #include "harmonics/math/radii.h"
 #include "harmonics/math/runs.h"
@@ -51,6 +52,7 @@ typedef struct {
     bh_radii radii;
     int *top_order, *ring_length; /* [ring] */
     int ring_points;
+    const bh_firs *firs; /* which interpolate between them */
 
     /* The meridians' grid. */
     bh_window fine_window;

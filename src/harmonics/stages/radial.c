@@ -9,10 +9,11 @@ static int level_for(const bh_frame *frame, int l, double radius) {
     const bh_radii *radii = &frame->geometry.radii;
     const int node = (int)(bh_radii_angle(radii, radius) * 2 * radii->count / BH_PI);
     int level = 0;
-    while (level < frame->firs->count &&
-           !bh_fir_serves(frame->firs, level, l,
-                          radii->radius[BH_MIN(node + frame->firs->plain[level].taps / 2, radii->count - 1)],
-                          1))
+    while (level < frame->geometry.firs->count &&
+           !bh_fir_serves(
+               frame->geometry.firs, level, l,
+               radii->radius[BH_MIN(node + frame->geometry.firs->plain[level].taps / 2, radii->count - 1)],
+               1))
         level++;
     return level;
 }
@@ -22,11 +23,11 @@ static bh_node_range fill_row(const bh_frame *frame, int l, double radius, doubl
     const bh_radii *radii = &frame->geometry.radii;
     const int level = level_for(frame, l, radius);
     bh_node_range range = {0, radii->count};
-    if (level == frame->firs->count)
+    if (level == frame->geometry.firs->count)
         bh_radii_weights(radii, radius, l % 2, weights, BH_PANEL_ROWS);
     else
-        range = bh_fir_weights(frame->firs, frame->firs->plain + level, radii, bh_radii_angle(radii, radius),
-                               l % 2, weights, BH_PANEL_ROWS);
+        range = bh_fir_weights(frame->geometry.firs, frame->geometry.firs->plain + level, radii,
+                               bh_radii_angle(radii, radius), l % 2, weights, BH_PANEL_ROWS);
     for (size_t shell = range.first; shell < (size_t)range.end; shell++)
         weights[shell * BH_PANEL_ROWS] *= factor;
     return range;

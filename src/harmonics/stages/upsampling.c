@@ -26,11 +26,12 @@ static stored_panel store_panel(const bh_frame *frame, const double *dense, int 
         const double angle = (row + (i >> 1) - g->fine_margin) * bh_radii_step(&g->radii, &g->fine_window);
         double *weights = builder->rows + i;
         const bh_node_range own = ranges[i / 2] =
-            level == frame->firs->count ? (bh_node_range){0, rings}
-                                        : bh_fir_weights(frame->firs, frame->firs->deconvolving + level,
-                                                         &g->radii, angle, i % 2, weights, stride);
+            level == frame->geometry.firs->count
+                ? (bh_node_range){0, rings}
+                : bh_fir_weights(frame->geometry.firs, frame->geometry.firs->deconvolving + level, &g->radii,
+                                 angle, i % 2, weights, stride);
         for (int ring = own.first; ring < own.end; ring++) {
-            if (level == frame->firs->count)
+            if (level == frame->geometry.firs->count)
                 weights[ring * stride] = dense[((size_t)(row + i / 2) * rings + ring) * 2 + i % 2];
             /* The mean over phi, and a half each for parting two slices and for parting even from odd. */
             weights[ring * stride] *= 0.25 / g->ring_length[ring];
@@ -43,7 +44,7 @@ static stored_panel store_panel(const bh_frame *frame, const double *dense, int 
 /* [panel][level]. The caller frees it. */
 static stored_panel *store_panels(bh_workspace *work, const bh_frame *frame, bh_banded_builder *builder) {
     const bh_geometry *g = &frame->geometry;
-    const int levels = frame->firs->count + 1;
+    const int levels = frame->geometry.firs->count + 1;
     double *dense = bh_temporary_array(work, 2 * (size_t)g->fine_rows * g->radii.count, sizeof *dense);
     if (dense)
         bh_workspace_note(
@@ -60,7 +61,7 @@ static stored_panel *store_panels(bh_workspace *work, const bh_frame *frame, bh_
 static void add_matrices(bh_upsampling *upsampling, const stored_panel *stored, int tile,
                          bh_banded_builder *builder) {
     const bh_geometry *g = &upsampling->frame->geometry;
-    const bh_firs *firs = upsampling->frame->firs;
+    const bh_firs *firs = upsampling->frame->geometry.firs;
     const int m = tile * g->width;
     const double onset = bh_bessel_onset(m, BELT_TAIL_SHARE * g->tail);
     for (int belt = 0; belt < bh_belt_count(g); belt++) {
