@@ -47,11 +47,6 @@ static int *sort_points(bh_workspace *work, const bh_stencil *stencil, const bh_
     return sorted;
 }
 
-void bh_stencil_cover(bh_stencil *stencil, int row, int rows, int column, int columns) {
-    for (cl_int2 *span = stencil->row_spans + row; span < stencil->row_spans + row + rows; span++)
-        *span = (cl_int2){{BH_MIN(span->s[0], column), BH_MAX(span->s[1], column + columns)}};
-}
-
 static cl_mem create_weights(bh_workspace *work, const bh_stencil *stencil, const bh_stencil_point *points,
                              const int *sorted) {
     const int row_taps = stencil->rows.window->width, column_taps = stencil->columns.window->width;

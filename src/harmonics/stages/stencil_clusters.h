@@ -1,7 +1,7 @@
 /* A stencil's tables in the GPU shape. See kernels/harmonics/clusters.cl. */
 #pragma once
 
-#include "harmonics/stages/stencil.h"
+#include "harmonics/stages/stencil_tables.h"
 
 /* As bh_stencil_bytes. */
 uint64_t bh_cluster_bytes(const bh_workspace *work, int points, int taps, int rows, int columns);
