@@ -3,7 +3,7 @@
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/structs.h"
-#include "runtime/traits.h"
+#include "runtime/tuning.h"
 
 #include <math.h>
 #include <string.h>

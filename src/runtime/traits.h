@@ -7,15 +7,6 @@
 
 #define BH_MOST_WIDTH 16
 
-/* Of the GPU shape. Any card runs the largest, however many registers a kernel takes. */
-enum { BH_LEAST_WORK_GROUP = 32, BH_MOST_WORK_GROUP = 128 };
-
-/* What may be asked for. 0 is the default, and so is the CPU shape's 1. */
-static inline bool bh_is_work_group(int size) {
-    return size == 0 || size == 1 ||
-           (size >= BH_LEAST_WORK_GROUP && size <= BH_MOST_WORK_GROUP && !(size & (size - 1)));
-}
-
 /* Data lie in strips of `width` reals. A strip is shared by `items` work-items: 1 or `width`. */
 typedef struct {
     bh_shape kind;

@@ -1,7 +1,6 @@
 #include "runtime/tuning.h"
 
 #include "runtime/numbers.h"
-#include "runtime/traits.h"
 
 #include <math.h>
 #include <stdio.h>

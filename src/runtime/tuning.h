@@ -3,6 +3,15 @@
 
 #include "runtime/cache.h"
 
+/* Of the GPU shape. Any card runs the largest, however many registers a kernel takes. */
+enum { BH_LEAST_WORK_GROUP = 32, BH_MOST_WORK_GROUP = 128 };
+
+/* What may be asked for. 0 is the default, and so is the CPU shape's 1. */
+static inline bool bh_is_work_group(int size) {
+    return size == 0 || size == 1 ||
+           (size >= BH_LEAST_WORK_GROUP && size <= BH_MOST_WORK_GROUP && !(size & (size - 1)));
+}
+
 /* As in bh_options, where 0 leaves the default. */
 typedef struct {
     int32_t size, fft, legendre, group, work_group;
