@@ -1,7 +1,8 @@
 /* The one file that knows all the parts: what each sets up for a BH_PREPARE_ flag. */
 #include "harmonics/plan.h"
 
-bh_preparer bh_prepare_invariants, bh_prepare_rotate, bh_prepare_align, bh_prepare_move;
+bh_preparer bh_prepare_invariants, bh_prepare_rotate, bh_prepare_align, bh_prepare_move, bh_prepare_project,
+    bh_prepare_reconstruct;
 
 const bh_preparation bh_preparations[] = {
     {BH_PREPARE_COEFFICIENTS, 0, bh_prepare_coefficients},
@@ -16,6 +17,8 @@ const bh_preparation bh_preparations[] = {
 #endif
 #ifdef BH_WITH_cryo
     {BH_PREPARE_MOVE, 0, bh_prepare_move},
+    {BH_PREPARE_PROJECT, 0, bh_prepare_project},
+    {BH_PREPARE_RECONSTRUCT, BH_PREPARE_PROJECT, bh_prepare_reconstruct},
 #endif
     {0},
 };

@@ -150,7 +150,9 @@ enum {
     BH_PREPARE_ALIGN = 16,
     BH_PREPARE_POINTS = 32,
     BH_PREPARE_MOVE = 64,
-    BH_PREPARE_SHELLS = 128 /* shells_adjoint, from_shells */
+    BH_PREPARE_SHELLS = 128,     /* shells_adjoint, from_shells */
+    BH_PREPARE_PROJECT = 256,    /* project, backproject, projectors */
+    BH_PREPARE_RECONSTRUCT = 512 /* sum_images */
 };
 
 /* Start from bh_default_options(). Later releases add fields at the end only. */

@@ -1,6 +1,6 @@
 /* ballharm on the caller's own OpenCL queue and buffers.
  *
- * Each call does what its namesake in <ballharm/ballharm.h> or <ballharm/fit.h> does. An array is a buffer
+ * Each call does what its namesake in the other headers does. An array is a buffer
  * and an offset, counted in that array's elements (a complex number is one element). Buffers are checked for
  * size, overlap, access flags and context before anything is enqueued.
  *
@@ -14,6 +14,7 @@
 
 #include <ballharm/ballharm.h>
 #include <ballharm/fit.h>
+#include <ballharm/project.h>
 
 #ifndef CL_TARGET_OPENCL_VERSION
 #define CL_TARGET_OPENCL_VERSION 120
@@ -107,13 +108,45 @@ BH_API bh_status bh_enqueue_synthesize_points(bh_points *points, size_t batch, c
                                               size_t coefficients_offset, cl_mem values, size_t values_offset,
                                               cl_uint wait_count, const cl_event *wait_list, cl_event *done);
 
+/* bh_views_create and bh_projector_create have prepared these. With no transfer arrays, that buffer is not
+ * looked at. */
+BH_API bh_status bh_enqueue_project(bh_views *views, cl_mem volume, size_t volume_offset,
+                                    size_t transfer_count, cl_mem transfer, size_t transfer_offset,
+                                    cl_mem images, size_t images_offset, cl_uint wait_count,
+                                    const cl_event *wait_list, cl_event *done);
+BH_API bh_status bh_enqueue_backproject(bh_views *views, cl_mem images, size_t images_offset,
+                                        size_t transfer_count, cl_mem transfer, size_t transfer_offset,
+                                        cl_mem volume, size_t volume_offset, cl_uint wait_count,
+                                        const cl_event *wait_list, cl_event *done);
+BH_API bh_status bh_enqueue_projector_load(bh_projector *projector, cl_mem volume, size_t volume_offset,
+                                           cl_uint wait_count, const cl_event *wait_list, cl_event *done);
+BH_API bh_status bh_enqueue_projector_project(bh_projector *projector, bh_views *views, size_t transfer_count,
+                                              cl_mem transfer, size_t transfer_offset, cl_mem images,
+                                              size_t images_offset, cl_uint wait_count,
+                                              const cl_event *wait_list, cl_event *done);
+BH_API bh_status bh_enqueue_projector_gradients(bh_projector *projector, bh_views *views, cl_mem images,
+                                                size_t images_offset, size_t transfer_count, cl_mem transfer,
+                                                size_t transfer_offset, cl_mem gradients,
+                                                size_t gradients_offset, cl_uint wait_count,
+                                                const cl_event *wait_list, cl_event *done);
+
+/* BH_PREPARE_RECONSTRUCT */
+BH_API bh_status bh_enqueue_sum_images(bh_views *views, cl_mem images, size_t images_offset,
+                                       size_t transfer_count, cl_mem transfer, size_t transfer_offset,
+                                       cl_mem sums, size_t sums_offset, cl_uint wait_count,
+                                       const cl_event *wait_list, cl_event *done);
+
 /* These exchange a few numbers with the host, so they block, and prepare what they lack. Volumes, weights and
- * coefficients stay on the device. Expansion waits once for each iteration of a sub-batch, and the others
+ * coefficients stay on the device. Expansion and reconstruction wait once for each iteration, and the others
  * once for each sub-batch. */
 BH_API bh_status bh_expand_buffers(bh_plan *plan, size_t batch, cl_mem volumes, size_t volumes_offset,
                                    cl_mem coefficients, size_t coefficients_offset,
                                    const bh_expand_options *options, bh_expand_report *reports,
                                    cl_uint wait_count, const cl_event *wait_list);
+BH_API bh_status bh_reconstruct_buffers(bh_plan *plan, cl_mem sums, size_t sums_offset, cl_mem coefficients,
+                                        size_t coefficients_offset, const bh_reconstruct_options *options,
+                                        bh_reconstruct_report *report, cl_uint wait_count,
+                                        const cl_event *wait_list);
 BH_API bh_status bh_align_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset,
                                   cl_mem reference, size_t reference_offset, const bh_align_options *options,
                                   bh_alignment *alignments, cl_uint wait_count, const cl_event *wait_list);

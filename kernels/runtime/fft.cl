@@ -1,4 +1,5 @@
 /* The FFT over strips: X_k = sum_j x_j exp(-2 pi i j k / length), for any product of 2, 3 and 5.
+ * A program that is built with ANY_LENGTH takes the other factors of a length together, in a first pass.
  *
  * A work-group loads a line from one end, transforms it in place by decimation in frequency, and stores it at
  * the other. That leaves the frequencies shuffled, so the store finds them through a table of slots. The
@@ -6,6 +7,7 @@
  * for clFFT or unpacks them. One kernel does it all, since PoCL takes seconds to compile each.
  *
  *   twiddles  [length of the plan][pass][j][t - 1] exp(-2 pi i j t / the length that the pass splits)
+ *             and after a length with other factors, [j] exp(-2 pi i j / length)
  *   slots     [length of the plan][BH_SLOT_TABLES][k]
  */
 
@@ -145,6 +147,37 @@ INLINE void any_pass(line own, int radix, int blocks, __global const real2 *twid
                  ahead);
 }
 
+#ifdef ANY_LENGTH
+
+/* What the radices leave of the length. */
+INLINE int other_factors(__global const bh_line *plan) {
+    int left = plan->length;
+    ROLLED (i, plan->passes)
+        left /= plan->radices[i];
+    return left;
+}
+
+/* Splits a line that was loaded behind its own places into `radix` transforms, by the definition. */
+INLINE void direct_pass(line own, int radix, __global const real2 *roots) {
+    const int rest = own.length / radix;
+    EACH_PLACE (place, own, 0, radix > 1 ? own.length : 0) {
+        const int t = place / rest, j = place % rest;
+        pair by_cosines = {0, 0}, by_sines = {0, 0};
+        _Pragma("nounroll") for (int from = j, root = t * j; from < own.length; from += rest) {
+            const pair value = get(own, own.length + from);
+            by_cosines = plus_times(by_cosines, roots[root].x, value);
+            by_sines = plus_times(by_sines, roots[root].y, value);
+            root += t * rest;
+            root -= root >= own.length ? own.length : 0;
+        }
+        put(own, place, minus(by_cosines, over_i(by_sines)));
+    }
+}
+
+#else
+#define other_factors(plan) 1
+#endif
+
 /* Whoever adds layouts defines these. They do nothing for a layout that is not theirs. */
 INLINE void load_stage_end(line own, line_end end, int layout);
 INLINE void store_stage_end(line own, line_end end, int layout);
@@ -175,11 +208,16 @@ INLINE bh_extent extent_of(__global const bh_line *own, bool in_frequency) {
 COMPILED_ONCE void transform_line(bool is_wanted, line own, __global const bh_line *plan, bool has_passes,
                                   __global const real2 *twiddles, const line_end *source,
                                   const line_end *target, const line_end *next) {
-    load_line(own, *source, is_wanted ? source->shape.layout : -1);
+    const int others = is_wanted ? other_factors(plan) : 1;
+    load_line(from_place(own, others > 1 ? own.length : 0), *source, is_wanted ? source->shape.layout : -1);
     LINE_BARRIER;
+#ifdef ANY_LENGTH
+    direct_pass(own, others, twiddles + plan->tables + own.length);
+    LINE_BARRIER;
+#endif
     const int passes = is_wanted && has_passes ? plan->passes : 0;
     DECLARE_PREFETCH(ahead, own, passes, *target, *next);
-    for (int i = 0, blocks = 1; i < passes; blocks *= plan->radices[i++]) {
+    for (int i = 0, blocks = others; i < passes; blocks *= plan->radices[i++]) {
         any_pass(own, plan->radices[i], blocks, twiddles + plan->tables, &ahead);
         LINE_BARRIER;
     }

@@ -7,7 +7,11 @@ typedef struct __attribute__((aligned(ITEMS == 1 ? sizeof(lane) : 2 * sizeof(lan
     lane re, im;
 } pair;
 
-/* Likewise four strips. */
+/* Where number `index` of such a buffer has its real part, and how far on its imaginary part is. */
+#define REAL_IN_PAIRS(index) (ITEMS == 1 ? (index) / WIDTH * WIDTH + (index) : 2 * (index))
+#define TO_IMAGINARY (ITEMS == 1 ? WIDTH : 1)
+
+/* Four strips, aligned likewise. */
 typedef struct __attribute__((aligned(ITEMS == 1 ? sizeof(lane) : 4 * sizeof(lane)))) {
     lane at[4];
 } quad;
@@ -61,17 +65,28 @@ INLINE lane nearest(lane value) {
     return (value + huge) - huge;
 }
 
-/* exp(2 pi i cycles) within 1e-9, from the series of half the angle. Drivers' own are slow on vectors. */
-INLINE pair phasors(lane cycles) {
+/* exp(2 pi i cycles) from the series of half the angle. Drivers' own are slow on vectors. */
+INLINE pair phasors_by_series(lane cycles, const int terms) {
     const lane angle = (cycles - nearest(cycles)) * CONSTANT(3.14159265358979323846), square = angle * angle;
     lane cosine = 1, sine = 1;
-    UNROLLED (i, 7) {
-        const int n = 14 - 2 * i;
-        cosine = 1 - square * ((real)1 / (n * (n - 1))) * cosine;
-        sine = 1 - square * ((real)1 / (n * (n + 1))) * sine;
-    }
+    UNROLLED (i, 10)
+        if (i < terms) {
+            const int n = 2 * (terms - i);
+            cosine = 1 - square * ((real)1 / (n * (n - 1))) * cosine;
+            sine = 1 - square * ((real)1 / (n * (n + 1))) * sine;
+        }
     sine *= angle;
     return (pair){1 - 2 * sine * sine, 2 * sine * cosine};
+}
+
+/* Within 1e-9. */
+INLINE pair phasors(lane cycles) {
+    return phasors_by_series(cycles, 7);
+}
+
+/* To rounding. */
+INLINE pair precise_phasors(lane cycles) {
+    return phasors_by_series(cycles, DOUBLE ? 10 : 6);
 }
 
 INLINE real2 phasor(real cycles) {

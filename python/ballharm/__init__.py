@@ -5,6 +5,7 @@
 
 from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError, NotConvergedError
 from ._native import version as _version
+from ._views import Ctf
 from .averaging import Average
 from .basis import Basis
 from .context import Device, devices, set_default_device
@@ -12,6 +13,8 @@ from .files import Stored, load, save
 from .fitting import Reference
 from .maps import background, outside_share, resample
 from .plan import Plan, Points
+from .projection import Projector
+from .reconstruction import Reconstructed, Reconstruction
 from .results import Alignment, ExpandReport, Pose, euler_from_matrix, matrix_from_euler
 from .tuning import tune
 
@@ -21,6 +24,7 @@ __all__ = [
     "Average",
     "BallharmError",
     "Basis",
+    "Ctf",
     "Device",
     "DeviceError",
     "DeviceMemoryError",
@@ -30,6 +34,9 @@ __all__ = [
     "Plan",
     "Points",
     "Pose",
+    "Projector",
+    "Reconstructed",
+    "Reconstruction",
     "Reference",
     "Stored",
     "background",

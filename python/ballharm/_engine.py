@@ -85,7 +85,7 @@ class Engine(Basis):
     def prepare(self, *groups: str) -> None:
         """Sets up ``groups`` of operations before their first use:
 
-        transform, coefficients, expand, rotate, align, points, move or shells.
+        transform, coefficients, expand, rotate, align, points, move, shells, project or reconstruct.
         """
         for preparation in groups:
             if preparation not in PREPARATIONS:

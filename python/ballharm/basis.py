@@ -175,6 +175,21 @@ class Basis:
         )
         return found.value
 
+    def fsc(self, first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
+        """The Fourier shell correlation of coefficients ``first`` and ``second``, each (n,).
+
+        It is at 0, 1, 2, ... Fourier pixels, below Nyquist, and each root counts in the nearest shell.
+        """
+        given = as_array(first), as_array(second)
+        if any(array.shape != (len(self),) for array in given):
+            raise ValueError(f"the coefficients have shapes {[array.shape for array in given]}: expected ({len(self)},)")
+        if self.basis == "real" and any(map(np.iscomplexobj, given)):
+            raise TypeError("the coefficients are complex, and an FSC is of real maps")
+        element = np.result_type(self._settings.dtype, np.complex64 if self.basis == "complex" else np.float32)
+        pair, found = [np.require(array, element, ("C", "A")) for array in given], np.empty((self.size + 1) // 2)
+        check(library.bh_coefficients_fsc(self._basis, *(array.ctypes.data for array in (*pair, found))))
+        return found
+
     @property
     def _padded_shape(self) -> tuple[int, int, int]:
         return self.max_k, self.max_l + 1, 2 * self.max_l + 1

@@ -19,6 +19,7 @@ from ._watcher import Watcher
 from .basis import as_coordinates
 from .context import Device, Handle
 from .fitting import Fitter
+from .reconstruction import Reconstructing
 from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices, from_records
 from .shells import Shells
 
@@ -47,7 +48,7 @@ class Points:
         )
 
 
-class Plan(Fitter, Shells):
+class Plan(Fitter, Reconstructing, Shells):
     """Everything needed to transform volumes of one size on one device. See also ``Basis``.
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an

@@ -4,6 +4,7 @@ Each takes batches and complex values as the plan's method does, and gives a ten
 the input's device. The work is done on the plan's OpenCL device, so a CUDA tensor passes through the host.
 """
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -12,10 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ._arrays import Host
+from ._views import Ctf, Views
 from .plan import Plan
 from .results import as_matrices
 
-__all__ = ["analyze", "filter", "lowpass", "rotate", "synthesize"]
+__all__ = ["analyze", "backproject", "filter", "lowpass", "project", "rotate", "synthesize"]
 
 _Map = Callable[[Any], Any]
 
@@ -147,3 +150,54 @@ def rotate(plan: Plan, coefficients: Tensor, matrix: Any) -> Tensor:
     if isinstance(matrix, Tensor) and matrix.requires_grad:
         return _Steered.apply(rotated, matrix.expand(*leading, 3, 3), matrices, plan)
     return rotated
+
+
+class _Imaging(torch.autograd.Function):
+    """Projection of a volume, or with ``adjoint``, back-projection of images."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, tensor: Tensor, given: Tensor, origins: Tensor, matrices: Any, ctf: Any, plan: Plan, adjoint: bool
+    ) -> Tensor:
+        ctx.constants, ctx.adjoint = (matrices, ctf, plan), adjoint
+        ctx.save_for_backward(tensor, given, origins)
+        operator = plan.backproject if adjoint else plan.project
+        return torch.from_numpy(operator(_on_host(tensor), matrices, _on_host(origins), ctf)).to(tensor.device)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
+        (tensor, given, origins), (matrices, ctf, plan) = ctx.saved_tensors, ctx.constants
+        back = by_matrices = by_origins = None
+        if ctx.needs_input_grad[0]:
+            back = _Imaging.apply(gradient, given, origins, *ctx.constants, not ctx.adjoint)
+        if any(ctx.needs_input_grad[1:3]):
+            if torch.is_grad_enabled():
+                raise RuntimeError("there are no second derivatives once matrices or origins need a gradient")
+            volume, images = map(_on_host, (gradient, tensor) if ctx.adjoint else (tensor, gradient))
+            rows = torch.from_numpy(plan.project_gradients(volume, images, matrices, _on_host(origins), ctf))
+            by_matrices = torch.nn.functional.pad(rows[..., :3, :], (0, 1)).to(given)
+            by_origins = rows[..., 3, :].to(origins)
+        return back, by_matrices, by_origins, None, None, None, None
+
+
+def _imaging(plan: Plan, tensor: Tensor, matrices: Any, origins: Any, ctf: Any, adjoint: bool) -> Tensor:
+    rotations = (_rotations(matrices) if isinstance(matrices, Tensor) else as_matrices(matrices)).copy()
+    given = matrices if isinstance(matrices, Tensor) else torch.from_numpy(rotations)
+    offsets = origins if isinstance(origins, Tensor) else torch.tensor(np.zeros(2) if origins is None else np.array(origins))
+    if any(getattr(part, "requires_grad", False) for part in (vars(ctf).values() if isinstance(ctf, Ctf) else [ctf])):
+        raise ValueError("the CTF gets no gradient: detach it")
+    ctf = _on_host(ctf.cpu().double()) if isinstance(ctf, Tensor) else copy.deepcopy(ctf)
+    leading = Views(plan, Host(), rotations, _on_host(offsets.cpu().double()), ctf).leading
+    leading = np.broadcast_shapes(leading, tensor.shape[:-2]) if adjoint else leading
+    views = given.expand(*leading, 3, 3), offsets.cpu().double().expand(*leading, 2)
+    return _Imaging.apply(tensor, *views, rotations, ctf, plan, adjoint)
+
+
+def project(plan: Plan, volume: Tensor, matrices: Any, origins: Any = None, ctf: Any = None) -> Tensor:
+    """``Plan.project``. ``volume``, ``matrices`` and ``origins`` get gradients, and ``ctf`` is a constant."""
+    return _imaging(plan, _for_plan(plan, "the volume", volume), matrices, origins, ctf, False)
+
+
+def backproject(plan: Plan, images: Tensor, matrices: Any, origins: Any = None, ctf: Any = None) -> Tensor:
+    """``Plan.backproject``. ``images``, ``matrices`` and ``origins`` get gradients, and ``ctf`` is a constant."""
+    return _imaging(plan, _for_plan(plan, "the images", images), matrices, origins, ctf, True)

@@ -120,6 +120,10 @@ bh_status bh_call_check_on_host(const bh_call *call) {
     return check(call, locate_on_host);
 }
 
+bh_status bh_call_check_on_device(const bh_call *call) {
+    return check(call, locate_on_device);
+}
+
 /* A few million reals fill any device, and keep a launch short. */
 size_t bh_call_together(const bh_call *call) {
     if (call->at_once > 0)
@@ -164,8 +168,8 @@ static bh_status run_on_buffers(const bh_call *call, cl_uint wait_count, const c
 }
 
 bh_status bh_call_enqueue(bh_call call, cl_uint wait_count, const cl_event *wait_list, cl_event *done) {
-    static const char *const names[] = {"TRANSFORM", "COEFFICIENTS", "EXPAND", "ROTATE",
-                                        "ALIGN",     "POINTS",       "MOVE",   "SHELLS"};
+    static const char *const names[] = {"TRANSFORM", "COEFFICIENTS", "EXPAND", "ROTATE",  "ALIGN",
+                                        "POINTS",    "MOVE",         "SHELLS", "PROJECT", "RECONSTRUCT"};
     if (done)
         *done = NULL;
     BH_TRY(check(&call, locate_on_device));

@@ -81,8 +81,11 @@ bh_status bh_call_buffers(bh_call call, cl_uint wait_count, const cl_event *wait
 /* Runs the step once on a dry run. */
 void bh_call_dry_run(bh_call call, bh_chain *dry_run);
 
-/* For host_call.c. */
+/* What running the call would refuse of its arrays. */
 bh_status bh_call_check_on_host(const bh_call *call);
+bh_status bh_call_check_on_device(const bh_call *call);
+
+/* For host_call.c. */
 size_t bh_call_bytes(const bh_call *call, int role, size_t items);
 size_t bh_call_together(const bh_call *call);
 /* `at` holds the places of item `first`. */

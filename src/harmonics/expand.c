@@ -1,5 +1,5 @@
-/* Least squares by conjugate gradients, and the operator B*B. See kernels/harmonics/expand.cl. */
-#include "kernels/harmonics/expand.h"
+/* Least squares by conjugate gradients, and the operator B*B. */
+#include "harmonics/solver.h"
 #include "harmonics/transform.h"
 #include "runtime/error.h"
 #include "runtime/numbers.h"
@@ -9,25 +9,6 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-
-struct bh_solver {
-    int sub_batch;  /* of real functions, which is at most the transform's */
-    cl_mem volumes; /* of those */
-    cl_mem residual, direction, image, partials, totals, state;
-};
-
-static size_t chunks_of(size_t reals) {
-    return (reals + CHUNK - 1) / CHUNK;
-}
-
-/* What one pass of a reduction leaves of so many reals. */
-static size_t shares_of(const bh_plan *plan, size_t reals) {
-    return chunks_of(reals) * plan->work.traits.shape.items;
-}
-
-static double least_tolerance(const bh_plan *plan) {
-    return plan->basis->options.precision == BH_SINGLE ? 1e-7 : 1e-15;
-}
 
 static int solved_together(const bh_plan *plan) {
     return BH_MAX(plan->solver->sub_batch / bh_plan_parts(plan), 1);
@@ -46,58 +27,29 @@ static void apply_normal(bh_chain *chain, const bh_plan *plan, int count, bh_spa
     }
 }
 
-/* Items that iterate in step. Each stops changing once its residual is down to `least`. */
+/* Volumes whose expansions iterate in step. */
 typedef struct {
-    bh_chain *chain;
-    const bh_plan *plan;
-    int count;
-    bh_span volumes, solutions;
-    double least;
+    bh_lockstep items;
+    bh_span volumes;
 } lockstep;
 
-static bh_grid over_chunks(const lockstep *t, size_t reals) {
-    return bh_flat_grid(chunks_of(reals), t->count, 5 * bh_strips(t->chain, CHUNK));
-}
-
-static void decide(const lockstep *t, cl_mem a, cl_mem b, int step) {
-    const struct bh_solver *s = t->plan->solver;
-    const size_t reals = bh_plan_reals(t->plan), partials = shares_of(t->plan, reals);
-    const int totals = (int)shares_of(t->plan, partials);
-    BH_LAUNCH(t->chain, "expand_reduce", over_chunks(t, reals), a, b, s->partials, reals, step,
-              (int)(step != STEP_SCALE));
-    BH_LAUNCH(t->chain, "expand_reduce", over_chunks(t, partials), s->partials, s->partials, s->totals,
-              partials, step, 0);
-    BH_LAUNCH(t->chain, "expand_decide", BH_GRID(1, 1, t->count, 2 * bh_strips(t->chain, totals) + 1),
-              s->totals, s->state, totals, step, t->least);
-}
-
-static void update(const lockstep *t, int step) {
-    const struct bh_solver *s = t->plan->solver;
-    const size_t reals = bh_plan_reals(t->plan);
-    BH_LAUNCH(t->chain, "expand_update", over_chunks(t, reals), t->solutions.buffer, t->solutions.offset,
-              s->residual, s->direction, s->image, s->state, reals, step);
-}
-
 static void start(const lockstep *t) {
-    const struct bh_solver *s = t->plan->solver;
-    bh_analyze_items(t->chain, t->plan, t->count, t->volumes, (bh_span){s->residual, 0});
-    decide(t, s->residual, s->residual, STEP_SCALE);
-    update(t, STEP_START);
-    decide(t, s->residual, s->residual, STEP_START);
+    const bh_lockstep *own = &t->items;
+    bh_analyze_items(own->chain, own->plan, own->count, t->volumes,
+                     (bh_span){own->plan->solver->residual, 0});
+    bh_solver_start(own);
 }
 
 static void iterate(const lockstep *t) {
-    const struct bh_solver *s = t->plan->solver;
-    apply_normal(t->chain, t->plan, t->count, (bh_span){s->direction, 0}, (bh_span){s->image, 0});
-    decide(t, s->direction, s->image, STEP_ADVANCE);
-    update(t, STEP_ADVANCE);
-    decide(t, s->residual, s->residual, STEP_DIRECTION);
-    update(t, STEP_DIRECTION);
+    const struct bh_solver *s = t->items.plan->solver;
+    apply_normal(t->items.chain, t->items.plan, t->items.count, (bh_span){s->direction, 0},
+                 (bh_span){s->image, 0});
+    bh_solver_advance(&t->items);
 }
 
 static void run_for(const lockstep *t, int iterations) {
     start(t);
-    for (int i = 0; i < iterations && t->chain->status == BH_OK; i++)
+    for (int i = 0; i < iterations && t->items.chain->status == BH_OK; i++)
         iterate(t);
 }
 
@@ -114,8 +66,8 @@ static bh_call expand_call(bh_plan *plan, size_t batch, bh_array volumes, bh_arr
 /* ---- A fixed number of iterations ---- */
 
 static void fixed_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    run_for(&(lockstep){chain, call->plan, items.count, at[BH_INPUT], at[BH_OUTPUT],
-                        least_tolerance(call->plan) / 2},
+    run_for(&(lockstep){{chain, call->plan, items.count, at[BH_OUTPUT], bh_least_tolerance(call->plan) / 2},
+                        at[BH_INPUT]},
             *(const int *)call->data);
 }
 
@@ -147,14 +99,14 @@ typedef struct {
 
 static void record(const lockstep *t, history *past) {
     double raw[BH_MOST_IN_SUB_BATCH * STATE_COUNT], state[BH_MOST_IN_SUB_BATCH * STATE_COUNT];
-    const size_t count = (size_t)t->count;
-    bh_chain_read(t->chain, (bh_span){t->plan->solver->state, 0}, raw, count * STATE_COUNT);
-    if (bh_chain_finish(t->chain) != BH_OK)
+    const size_t count = (size_t)t->items.count;
+    bh_chain_read(t->items.chain, (bh_span){t->items.plan->solver->state, 0}, raw, count * STATE_COUNT);
+    if (bh_chain_finish(t->items.chain) != BH_OK)
         return;
     if (past->rows == past->capacity) {
         double *longer = calloc((2 * past->capacity + 4) * count, sizeof *longer);
         if (!longer) {
-            t->chain->status = BH_OUT_OF_MEMORY();
+            t->items.chain->status = BH_OUT_OF_MEMORY();
             return;
         }
         if (past->residuals)
@@ -162,7 +114,7 @@ static void record(const lockstep *t, history *past) {
         free(past->residuals);
         *past = (history){longer, past->rows, 2 * past->capacity + 4};
     }
-    bh_widen_reals(&t->plan->work, raw, count * STATE_COUNT, state);
+    bh_widen_reals(&t->items.plan->work, raw, count * STATE_COUNT, state);
     for (size_t i = 0; i < count; i++)
         past->residuals[past->rows * count + i] = state[i * STATE_COUNT + STATE_RESIDUAL];
     past->rows++;
@@ -174,14 +126,15 @@ static double residual_after(const lockstep *t, history *past, int item, int ite
         (iterations ? iterate : start)(t);
         record(t, past);
     }
-    return (size_t)iterations < past->rows ? past->residuals[(size_t)iterations * t->count + item] : NAN;
+    return (size_t)iterations < past->rows ? past->residuals[(size_t)iterations * t->items.count + item]
+                                           : NAN;
 }
 
 static lockstep part_of(const lockstep *t, int first, int count) {
     lockstep part = *t;
-    part.count = count;
-    part.volumes.offset += first * bh_basis_voxels(t->plan->basis) * bh_plan_parts(t->plan);
-    part.solutions.offset += first * bh_plan_reals(t->plan);
+    part.items.count = count;
+    part.volumes.offset += first * bh_basis_voxels(t->items.plan->basis) * bh_plan_parts(t->items.plan);
+    part.items.solutions.offset += first * bh_plan_reals(t->items.plan);
     return part;
 }
 
@@ -191,13 +144,13 @@ static bh_expand_report follow(const lockstep *t, history *past, expansion *run,
     const bh_expand_options *options = &run->options;
     const lockstep alone = part_of(t, item, 1);
     if (run->cancelled) {
-        update(&alone, STEP_START);
+        bh_solver_clear(&alone.items);
         return (bh_expand_report){.residual = 1};
     }
     bh_expand_report report = {.residual = residual_after(t, past, item, 0)};
     /* A NaN gets one iteration, which carries it into the output. */
     while (!(report.residual <= options->tolerance) && report.iterations < options->max_iterations &&
-           !run->cancelled && t->chain->status == BH_OK) {
+           !run->cancelled && t->items.chain->status == BH_OK) {
         report.residual = residual_after(t, past, item, ++report.iterations);
         if (!isfinite(report.residual))
             break;
@@ -206,7 +159,7 @@ static bh_expand_report follow(const lockstep *t, history *past, expansion *run,
     }
     if (run->cancelled && (size_t)report.iterations + 1 < past->rows)
         run_for(&alone, report.iterations);
-    report.converged = t->chain->status == BH_OK && report.residual <= options->tolerance;
+    report.converged = t->items.chain->status == BH_OK && report.residual <= options->tolerance;
     return report;
 }
 
@@ -220,8 +173,9 @@ static double device_tolerance(const bh_plan *plan, double tolerance) {
 
 static void converging_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     expansion *run = call->data;
-    const lockstep t = {chain,        call->plan,    items.count,
-                        at[BH_INPUT], at[BH_OUTPUT], device_tolerance(call->plan, run->options.tolerance)};
+    const lockstep t = {
+        {chain, call->plan, items.count, at[BH_OUTPUT], device_tolerance(call->plan, run->options.tolerance)},
+        at[BH_INPUT]};
     history past = {0};
     for (int item = 0; item < items.count; item++) {
         const bh_expand_report report = follow(&t, &past, run, items.first, item);
@@ -245,9 +199,9 @@ static bh_status begin(const bh_plan *plan, const bh_expand_options *options, bh
         run->options.tolerance = 1e-6;
     if (run->options.max_iterations == 0)
         run->options.max_iterations = 100;
-    if (!(run->options.tolerance >= least_tolerance(plan) && run->options.tolerance < 1))
+    if (!(run->options.tolerance >= bh_least_tolerance(plan) && run->options.tolerance < 1))
         return BH_BAD_ARGUMENT("the tolerance is %g: in this precision it must be from %g to below 1",
-                               run->options.tolerance, least_tolerance(plan));
+                               run->options.tolerance, bh_least_tolerance(plan));
     if (run->options.max_iterations < 0)
         return BH_BAD_ARGUMENT("max_iterations is %d: it must be 1 or more", run->options.max_iterations);
     return BH_OK;
@@ -307,31 +261,3 @@ static bh_call normal_call(bh_plan *plan, size_t batch, bh_array coefficients, b
 }
 
 BH_DEFINE_FORMS(bh_normal, bh_enqueue_normal, bh_plan, normal_call, bh_call_host)
-
-void bh_prepare_expand(bh_plan *plan, bh_chain *dry_run) {
-    bh_workspace *work = &plan->work;
-    /* Room for complex values, to which the plan may be switched. */
-    const size_t reals = 2 * bh_basis_count(plan->basis), voxels = bh_basis_voxels(plan->basis);
-    const size_t partials = shares_of(plan, reals), totals = shares_of(plan, partials);
-    const uint64_t largest = BH_MAX(voxels, reals) * work->real_size;
-    const uint64_t all = (voxels + 3 * reals + partials + totals + STATE_COUNT) * work->real_size;
-    bh_workspace_note(work, bh_workspace_admit(work, "expansion", all, largest));
-    struct bh_solver *s = plan->solver = bh_kept_array(work, 1, sizeof *s);
-    if (!s)
-        return;
-    s->sub_batch =
-        bh_choose_sub_batch(work, plan->basis->options.size, plan->pipeline->frame.sub_batch,
-                            (bh_sub_batch_bytes){largest, largest, all}, all + bh_plan_staged_bytes(plan));
-    s->volumes = bh_scratch_buffer(work, s->sub_batch * voxels);
-    s->residual = bh_scratch_buffer(work, s->sub_batch * reals);
-    s->direction = bh_scratch_buffer(work, s->sub_batch * reals);
-    s->image = bh_scratch_buffer(work, s->sub_batch * reals);
-    s->partials = bh_scratch_buffer(work, s->sub_batch * partials);
-    s->totals = bh_scratch_buffer(work, s->sub_batch * totals);
-    s->state = bh_scratch_buffer(work, (size_t)s->sub_batch * STATE_COUNT);
-    if (work->status != BH_OK)
-        return;
-    const lockstep none = {dry_run, plan, 1, .solutions = bh_stand_in(plan)};
-    decide(&none, s->residual, s->residual, STEP_START);
-    update(&none, STEP_START);
-}

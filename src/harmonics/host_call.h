@@ -12,5 +12,6 @@ void *bh_host_item(const bh_call *call, int role, size_t item);
  * an item whose coefficients are huge or tiny is done again, scaled by a power of two. */
 bh_status bh_call_host_analysis(bh_call call);
 bh_status bh_call_host_synthesis(bh_call call);
+bool bh_item_is_finite(const bh_call *call, int role, size_t item);
 /* For a call that gives sums of squares. It is refused if an item's are beyond the precision's range. */
 bh_status bh_call_host_squares(bh_call call);

@@ -59,13 +59,7 @@ static void judge(bh_workspace *work, const char *direction, const trial *t, siz
         size = hypot(size, t->exact[i]);
     }
     if (work->status == BH_OK && !(error <= eps * size))
-        work->status =
-            BH_FAIL(BH_ERROR_DEVICE,
-                    "%s gives wrong answers: a small %s that is known was off by %.1e of its size, so "
-                    "its driver has probably miscompiled a kernel. Try BALLHARM_SHAPE=%s, another driver "
-                    "or another device, and please report it with the output of `clinfo`",
-                    work->device.info.name, direction, error / size,
-                    work->traits.shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
+        work->status = bh_wrong_answer(work, direction, error / size);
 }
 
 static void try_out(bh_workspace *work, const bh_basis *basis) {
@@ -107,7 +101,7 @@ static bh_status check(const bh_workspace *callers, bh_axes axes) {
 void bh_check_known_answers(bh_workspace *work, bh_axes axes) {
     const unsigned way = 1U << (8 * work->traits.legendre + 2 * work->traits.fft + axes);
     bh_program *program = NULL;
-    if (work->status == BH_OK && bh_workspace_note(work, bh_workspace_program(work, &program)) &&
+    if (work->status == BH_OK && bh_workspace_note(work, bh_workspace_program(work, "fft_lines", &program)) &&
         !(program->proven & way) && bh_workspace_note(work, check(work, axes)))
         program->proven |= way;
 }

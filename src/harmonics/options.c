@@ -23,7 +23,7 @@ void bh_options_init(bh_options *options, size_t struct_size, int size) {
 }
 
 bh_status bh_check_preparations(uint64_t preparations) {
-    if (preparations >= 2 * (uint64_t)BH_PREPARE_SHELLS)
+    if (preparations >= 2 * (uint64_t)BH_PREPARE_RECONSTRUCT)
         return BH_BAD_ARGUMENT("0x%llx is not a union of BH_PREPARE_ flags",
                                (unsigned long long)preparations);
     return BH_OK;

@@ -32,10 +32,7 @@ bh_status bh_plan_add(bh_plan *plan, uint64_t preparation, bh_preparer *prepare)
 
 bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work) {
     bh_staging_release(&plan->staging);
-    BH_TRY(bh_workspace_open(&plan->work.device, &plan->basis->options, work));
-    work->traits = plan->work.traits;
-    work->bytes = plan->work.bytes;
-    return BH_OK;
+    return bh_workspace_open_beside(&plan->work, work);
 }
 
 static void prepare_for_purpose(bh_plan *plan, bh_chain *dry_run) {

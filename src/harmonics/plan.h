@@ -7,7 +7,7 @@
 
 #include <stdatomic.h>
 
-enum { BH_PREPARATION_COUNT = 8 };
+enum { BH_PREPARATION_COUNT = 10 };
 
 struct bh_plan {
     atomic_int references; /* the caller's, and one for each reference and set of points or shells */

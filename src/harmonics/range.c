@@ -94,6 +94,10 @@ static bool is_ordinary(const bh_call *call, int role, size_t item) {
     return low & signs && !(high & signs);
 }
 
+bool bh_item_is_finite(const bh_call *call, int role, size_t item) {
+    return is_ordinary(call, role, item) || isfinite(largest_of(call, role, item));
+}
+
 /* The sums on the way stay within about 2^30 of the coefficients. The factor does not come from the volume,
  * whose voxels outside the ball may hold anything. */
 static bh_status at_any_scale(bh_call call, int coefficients) {

@@ -46,9 +46,13 @@ static void analyze_step(bh_chain *chain, const bh_call *call, bh_items items, c
     bh_analyze_items(chain, call->plan, items.count, at[BH_INPUT], at[BH_OUTPUT]);
 }
 
+void bh_synthesize_items(bh_chain *chain, const bh_plan *plan, int count, bh_span coefficients,
+                         bh_span volumes) {
+    bh_route_adjoint(chain, plan, to_coefficients(plan), count, coefficients, volumes);
+}
+
 static void synthesize_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
-    bh_route_adjoint(chain, call->plan, to_coefficients(call->plan), items.count, at[BH_INPUT],
-                     at[BH_OUTPUT]);
+    bh_synthesize_items(chain, call->plan, items.count, at[BH_INPUT], at[BH_OUTPUT]);
 }
 
 bh_call bh_analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients) {

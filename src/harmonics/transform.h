@@ -6,6 +6,8 @@
 bh_call bh_analyze_call(bh_plan *plan, size_t batch, bh_array volumes, bh_array coefficients);
 bh_call bh_synthesize_call(bh_plan *plan, size_t batch, bh_array coefficients, bh_array volumes);
 void bh_analyze_items(bh_chain *chain, const bh_plan *plan, int count, bh_span volumes, bh_span coefficients);
+void bh_synthesize_items(bh_chain *chain, const bh_plan *plan, int count, bh_span coefficients,
+                         bh_span volumes);
 
 /* What lies between volumes and an array of coefficients or shells, whose items have so many reals. */
 typedef struct {

@@ -56,8 +56,13 @@ typedef struct {
     bool is_long; /* it fits in no local memory */
 } line_storage;
 
+/* A direct pass cannot work in place, and has a second table. */
+static int places_of(int length) {
+    return bh_other_factors(length) > 1 ? 2 * length : length;
+}
+
 static size_t reals_held(const bh_workspace *work, int length, int shift) {
-    return (size_t)length *
+    return (size_t)places_of(length) *
            (work->traits.shape.items == 1 ? 2 * work->traits.shape.width : 2 * (1 << shift | 1));
 }
 
@@ -86,7 +91,8 @@ uint64_t bh_fft_scratch_bytes(const bh_workspace *work, bh_fft_engine engine, in
 }
 
 bh_fft_scratch bh_fft_scratch_create(bh_workspace *work, bh_fft_engine engine, int longest, size_t pairs) {
-    bh_fft_scratch scratch = {engine, BH_MAX(pairs, (size_t)longest)};
+    bh_fft_scratch scratch = {engine, BH_MAX(pairs, (size_t)places_of(longest)), .kernel = "fft_lines",
+                              .long_kernel = "fft_lines -DLONG_LINES"};
     const size_t reals = 2 * scratch.pairs * work->traits.shape.width;
     if (engine == BH_FFT_CLFFT) {
         scratch.packed = bh_scratch_buffer(work, reals);
@@ -135,8 +141,8 @@ static void fill_slots(int length, int *slots) {
 static void create_tables(bh_workspace *work, bh_line *lines, int count, bh_fft *fft) {
     size_t places = 0;
     for (int i = 0; i < count; i++) {
-        places += starts_a_length(lines, i) ? lines[i].length : 0;
-        lines[i].tables = (int)places - lines[i].length;
+        places += starts_a_length(lines, i) ? places_of(lines[i].length) : 0;
+        lines[i].tables = (int)places - places_of(lines[i].length);
         lines[i].passes = bh_radices(lines[i].length, lines[i].radices);
         fft->flops += work->traits.shape.width * bh_fft_operations(lines[i].length);
     }
@@ -161,7 +167,7 @@ static void plan_line_range(bh_workspace *work, const bh_fft_scratch *scratch, i
     /* A launch of clFFT's cannot be split later. */
     const size_t allowed =
         (size_t)(work->traits.launch_operations / own->operations) / work->traits.shape.width;
-    const size_t fit = buffered ? BH_MIN(scratch->pairs / longest, allowed) : SIZE_MAX;
+    const size_t fit = buffered ? BH_MIN(scratch->pairs / places_of(longest), allowed) : SIZE_MAX;
     own->lines_at_once = bh_even_share(count, BH_MIN(fit, BH_MOST_JOBS));
     own->sheets_at_once = bh_even_share(sheets, fit / own->lines_at_once);
     if (scratch->engine != BH_FFT_CLFFT)
@@ -218,8 +224,9 @@ static void launch(bh_chain *chain, const chunk *own, bh_fft_side from, bh_fft_s
     const int shares = chain->work->traits.shape.items >> held.shift;
     const bh_grid grid = {shares, own->lines, own->batch.sheets, own->line_range->operations / shares,
                           .of_work_groups = true};
-    BH_LAUNCH(chain, held.is_long ? "fft_lines -DLONG_LINES" : "fft_lines", grid, from.buffer, to.buffer,
-              fft->lines, fft->twiddles, fft->slots, own->batch.taper ? own->batch.taper : fft->twiddles,
+    BH_LAUNCH(chain, held.is_long ? fft->scratch.long_kernel : fft->scratch.kernel, grid, from.buffer,
+              to.buffer, fft->lines, fft->twiddles, fft->slots,
+              own->batch.taper ? own->batch.taper : fft->twiddles,
               own->batch.table ? own->batch.table : fft->slots, BH_STRUCT(task),
               held.is_long ? bh_buffer_argument(fft->scratch.spare)
                            : bh_local_argument(held.reals * chain->work->real_size));

@@ -29,6 +29,7 @@ typedef struct {
     bh_fft_engine engine;
     size_t pairs; /* in each buffer. A larger batch goes in chunks. */
     cl_mem packed, transformed, spare;
+    const char *kernel, *long_kernel; /* fft_lines, with the options of the program that has their ends */
 } bh_fft_scratch;
 
 /* The bytes for each of those pairs, which are 0 for the built-in engine unless lines are very long. */
@@ -37,7 +38,8 @@ bh_fft_scratch bh_fft_scratch_create(bh_workspace *work, bh_fft_engine engine, i
 
 typedef struct bh_fft bh_fft;
 
-/* For up to `sheets` sheets of these lines, whose own fields it fills in. Equal lengths must adjoin. */
+/* For up to `sheets` sheets of these lines, whose own fields it fills in. Equal lengths must adjoin. They are
+ * from bh_fft_length, unless the engine is the built-in one and its program has ANY_LENGTH. */
 const bh_fft *bh_fft_create(bh_workspace *work, const bh_fft_scratch *scratch, bh_line *lines, int count,
                             int sheets);
 

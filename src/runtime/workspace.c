@@ -37,6 +37,15 @@ bh_status bh_workspace_open(const bh_device *device, const bh_options *options, 
     return bh_traits_for(&work->device, options, &work->traits);
 }
 
+bh_status bh_workspace_open_beside(const bh_workspace *other, bh_workspace *work) {
+    *work = (bh_workspace){.traits = other->traits,
+                           .real_size = other->real_size,
+                           .bytes = other->bytes,
+                           .memory_limit = other->memory_limit,
+                           .buffer_limit = other->buffer_limit};
+    return bh_device_adopt(other->device.queue, &work->device);
+}
+
 static void release_resource(bh_workspace *work, bh_resource **link) {
     bh_resource *resource = *link;
     *link = resource->older;
@@ -147,16 +156,21 @@ static void release_kernel(void *kernel) {
     clReleaseKernel(kernel);
 }
 
-static bh_status program_with(const bh_workspace *work, const char *more, bh_program **program) {
+bh_status bh_workspace_program(const bh_workspace *work, const char *kernel, bh_program **program) {
     char options[BH_OPTIONS_LENGTH];
     snprintf(options, sizeof options, "-cl-std=CL1.2 -w -DDOUBLE=%d -DWIDTH=%d -DITEMS=%d -DWORK_GROUP=%d%s",
              work->real_size == sizeof(double), work->traits.shape.width, work->traits.shape.items,
-             work->traits.shape.work_group, more);
+             work->traits.shape.work_group, kernel + strcspn(kernel, " "));
     return bh_program_obtain(&work->device, options, program);
 }
 
-bh_status bh_workspace_program(const bh_workspace *work, bh_program **program) {
-    return program_with(work, "", program);
+bh_status bh_wrong_answer(const bh_workspace *work, const char *what, double error) {
+    return BH_FAIL(BH_ERROR_DEVICE,
+                   "%s gives wrong answers: a small %s that is known was off by %.1e of its size, so "
+                   "its driver has probably miscompiled a kernel. Try BALLHARM_SHAPE=%s, another driver "
+                   "or another device, and please report it with the output of `clinfo`",
+                   work->device.info.name, what, error,
+                   work->traits.shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
 }
 
 /* Sets `largest` to the most work-items that the kernel can have in a work-group. */
@@ -165,7 +179,7 @@ static bh_status create_kernel(bh_workspace *work, const char *name, size_t *lar
     const int length = (int)strcspn(name, " ");
     snprintf(bare, sizeof bare, "%.*s", length, name);
     bh_program *program = NULL;
-    BH_TRY(program_with(work, name + length, &program));
+    BH_TRY(bh_workspace_program(work, name, &program));
     cl_int code = CL_SUCCESS;
     cl_kernel kernel = clCreateKernel(program->handle, bare, &code);
     BH_TRY(bh_opencl_status(code, "creating a kernel"));
@@ -229,23 +243,30 @@ static bh_status initialize(const bh_workspace *work, cl_mem buffer, size_t byte
     return BH_OK;
 }
 
-static cl_mem create_buffer(bh_workspace *work, size_t bytes, const void *contents) {
+static cl_mem allocate(bh_workspace *work, size_t bytes, cl_mem_flags flags, const void *contents) {
     if (work->status != BH_OK ||
         !bh_workspace_note(work, bh_workspace_admit(work, "this plan", bytes, bytes)))
         return NULL;
     cl_int code = CL_SUCCESS;
-    const bool at_once = contents && bytes <= work->traits.transfer_bytes;
-    const cl_mem_flags flags =
-        (contents ? CL_MEM_READ_ONLY : CL_MEM_READ_WRITE) | (at_once ? CL_MEM_COPY_HOST_PTR : 0);
-    cl_mem buffer =
-        clCreateBuffer(work->device.context, flags, bytes, at_once ? (void *)contents : NULL, &code);
+    cl_mem buffer = clCreateBuffer(work->device.context, flags, bytes, (void *)contents, &code);
     if (!bh_workspace_note(work, bh_opencl_status(code, "allocating a buffer")) ||
         !bh_workspace_hold(work, buffer, release_buffer))
         return NULL;
     work->resources->bytes = bytes;
     work->bytes += bytes;
     work->largest = BH_MAX(work->largest, bytes);
-    return at_once || bh_workspace_note(work, initialize(work, buffer, bytes, contents)) ? buffer : NULL;
+    return buffer;
+}
+
+static cl_mem create_buffer(bh_workspace *work, size_t bytes, const void *contents) {
+    if (contents && bytes <= work->traits.transfer_bytes)
+        return allocate(work, bytes, CL_MEM_READ_ONLY | CL_MEM_COPY_HOST_PTR, contents);
+    cl_mem buffer = allocate(work, bytes, contents ? CL_MEM_READ_ONLY : CL_MEM_READ_WRITE, NULL);
+    return buffer && bh_workspace_note(work, initialize(work, buffer, bytes, contents)) ? buffer : NULL;
+}
+
+cl_mem bh_untouched_buffer(bh_workspace *work, size_t count) {
+    return allocate(work, count * work->real_size, CL_MEM_READ_WRITE, NULL);
 }
 
 cl_mem bh_scratch_buffer(bh_workspace *work, size_t count) {

@@ -24,6 +24,8 @@ typedef struct {
 } bh_workspace;
 
 bh_status bh_workspace_open(const bh_device *device, const bh_options *options, bh_workspace *work);
+/* An empty one on the device of another, under a memory limit that covers both. */
+bh_status bh_workspace_open_beside(const bh_workspace *other, bh_workspace *work);
 /* Waits for work in flight. Accepts a workspace that failed to open. */
 void bh_workspace_close(bh_workspace *work);
 
@@ -49,12 +51,16 @@ void *bh_temporary_array(bh_workspace *work, size_t count, size_t size);
 void *bh_attach(bh_workspace *work, const char *name, size_t size);
 void *bh_attached(const bh_workspace *work, const char *name);
 
-/* The program of its kernels, once one of them exists. */
-bh_status bh_workspace_program(const bh_workspace *work, bh_program **program);
+/* The program that has a kernel, once one of the workspace's kernels exists. */
+bh_status bh_workspace_program(const bh_workspace *work, const char *kernel, bh_program **program);
+/* The failure of a known-answer check, whose `what` was off by this share of its size. */
+bh_status bh_wrong_answer(const bh_workspace *work, const char *what, double error);
 cl_kernel bh_workspace_kernel(bh_workspace *work, const char *name, bh_status *status);
 
 /* A buffer of reals, zeroed so that a lazy driver fails here rather than in a transform. */
 cl_mem bh_scratch_buffer(bh_workspace *work, size_t count);
+/* A small one that is not zeroed, and so waits for nothing on the queue. */
+cl_mem bh_untouched_buffer(bh_workspace *work, size_t count);
 /* Tables. Reals are rounded to the plan's precision, which overwrites `values`. The `hand_over` forms also
  * free a temporary array. */
 cl_mem bh_upload_reals(bh_workspace *work, double *values, size_t count);

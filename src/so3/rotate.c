@@ -1,6 +1,8 @@
 /* Rotation of coefficients. See kernels/so3/rotate.cl. */
-#include "kernels/so3/rotate.h"
+#include "so3/rotate.h"
+
 #include "harmonics/coefficients.h"
+#include "kernels/so3/rotate.h"
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/sub_batch.h"
@@ -162,6 +164,12 @@ static void rotate_step(bh_chain *chain, const bh_call *call, bh_items items, co
     BH_LAUNCH(chain, "rotate_store", bh_flat_grid(runs, items.count, bh_run_operations(plan)),
               BH_OPERAND(call, at, BH_OUTPUT, format), r->pairs, BH_STRUCT(sizes), plan->runs.runs,
               r->degrees);
+}
+
+void bh_rotate_item(bh_chain *chain, bh_plan *plan, const double matrix[9], bh_span from, bh_span to) {
+    bh_call call = bh_map_call(plan, BH_PREPARE_ROTATE, 1, (bh_array){0}, (bh_array){0}, rotate_step);
+    call.data = &(rotations){1, matrix};
+    rotate_step(chain, &call, (bh_items){0, 1}, (bh_span[BH_OPERANDS]){from, to});
 }
 
 void bh_prepare_rotate(bh_plan *plan, bh_chain *dry_run) {

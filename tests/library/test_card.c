@@ -65,10 +65,10 @@ static void check_operation(fixture *const cards[2], fixture *single, fixture *c
     OK(run_operation(cpu, which, 0, BATCH, input.data, on_cpu.data));
     OK(run_one_by_one(single, which, BATCH, input.data, alone.data));
     for (int repeat = 0; repeat < 2 * number_from("BALLHARM_CARD_REPEATS", 1); repeat++) {
-        memset(found.data, entry.output == SUMS ? 0 : 0xff, all_bytes(&found));
+        memset(found.data, entry.output >= SUMS ? 0 : 0xff, all_bytes(&found));
         OK(run_operation(cards[repeat % 2], which, 0, BATCH, input.data, found.data));
         WITHIN(&found, &alone, batch_limit(single, which), "its items one by one");
-        WITHIN(&found, &on_cpu, EPS, "the CPU's result");
+        WITHIN(&found, &on_cpu, which == OP_PROJECTOR_GRADIENTS ? 10 * EPS : EPS, "the CPU's result");
     }
     verdict judged;
     OK(check_definition(cpu, which, &input, &found, &judged));

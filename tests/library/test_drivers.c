@@ -20,7 +20,7 @@ static subject small_subject(int size, bh_field field, bh_axes axes, double radi
  * for the first, and these tests judge the rest. */
 static void spare_a_simulator(const subject *s) {
     bh_program *program = NULL;
-    OK(bh_workspace_program(&s->plan->work, &program));
+    OK(bh_workspace_program(&s->plan->work, "fft_lines", &program));
     if (strstr(s->plan->work.device.info.platform, "Oclgrind"))
         program->proven = ~0U;
 }
@@ -138,6 +138,29 @@ START_TEST(averaging) {
 }
 END_TEST
 
+/* The size takes the FFT's direct pass. */
+START_TEST(projection_and_reconstruction) {
+    enum { BATCH = 3 };
+    bh_options options = options_for(7, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.prepare = 0;
+    options.group = 2;
+    options.bandlimit = 6;
+    const subject s = make_subject(options);
+    fixture *f = make_fixture(&s, 0);
+    for (int which = OP_PROJECT; which < OPERATIONS; which++) {
+        OK(fixture_prepare(f, which));
+        const reals input = test_items(f, IMAGES, BATCH),
+                    output = test_items(f, operations[which].output, BATCH);
+        verdict judged;
+        OK(fill_input(f, which, &input));
+        OK(run_operation(f, which, 0, BATCH, input.data, output.data));
+        OK(check_definition(f, which, &input, &output, &judged));
+        ck_assert_msg(judged.error <= judged.limit, "%s is %.2g from its definition", operations[which].name,
+                      judged.error);
+    }
+}
+END_TEST
+
 /* With one function, B is a column b, and each operation has a closed form. */
 START_TEST(expansion_shells_and_coefficients) {
     const subject s = small_subject(3, BH_REAL, BH_AXES_XYZ, 0),
@@ -233,6 +256,7 @@ void add_tests(TCase *tests) {
     ADD(points_and_rotation);
     ADD_LOOP(fitting_and_moving, 2);
     ADD(averaging);
+    ADD(projection_and_reconstruction);
     ADD(butterflies);
     ADD(expansion_shells_and_coefficients);
     ADD(shells_there_and_back);

@@ -10,7 +10,7 @@
 
 #include <stdio.h>
 
-enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 8 };
+enum { SIZE = 4, VOXELS = 64, ROOM = 1024, POINTS = 5, GROUPS = 10 };
 
 static struct {
     bh_context *context;
@@ -58,7 +58,7 @@ static bh_status stage_a_batch(int which) {
 static bh_status check_known_answers(int unused) {
     bh_workspace *work = &rig.plan->work;
     bh_program *program = NULL;
-    if (bh_workspace_program(work, &program) != BH_OK)
+    if (bh_workspace_program(work, "fft_lines", &program) != BH_OK)
         abort();
     program->proven = 0;
     bh_check_known_answers(work, BH_AXES_XYZ);
@@ -138,7 +138,28 @@ static bh_status sum_a_particle(void) {
     return status == BH_OK ? bh_average_map(SIZE, sums, NULL, rig.output) : status;
 }
 
-enum { OPERATIONS = 27 };
+/* All the calls on images in turn. The output ends up with the coefficients of a symmetric map. */
+static bh_status use_images(void) {
+    static double sums[5 * VOXELS];
+    const double half_turns[18] = {1, 0, 0, 0, 1, 0, 0, 0, 1, -1, 0, 0, 0, -1, 0, 0, 0, 1};
+    const bh_reconstruct_options options = {sizeof options, 1, .symmetry_count = 2, .symmetry = half_turns};
+    bh_views *views = NULL;
+    bh_projector *projector = NULL;
+    memset(sums, 0, sizeof sums);
+    bh_status status = bh_views_create(rig.plan, 1, half_turns, NULL, &views);
+    status = status ? status : bh_projector_create(rig.plan, &projector);
+    status = status ? status : bh_projector_load(projector, rig.input);
+    status = status ? status : bh_projector_gradients(projector, views, rig.input, 0, NULL, rig.output);
+    status = status ? status : bh_project(views, rig.input, 1, rig.input, rig.output);
+    status = status ? status : bh_backproject(views, rig.input, 0, NULL, rig.output);
+    status = status ? status : bh_sum_images(views, rig.input, 0, NULL, sums);
+    status = status ? status : bh_reconstruct(rig.plan, sums, rig.output, &options, NULL);
+    bh_projector_destroy(projector);
+    bh_views_destroy(views);
+    return status;
+}
+
+enum { OPERATIONS = 28 };
 
 static bh_status operate(int which) {
     bh_plan *p = rig.plan;
@@ -173,6 +194,7 @@ static bh_status operate(int which) {
     case 23: return bh_from_shells(p, 1, out + ROOM / 2, out);
     case 24: return use_a_set_of_shells();
     case 25: return sum_a_particle();
+    case 26: return use_images();
     default: return enqueue();
     }
     // clang-format on
@@ -292,9 +314,20 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
     bh_plan *p = rig.plan;
     cl_mem in = rig.in, out = rig.out;
     bh_shell_set *set = NULL;
+    bh_views *views = NULL;
+    bh_projector *projector = NULL;
     OK(bh_shell_set_create(p, 1, (double[]){2}, &set));
+    OK(bh_views_create(p, 1, turn, NULL, &views));
+    OK(bh_projector_create(p, &projector));
+    OK(bh_plan_prepare(p, BH_PREPARE_RECONSTRUCT));
     const long before = heavy_calls();
     const bh_status statuses[] = {
+        bh_enqueue_project(views, in, 0, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_backproject(views, in, 0, 1, in, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_projector_load(projector, in, 0, 0, NULL, NULL),
+        bh_enqueue_projector_project(projector, views, 0, NULL, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_projector_gradients(projector, views, in, 0, 0, NULL, 0, out, 0, 0, NULL, NULL),
+        bh_enqueue_sum_images(views, in, 0, 0, NULL, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_analyze(p, 3, in, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_synthesize(p, 3, in, 0, out, 0, 0, NULL, NULL),
         bh_enqueue_shells(p, 3, in, 0, out, 0, 0, NULL, NULL),
@@ -315,6 +348,8 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
         bh_enqueue_synthesize_points(rig.points, 3, in, 0, out, 0, 0, NULL, NULL),
     };
     const long after = heavy_calls();
+    bh_views_destroy(views);
+    bh_projector_destroy(projector);
     bh_shell_set_destroy(set);
     bh_points_destroy(rig.points);
     ck_assert_int_eq(after, before);

@@ -154,6 +154,28 @@ START_TEST(a_large_move_has_short_launches) {
 }
 END_TEST
 
+/* Each frequency has at least 5^3 complex products and sums. */
+START_TEST(a_large_projection_has_short_launches) {
+    enum { SIZE = 256, IMAGES_AT_ONCE = 600 };
+    bh_options options = single(SIZE);
+    options.prepare = 0;
+    const subject s = on_a_card(options);
+    bh_views *views = NULL;
+    OK(views_of_items(make_fixture(&s, 0), 0, IMAGES_AT_ONCE, &views));
+    const bh_meter *meter = count_only(&s, _i ? "slices_spread" : "slices_gather");
+    cl_mem volume = untouched(&s, s.voxels * sizeof(float)),
+           images = untouched(&s, sizeof(float) * IMAGES_AT_ONCE * SIZE * SIZE);
+    const bh_status status =
+        _i ? bh_enqueue_backproject(views, images, 0, 0, NULL, 0, volume, 0, 0, NULL, NULL)
+           : bh_enqueue_project(views, volume, 0, 0, NULL, 0, images, 0, 0, NULL, NULL);
+    bh_views_destroy(views);
+    OK(status);
+    AT_MOST(IMAGES_AT_ONCE * M_PI / 8 * SIZE * SIZE * 4 * pow(5, 3) / (double)seen.launches,
+            meter->most_operations);
+    AT_MOST(meter->most_operations, MOST_OPERATIONS);
+}
+END_TEST
+
 START_TEST(fills_and_copies_stay_below_2_gib) {
     const size_t bytes = (size_t)2 << 30;
     const subject s = on_a_card(single(2));
@@ -196,7 +218,10 @@ START_TEST(splitting_changes_no_bit) {
     split.plan->work.traits.pass_bytes = 1;
     fixture *const both[] = {make_fixture(&whole, 50), make_fixture(&split, 50)};
     for (int which = 0; which < (_i < 2 ? OPERATIONS : OP_SYNTHESIZE + 1); which++) {
-        ck_assert_msg(difference(both, which, BATCH) == 0, "%s changed", operations[which].name);
+        /* A card spreads fewer images at a time, and so adds them in another order. */
+        const bool is_reordered = which >= OP_BACKPROJECT && options.shape == BH_SHAPE_GPU;
+        ck_assert_msg(difference(both, which, BATCH) <= (is_reordered ? batch_limit(*both, which) : 0),
+                      "%s changed", operations[which].name);
     }
 }
 END_TEST
@@ -271,6 +296,7 @@ void add_tests(TCase *tests) {
     ADD_LOOP(a_large_transform_has_short_launches, 2);
     ADD_LOOP(a_large_fit_has_short_launches, 2);
     ADD(a_large_move_has_short_launches);
+    ADD_LOOP(a_large_projection_has_short_launches, 2);
     ADD(fills_and_copies_stay_below_2_gib);
     ADD_LOOP(splitting_changes_no_bit, 4);
     ADD_LOOP(every_work_group_gives_the_same_results, 3);

@@ -18,7 +18,8 @@ static bh_options options_with(bh_field field) {
 /* The output starts as other bytes each time, so any that are left unwritten differ. */
 static bool is_steady(const bench *b, int which, size_t batch) {
     cl_command_queue queue = bh_context_queue(test_context());
-    const size_t bytes = batch * output_bytes(b, which), all = bytes + 2 * (size_t)GUARD;
+    const size_t bytes = (operations[which].output >= SUMS ? 1 : batch) * output_bytes(b, which),
+                 all = bytes + 2 * (size_t)GUARD;
     char *blank = scratch(all, 1), *found = scratch(all, 1), *first = scratch(bytes, 1);
     cl_mem in = device_copy(queue, input_for(b, which, batch), batch * input_bytes(b, which)),
            out = device_copy(queue, NULL, all);
@@ -42,6 +43,17 @@ START_TEST(the_same_bits_and_nothing_else) {
     for (int which = 0; which < ARRAY_OPERATIONS; which++) {
         OK(fixture_prepare(b.f, which));
         ck_assert_msg(is_steady(&b, which, _i ? 1 : BATCH), "%s varied, strayed or failed (%s)",
+                      operations[which].name, bh_last_error());
+    }
+}
+END_TEST
+
+/* Sums of a reconstruction start from what is there, and are a back-projection's kernels again. */
+START_TEST(the_same_images_and_nothing_else) {
+    const bench b = make_bench(options_with(BH_REAL));
+    for (int which = OP_PROJECT; which <= OP_BACKPROJECT; which++) {
+        OK(fixture_prepare(b.f, which));
+        ck_assert_msg(is_steady(&b, which, BATCH), "%s varied, strayed or failed (%s)",
                       operations[which].name, bh_last_error());
     }
 }
@@ -100,6 +112,7 @@ END_TEST
 
 void add_tests(TCase *tests) {
     ADD_LOOP(the_same_bits_and_nothing_else, 2);
+    ADD(the_same_images_and_nothing_else);
     ADD(the_same_alignment);
     ADD(the_same_fit_move_and_sums);
 }

@@ -102,3 +102,25 @@ def shells(size: int, radii: np.ndarray, max_l: int, whole_cube: bool = False) -
     angular = special.sph_harm_y(l[:, None], m[:, None], theta, phi).conj()
     inside = whole_cube | (r < 1 - 1e-12)
     return special.spherical_jn(l[:, None], np.multiply.outer(radii, r)[:, None]) * angular * inside
+
+
+def ctf_values(size, pixel, u, v, degrees, kv=300, cs=2.7, contrast=0.1, phase=0, b_factor=0, scale=1):
+    """[kx, ky] in the order of an FFT."""
+    kx, ky = np.meshgrid(*[np.fft.fftfreq(size, pixel)] * 2, indexing="ij")
+    wavelength, square = 12.2643247 / np.sqrt(1e3 * kv * (1 + 0.978466e-3 * kv)), kx**2 + ky**2
+    angle = np.arctan2(ky, kx) - np.radians(degrees)
+    defocus = u * np.cos(angle) ** 2 + v * np.sin(angle) ** 2
+    aberration = np.pi * wavelength * square * (defocus - 1e7 * cs * wavelength**2 * square / 2)
+    return scale * np.exp(-b_factor * square / 4) * np.sin(aberration + np.arcsin(contrast) + np.radians(phase))
+
+
+def projection(volume, matrix, origin=(0, 0), ctf=1):
+    """The direct sum, from [x, y, z] to [x, y]."""
+    size = len(volume)
+    x, frequencies = np.arange(size) - size // 2, np.rint(np.fft.fftfreq(size, 1 / size))
+    k = np.stack(np.meshgrid(frequencies, frequencies, indexing="ij"), -1).reshape(-1, 2)
+    waves = np.exp(-2j * np.pi / size * (np.asarray(matrix)[:, :2] @ k.T)[..., None] * x)
+    rows = (waves[0] @ volume.reshape(size, -1)).reshape(-1, size, size)
+    spectrum = np.einsum("kyz,ky,kz->k", rows, waves[1], waves[2])
+    spectrum *= np.exp(2j * np.pi / size * k @ origin) * (4 * (k**2).sum(1) < size**2)
+    return np.fft.fftshift(np.fft.ifft2(spectrum.reshape(size, size) * ctf).real)

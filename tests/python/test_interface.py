@@ -16,7 +16,7 @@ HEADERS = "".join(path.read_text() for path in sorted((ROOT / "include" / "ballh
 
 
 def test_every_operation_on_a_batch_is_in_the_one_list():
-    batched = set(re.findall(r"bh_status bh_(\w+)\([^)]*size_t batch", HEADERS)) - {
+    batched = set(re.findall(r"bh_status bh_(\w+)\([^)]*(?:size_t batch|bh_views \*views)", HEADERS)) - {
         "profile_batch",
         "fit_advice",
     }

@@ -4,7 +4,7 @@ import numpy as np
 import pyopencl as cl
 import pyopencl.array
 import pytest
-from ballharm import Plan, matrix_from_euler
+from ballharm import Plan, Reconstruction, matrix_from_euler
 from conftest import blobs, relative
 
 
@@ -84,3 +84,19 @@ def test_nothing_is_copied_and_events_are_obeyed(queue, rng):
     for wrong in volume.T, cl.array.empty(unordered, f.shape, "f4"):
         with pytest.raises(TypeError, match="never copied"):
             plan.analyze(wrong)
+
+
+def test_images_and_their_sums_stay_on_the_device(queue, rng):
+    plan, matrices = Plan(12, 1e-4, "float32"), matrix_from_euler(rng.uniform(-3, 3, (90, 3)))
+    volume, transfer = blobs(12, (1, 2, -1)).astype("f4"), rng.uniform(1, 2, (90, 12, 12)).astype("f4")
+    images = plan.project(volume, matrices, ctf=transfer)
+    there = [cl.array.to_device(queue, array) for array in (volume, images, transfer)]
+    for source in there[0], plan.projector(there[0]):
+        assert np.array_equal(plan.project(source, matrices, ctf=there[2]).get(), images)
+    assert np.array_equal(plan.backproject(there[1], matrices).get(), plan.backproject(images, matrices))
+    assert np.array_equal(plan.project_gradients(*there[:2], matrices).get(), plan.project_gradients(volume, images, matrices))
+    halves = Reconstruction(plan), Reconstruction(plan)
+    halves[0].add(there[1][:40], matrices[:40], ctf=transfer[:40])
+    halves[1].add(images[40:], matrices[40:], ctf=transfer[40:])
+    found = halves[0].solve_halves(halves[1], wiener=False)
+    assert relative(found.volume.get(), plan.reconstruct(images, matrices, ctf=transfer).volume) < 1e-4

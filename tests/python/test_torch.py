@@ -133,3 +133,17 @@ def test_the_docs():
     for source in snippets(ROOT / "docs" / "torch.md", "python"):
         Path("snippet.py").write_text(source)
         run_python("snippet.py")
+
+
+@pytest.mark.parametrize(("size", "axes"), [(6, "xyz"), (5, "zyx")])
+def test_gradcheck_of_images(size, axes):
+    plan, ctf = Plan(size, 1e-12, axes=axes, prepare=()), ballharm.Ctf(3, [9000, 14000], 8000, 30)
+    matrices, origins = torch.tensor(np.array([TURNS[0], np.eye(3)]), requires_grad=True), random(2)
+    for function, given in (bt.project, random(size, size, size)), (bt.backproject, random(2, size, size)):
+        imaging = partial(function, plan, ctf=ctf)
+        assert torch.autograd.gradcheck(imaging, (given, matrices, origins), atol=1e-4, rtol=1e-5)
+        assert torch.autograd.gradgradcheck(partial(imaging, matrices=TURNS), (given,), atol=1e-7, rtol=1e-6)
+        on_host = getattr(plan, function.__name__)(given.detach().numpy(), TURNS, ctf=ctf)
+        assert np.array_equal(imaging(given, TURNS).detach().numpy(), on_host)
+    with pytest.raises(ValueError, match="the CTF gets no gradient"):
+        bt.project(plan, random(size, size, size), TURNS, ctf=random(size, size))

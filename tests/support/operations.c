@@ -47,6 +47,24 @@ char *input_for(const bench *b, operation which, size_t batch) {
     return input.data;
 }
 
+/* The views are released while the work may still be waiting. */
+static bh_status enqueue_on_images(const fixture *f, operation which, size_t batch, cl_mem in, cl_mem out,
+                                   size_t at) {
+    cl_mem volume = device_copy(bh_context_queue(test_context()), f->volume.data, all_bytes(&f->volume));
+    bh_views *views = NULL;
+    OK(views_of_items(f, 0, batch, &views));
+    const bh_status status =
+        which == OP_PROJECT ? bh_enqueue_project(views, volume, 0, batch, in, 0, out, at, 0, NULL, NULL)
+        : which == OP_PROJECTOR_PROJECT
+            ? bh_enqueue_projector_project(f->projector, views, 0, NULL, 0, out, at, 0, NULL, NULL)
+        : which == OP_BACKPROJECT ? bh_enqueue_backproject(views, in, 0, 0, NULL, 0, out, at, 0, NULL, NULL)
+        : which == OP_SUM_IMAGES
+            ? bh_enqueue_sum_images(views, in, 0, 0, NULL, 0, out, at, 0, NULL, NULL)
+            : bh_enqueue_projector_gradients(f->projector, views, in, 0, 0, NULL, 0, out, at, 0, NULL, NULL);
+    bh_views_destroy(views);
+    return status;
+}
+
 static bh_status enqueue(const bench *b, operation which, size_t batch, cl_mem in, cl_mem out, size_t at,
                          const item_arguments *own) {
     const fixture *f = b->f;
@@ -75,6 +93,8 @@ static bh_status enqueue(const bench *b, operation which, size_t batch, cl_mem i
     case OP_ANALYZE_POINTS: return bh_enqueue_analyze_points(f->points, ARRAYS, NO_EVENTS);
     case OP_SYNTHESIZE_POINTS: return bh_enqueue_synthesize_points(f->points, ARRAYS, NO_EVENTS);
     case OP_MOVE: return bh_move_buffers(p, ARRAYS, batch, own->matrices, own->shifts, 0, NULL);
+    case OP_PROJECT: case OP_PROJECTOR_PROJECT: case OP_PROJECTOR_GRADIENTS: case OP_BACKPROJECT: case OP_SUM_IMAGES:
+        return enqueue_on_images(f, which, batch, in, out, at);
     case OP_ALIGN: case OP_FIT: case OP_SUM_PARTICLES: break;
     }
     // clang-format on

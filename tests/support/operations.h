@@ -3,6 +3,7 @@
 #pragma once
 
 #include "checks/definitions.h"
+#include "checks/projection.h"
 #include "support.h"
 
 typedef struct {

@@ -1,6 +1,7 @@
 #include "checks/definitions.h"
 
 #include "checks/molecule.h"
+#include "checks/projection.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -9,6 +10,10 @@
 #define POSE_LIMIT 2e-3
 /* Of an expansion to the default tolerance. */
 #define EXPANSION_LIMIT 1e-5
+/* Of the derivatives by a rotation, in eps, as the header states it. */
+#define GRADIENT_LIMIT 10
+/* How much a grid's taper may magnify rounding. */
+#define GRID_ROUNDING 10
 
 enum { SAMPLES = 32, MOST_ARRAYS = 4 };
 
@@ -47,19 +52,12 @@ static reals input_of(trial *t, operation which) {
     return input;
 }
 
-static double dot(const reals *a, const reals *b) {
-    double sum = 0;
-    for (size_t i = 0; i < a->count; i++)
-        sum += get_real(a, i) * get_real(b, i);
-    return sum;
-}
-
 /* ---- By the basis functions ---- */
 
 static double value_at(trial *t, const reals *coefficients, const double x[3], double *row) {
     if (t->status == BH_OK)
         t->status = bh_direct_points(t->basis, 1, x, coefficients->count, NULL, row);
-    return dot(coefficients, &(reals){row, coefficients->count, 1});
+    return inner_product(coefficients, &(reals){row, coefficients->count, 1});
 }
 
 /* The output's function at some places, against the input's there. A rotation is undone first. */
@@ -91,8 +89,8 @@ static double error_at_places(trial *t, operation which) {
 /* Against noise, which sees an error in any direction at about its relative size. */
 static double error_of_adjoint(trial *t, operation adjoint) {
     const reals noise = input_of(t, adjoint), image = applied(t, adjoint, &noise);
-    return fabs(dot(&t->out, &noise) - dot(&t->in, &image)) /
-           sqrt(dot(&t->out, &t->out) * dot(&noise, &noise) / (double)noise.count);
+    return fabs(inner_product(&t->out, &noise) - inner_product(&t->in, &image)) /
+           sqrt(inner_product(&t->out, &t->out) * inner_product(&noise, &noise) / (double)noise.count);
 }
 
 static double error_of_shells(trial *t, const reals *volume, const reals *shells) {
@@ -145,7 +143,7 @@ static void define_kam(const trial *t, basis_run own, const reals *exact) {
         bh_basis_index(t->basis, k, own.l, 0, &start);
         const reals column = items_of(&t->in, 1, start, row.count);
         set_real(exact, bh_kam_offset(t->basis, own.l) + (size_t)(own.k - 1) * side + k - 1,
-                 dot(&row, &column));
+                 inner_product(&row, &column));
     }
 }
 
@@ -153,7 +151,7 @@ static void define_run(const trial *t, operation which, basis_run own, const rea
     const reals a = items_of(&t->in, 1, own.start, 2 * (size_t)own.l + 1);
     const double past = (own.root - lowpass_bandlimit(t->f)) / lowpass_edge(t->f);
     if (which == OP_POWER)
-        set_real(exact, own.rank, dot(&a, &a));
+        set_real(exact, own.rank, inner_product(&a, &a));
     else if (which == OP_KAM)
         define_kam(t, own, exact);
     for (size_t i = 0; i < a.count && operations[which].output == COEFFICIENTS; i++) {
@@ -244,6 +242,12 @@ static double error_of(trial *t, operation which) {
     case OP_MOVE:
     case OP_SUM_PARTICLES:
         return error_of_map(t, which);
+    case OP_PROJECT:
+    case OP_PROJECTOR_PROJECT:
+    case OP_PROJECTOR_GRADIENTS:
+    case OP_BACKPROJECT:
+    case OP_SUM_IMAGES:
+        break;
     }
     return NAN;
 }
@@ -255,6 +259,11 @@ static reals last_item(const fixture *f, array_kind kind, const reals *items) {
 
 bh_status check_definition(const fixture *f, operation which, const reals *input, const reals *output,
                            verdict *found) {
+    if (which >= OP_PROJECT) {
+        found->limit = f->options.eps * (which == OP_PROJECTOR_GRADIENTS ? GRADIENT_LIMIT : 1);
+        found->limit = fmax(found->limit, which == OP_SUM_IMAGES ? EXPANSION_LIMIT : 0);
+        return check_on_images(f, which, input, output, &found->error);
+    }
     trial t = {f, bh_plan_basis(f->plan), .in = last_item(f, operations[which].input, input),
                .out = last_item(f, operations[which].output, output)};
     t.item = input->count / t.in.count - 1;
@@ -269,5 +278,7 @@ bh_status check_definition(const fixture *f, operation which, const reals *input
 }
 
 double batch_limit(const fixture *f, operation which) {
-    return operations[which].output != SUMS ? 0 : f->options.precision == BH_SINGLE ? 1e-6 : 1e-14;
+    return operations[which].output < SUMS ? 0
+                                           : (f->options.precision == BH_SINGLE ? 1e-6 : 1e-14) *
+                                                 (which >= OP_PROJECT ? GRID_ROUNDING : 1);
 }

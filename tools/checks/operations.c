@@ -1,6 +1,7 @@
 #include "checks/operations.h"
 
 #include "checks/molecule.h"
+#include "checks/projection.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -30,11 +31,16 @@ const operation_entry operations[OPERATIONS] = {
     [OP_MOVE] = {"move", VOLUMES, VOLUMES},
     [OP_FIT] = {"fit", VOLUMES, POSES},
     [OP_SUM_PARTICLES] = {"sum_particles", VOLUMES, SUMS},
+    [OP_PROJECT] = {"project", IMAGES, IMAGES},
+    [OP_PROJECTOR_PROJECT] = {"projector_project", IMAGES, IMAGES},
+    [OP_PROJECTOR_GRADIENTS] = {"projector_gradients", IMAGES, GRADIENTS},
+    [OP_BACKPROJECT] = {"backproject", IMAGES, SUMMED_VOLUME},
+    [OP_SUM_IMAGES] = {"sum_images", IMAGES, IMAGE_SUMS},
 };
 
 /* ---- Arrays ---- */
 
-static void *allocate(size_t count, size_t size) {
+void *allocate_or_exit(size_t count, size_t size) {
     void *memory = calloc(count + 1, size);
     if (!memory) {
         fputs("ballharm: out of host memory while checking the operations\n", stderr);
@@ -64,7 +70,11 @@ reals item_layout(const fixture *f, array_kind kind) {
         [POWERS] = {bh_basis_run_count(basis), 1},
         [KAM] = {bh_kam_offset(basis, (int)degrees), parts},
         [POSES] = {POSE_REALS, 1},
+        [IMAGES] = {size * size, 1},
+        [GRADIENTS] = {8, 1},
         [SUMS] = {3 * size * size * (size / 2 + 1), 1},
+        [SUMMED_VOLUME] = {size * size * size, 1},
+        [IMAGE_SUMS] = {bh_reconstruction_reals(f->options.size), 1},
     };
     return (reals){NULL, layouts[kind].count, layouts[kind].parts,
                    f->options.precision == BH_SINGLE && kind != SUMS};
@@ -72,9 +82,16 @@ reals item_layout(const fixture *f, array_kind kind) {
 
 reals new_items(const fixture *f, array_kind kind, size_t count) {
     reals items = item_layout(f, kind);
-    items.count *= kind == SUMS ? 1 : count;
-    items.data = allocate(all_bytes(&items), 1);
+    items.count *= kind >= SUMS ? 1 : count;
+    items.data = allocate_or_exit(all_bytes(&items), 1);
     return items;
+}
+
+double inner_product(const reals *a, const reals *b) {
+    double sum = 0;
+    for (size_t i = 0; i < a->count; i++)
+        sum += get_real(a, i) * get_real(b, i);
+    return sum;
 }
 
 double relative_error(const reals *found, const reals *exact) {
@@ -117,8 +134,9 @@ double lowpass_edge(const fixture *f) {
 }
 
 item_arguments new_arguments(const fixture *f, operation which, size_t first, size_t batch) {
-    item_arguments all = {allocate(batch, sizeof(bh_pose)), allocate(9 * batch, sizeof(double)),
-                          allocate(3 * batch, sizeof(double)),
+    item_arguments all = {allocate_or_exit(batch, sizeof(bh_pose)),
+                          allocate_or_exit(9 * batch, sizeof(double)),
+                          allocate_or_exit(3 * batch, sizeof(double)),
                           new_items(f, VOLUMES, which == OP_FIT || which == OP_SUM_PARTICLES ? batch : 0)};
     for (size_t i = 0; i < batch; i++) {
         all.poses[i] = pose_of_item(first + i);
@@ -141,14 +159,14 @@ void free_arguments(item_arguments *arguments) {
 
 /* About half lie outside the ball. */
 static bh_status place_points(fixture *f) {
-    f->coordinates = allocate(3 * f->point_count, sizeof(double));
+    f->coordinates = allocate_or_exit(3 * f->point_count, sizeof(double));
     fill_noise(&(reals){f->coordinates, 3 * f->point_count, 1}, 0);
     return bh_points_create(f->plan, f->point_count, f->coordinates, &f->points);
 }
 
 static bh_status choose_radii(fixture *f) {
     const size_t runs = bh_basis_run_count(bh_plan_basis(f->plan));
-    double *roots = allocate(runs, sizeof *roots), radii[SET_RADII];
+    double *roots = allocate_or_exit(runs, sizeof *roots), radii[SET_RADII];
     bh_basis_runs(bh_plan_basis(f->plan), NULL, NULL, roots, NULL);
     for (size_t i = 0; i < SET_RADII; i++) {
         f->set_runs[i] = (2 * i + 1) % SET_RADII * (runs - 1) / (SET_RADII - 1);
@@ -172,6 +190,13 @@ static bh_status prepare_molecule(fixture *f, operation which) {
     return status;
 }
 
+static bh_status prepare_projector(fixture *f) {
+    f->volume = new_items(f, VOLUMES, 1);
+    fill_noise(&f->volume, 0);
+    const bh_status status = bh_projector_create(f->plan, &f->projector);
+    return status == BH_OK ? bh_projector_load(f->projector, f->volume.data) : status;
+}
+
 bh_status fixture_prepare(fixture *f, operation which) {
     const unsigned kinds = 1U << operations[which].input | 1U << operations[which].output;
     if (!f->gains.data) {
@@ -184,6 +209,8 @@ bh_status fixture_prepare(fixture *f, operation which) {
         return choose_radii(f);
     if ((which == OP_ALIGN && !f->target.data) || (which == OP_FIT && !f->reference))
         return prepare_molecule(f, which);
+    if (kinds & 1U << IMAGES && !f->volume.data)
+        return prepare_projector(f);
     return bh_plan_prepare(f->plan, kinds & 1U << SHELLS ? BH_PREPARE_TRANSFORM : 0);
 }
 
@@ -191,6 +218,8 @@ void fixture_release(fixture *f) {
     bh_points_destroy(f->points);
     bh_shell_set_destroy(f->set);
     bh_reference_destroy(f->reference);
+    bh_projector_destroy(f->projector);
+    free(f->volume.data);
     free(f->coordinates);
     free(f->gains.data);
     free(f->target.data);
@@ -201,7 +230,8 @@ bh_status fill_input(const fixture *f, operation which, const reals *input) {
     const size_t length = item_layout(f, operations[which].input).count;
     bh_status status = BH_OK;
     fill_noise(input, (unsigned short)(which + 1));
-    for (size_t i = 0; which >= OP_ALIGN && i < input->count / length && status == BH_OK; i++) {
+    for (size_t i = 0;
+         which >= OP_ALIGN && which < OP_PROJECT && i < input->count / length && status == BH_OK; i++) {
         const reals item = items_of(input, length, i, 1);
         const bh_pose pose = pose_of_item(i);
         double inverse[9];
@@ -226,8 +256,8 @@ static bh_status expand(const fixture *f, size_t batch, const void *in, void *ou
 
 static bh_status find_poses(const fixture *f, operation which, size_t batch, const void *in,
                             const void *weights, void *out) {
-    bh_alignment *aligned = allocate(batch, sizeof *aligned);
-    bh_pose *fitted = allocate(batch, sizeof *fitted);
+    bh_alignment *aligned = allocate_or_exit(batch, sizeof *aligned);
+    bh_pose *fitted = allocate_or_exit(batch, sizeof *fitted);
     const bh_align_options for_align = {sizeof for_align, .mirror = 1};
     const bh_fit_options for_fit = {sizeof for_fit, .mirror = 1};
     const bh_status status = which == OP_ALIGN
@@ -248,8 +278,8 @@ static bh_status find_poses(const fixture *f, operation which, size_t batch, con
     return status;
 }
 
-static bh_status call(const fixture *f, operation which, size_t batch, const void *in, void *out,
-                      const item_arguments *own) {
+static bh_status call(const fixture *f, operation which, size_t first, size_t batch, const void *in,
+                      void *out, const item_arguments *own) {
     bh_plan *p = f->plan;
     // clang-format off
     switch (which) {
@@ -275,6 +305,8 @@ static bh_status call(const fixture *f, operation which, size_t batch, const voi
     case OP_ALIGN: case OP_FIT: return find_poses(f, which, batch, in, own->weights.data, out);
     case OP_MOVE: return bh_move(p, batch, in, out, batch, own->matrices, own->shifts);
     case OP_SUM_PARTICLES: return bh_sum_particles(p, batch, in, batch, own->weights.data, own->poses, NULL, out, NULL);
+    case OP_PROJECT: case OP_PROJECTOR_PROJECT: case OP_PROJECTOR_GRADIENTS: case OP_BACKPROJECT: case OP_SUM_IMAGES:
+        return run_on_images(f, which, first, batch, in, out);
     }
     // clang-format on
     return BH_ERROR_ARGUMENT;
@@ -283,7 +315,7 @@ static bh_status call(const fixture *f, operation which, size_t batch, const voi
 bh_status run_operation(const fixture *f, operation which, size_t first, size_t batch, const void *in,
                         void *out) {
     item_arguments own = new_arguments(f, which, first, batch);
-    const bh_status status = call(f, which, batch, in, out, &own);
+    const bh_status status = call(f, which, first, batch, in, out, &own);
     free_arguments(&own);
     return status;
 }
@@ -291,7 +323,7 @@ bh_status run_operation(const fixture *f, operation which, size_t first, size_t 
 bh_status run_one_by_one(const fixture *f, operation which, size_t batch, const void *in, void *out) {
     const reals input = item_layout(f, operations[which].input),
                 output = item_layout(f, operations[which].output);
-    const size_t step = operations[which].output == SUMS ? 0 : all_bytes(&output);
+    const size_t step = operations[which].output >= SUMS ? 0 : all_bytes(&output);
     bh_status status = BH_OK;
     for (size_t i = 0; i < batch && status == BH_OK; i++)
         status =

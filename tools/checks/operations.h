@@ -6,6 +6,7 @@
 #include "files/reals.h"
 
 #include <ballharm/average.h>
+#include <ballharm/project.h>
 
 typedef enum {
     OP_ANALYZE,
@@ -30,14 +31,20 @@ typedef enum {
     OP_ALIGN,
     OP_MOVE,
     OP_FIT,
-    OP_SUM_PARTICLES
+    OP_SUM_PARTICLES,
+    OP_PROJECT,
+    OP_PROJECTOR_PROJECT,
+    OP_PROJECTOR_GRADIENTS,
+    OP_BACKPROJECT,
+    OP_SUM_IMAGES
 } operation;
 
 /* Those below each of these need only a plan, are linear or quadratic maps, or exist. The last need real
- * values. */
-enum { PLAN_OPERATIONS = OP_SHELLS_AT, ARRAY_OPERATIONS = OP_ALIGN, OPERATIONS = OP_SUM_PARTICLES + 1 };
+ * values, and those from OP_PROJECT on have a view for each item. */
+enum { PLAN_OPERATIONS = OP_SHELLS_AT, ARRAY_OPERATIONS = OP_ALIGN, OPERATIONS = OP_SUM_IMAGES + 1 };
 
-/* Poses are a matrix, a shift and a correlation. Sums are one item that the whole batch adds to. */
+/* Poses are a matrix, a shift and a correlation. The kinds from SUMS on are one item that the whole batch
+ * adds to. */
 typedef enum {
     VOLUMES,
     COEFFICIENTS,
@@ -49,7 +56,11 @@ typedef enum {
     POWERS,
     KAM,
     POSES,
-    SUMS
+    IMAGES,
+    GRADIENTS,
+    SUMS,
+    SUMMED_VOLUME,
+    IMAGE_SUMS
 } array_kind;
 enum { POSE_REALS = 13, SET_RADII = 5, EXPAND_ITERATIONS = 2 };
 
@@ -72,6 +83,8 @@ typedef struct {
     bh_shell_set *set;
     reals gains, target; /* the second has the molecule's coefficients */
     bh_reference *reference;
+    reals volume; /* of noise, which the projector has too */
+    bh_projector *projector;
 } fixture;
 
 /* Comes before the rest for each operation. */
@@ -81,6 +94,7 @@ void fixture_release(fixture *f);
 /* One item, with no data. */
 reals item_layout(const fixture *f, array_kind kind);
 /* Zeroed, and for the caller to free. The process ends if there is no memory for it. */
+void *allocate_or_exit(size_t count, size_t size);
 reals new_items(const fixture *f, array_kind kind, size_t count);
 
 /* What each item's arguments are made from. Every third mirrors, and every third has a negative weight. */
@@ -89,7 +103,7 @@ double weight_of_item(size_t item);
 double lowpass_bandlimit(const fixture *f);
 double lowpass_edge(const fixture *f);
 
-/* Noise, or for the last four operations, the molecule in each item's pose and times its weight. */
+/* Noise, or for the operations on poses, the molecule in each item's pose and times its weight. */
 bh_status fill_input(const fixture *f, operation which, const reals *input);
 
 /* The arguments of items `first` to `first + batch - 1`. */
@@ -108,5 +122,6 @@ bh_status run_operation(const fixture *f, operation which, size_t first, size_t 
 /* Runs it on each item by itself. */
 bh_status run_one_by_one(const fixture *f, operation which, size_t batch, const void *in, void *out);
 
+double inner_product(const reals *a, const reals *b);
 /* In the l2 norm. It is NaN if any entry is. */
 double relative_error(const reals *found, const reals *exact);

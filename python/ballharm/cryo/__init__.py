@@ -4,6 +4,6 @@ It needs the extra [cryo]. Notices go to the logger "ballharm.cryo".
 """
 
 from ._refine import Result, average, fit
-from ._symmetry import point_group
+from .._point_groups import point_group
 
 __all__ = ["Result", "average", "fit", "point_group"]

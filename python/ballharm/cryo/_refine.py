@@ -16,7 +16,7 @@ from . import _references, _report
 from ._particles import AT_LIMIT, FLAGS, Grid, Particles
 from ._rounds import halves_of, named, run_rounds
 from ._running import Checkpoint, Runner, log
-from ._symmetry import point_group
+from .._point_groups import point_group
 from ._worker import Job, Search
 
 Name = str | os.PathLike[str]

@@ -12,15 +12,18 @@ static int take_out(int *number, int factor) {
     return count;
 }
 
+int bh_other_factors(int length) {
+    take_out(&length, 2);
+    take_out(&length, 3);
+    take_out(&length, 5);
+    return length;
+}
+
 int bh_smooth_length(int least) {
-    for (int length = bh_round_up(BH_MAX(least, 1), 4);; length += 4) {
-        int rest = length;
-        take_out(&rest, 2);
-        take_out(&rest, 3);
-        take_out(&rest, 5);
-        if (rest == 1)
-            return length;
-    }
+    int length = bh_round_up(BH_MAX(least, 1), 4);
+    while (bh_other_factors(length) > 1)
+        length += 4;
+    return length;
 }
 
 /* Twos go in threes. Those left over join a 3 where that saves a pass, and 8 2 is better done as 4 4. The
@@ -44,7 +47,8 @@ int bh_radices(int length, unsigned char radices[BH_MOST_PASSES]) {
 
 int bh_shuffled_place(int length, int frequency) {
     unsigned char radices[BH_MOST_PASSES];
-    int place = 0;
+    int place = frequency % bh_other_factors(length);
+    frequency /= bh_other_factors(length);
     const int passes = bh_radices(length, radices);
     for (int pass = 0; pass < passes; pass++) {
         place = place * radices[pass] + frequency % radices[pass];
@@ -53,18 +57,25 @@ int bh_shuffled_place(int length, int frequency) {
     return place;
 }
 
+static void put_root(int power, int length, double *root) {
+    const long double angle = 2 * BH_LONG_PI * power / length;
+    root[0] = (double)cosl(angle);
+    root[1] = (double)-sinl(angle);
+}
+
 void bh_twiddles(int length, double *twiddles) {
     unsigned char radices[BH_MOST_PASSES];
-    const int passes = bh_radices(length, radices);
-    for (int pass = 0; pass < passes; length /= radices[pass++])
-        for (int j = 0; j < length / radices[pass]; j++)
-            for (int t = 1; t < radices[pass]; t++) {
-                const long double angle = 2 * BH_LONG_PI * j * t / length;
-                *twiddles++ = (double)cosl(angle);
-                *twiddles++ = (double)-sinl(angle);
-            }
+    const int passes = bh_radices(length, radices), smooth = length / bh_other_factors(length);
+    for (int j = 0; smooth < length && j < length; j++)
+        put_root(j, length, twiddles + 2 * ((size_t)length + j));
+    twiddles += 2 * (size_t)(length - smooth);
+    for (int pass = 0, n = smooth; pass < passes; n /= radices[pass++])
+        for (int j = 0; j < n / radices[pass]; j++)
+            for (int t = 1; t < radices[pass]; t++, twiddles += 2)
+                put_root(j * t, n, twiddles);
 }
 
 double bh_fft_operations(int length) {
-    return 5.0 * length * log2(length);
+    const int others = bh_other_factors(length);
+    return length * (5 * log2((double)length / others) + 8 * (others - 1));
 }

@@ -1,6 +1,6 @@
-/* Conjugate gradients on B*B x = B*f, with every vector and scalar on the device.
+/* Conjugate gradients on A x = b, with every vector and scalar on the device.
  *
- * The residual and the direction are divided by the largest entry of B*f, so that their squares neither
+ * The residual and the direction are divided by the largest entry of b, so that their squares neither
  * overflow nor underflow whatever the data's units. A job takes CHUNK consecutive reals, and z is
  * the item. Each has `count` reals in a vector, and STATE_COUNT in the state.
  */
@@ -12,7 +12,7 @@ INLINE real combine(int step, real total, real term) {
 }
 
 /* Each work-item's share of max |a| for STEP_SCALE, else of sum a b, or of sum a without `product`. */
-KERNEL void expand_reduce(bh_jobs jobs, __global const real *a, __global const real *b,
+KERNEL void solver_reduce(bh_jobs jobs, __global const real *a, __global const real *b,
                           __global real *partials, ulong count, int step, int product) {
     const int job = FLAT_JOB;
     if ((ulong)job * CHUNK >= count)
@@ -27,7 +27,7 @@ KERNEL void expand_reduce(bh_jobs jobs, __global const real *a, __global const r
 }
 
 /* One work-item. Once the residual is down to `least`, the step length is 0 and the item stays as it is. */
-KERNEL void expand_decide(bh_jobs jobs, __global const real *partials, __global real *state, int count,
+KERNEL void solver_decide(bh_jobs jobs, __global const real *partials, __global real *state, int count,
                           int step, real least) {
     if (JOB_X >= jobs.x || ITEM > 0)
         return;
@@ -49,7 +49,7 @@ KERNEL void expand_decide(bh_jobs jobs, __global const real *partials, __global 
     }
 }
 
-KERNEL void expand_update(bh_jobs jobs, __global real *solution, ulong offset, __global real *residual,
+KERNEL void solver_update(bh_jobs jobs, __global real *solution, ulong offset, __global real *residual,
                           __global real *direction, __global const real *image, __global const real *state,
                           ulong count, int step) {
     const int job = FLAT_JOB;

@@ -1,4 +1,4 @@
-/* The scalars of the conjugate gradients in expand.cl, and the steps that set them. */
+/* The scalars of the conjugate gradients in solver.cl, and the steps that set them. */
 #pragma once
 
 enum { STATE_RESIDUAL, STATE_SCALE, STATE_SQUARE, STATE_FIRST_SQUARE, STATE_ALPHA, STATE_BETA, STATE_COUNT };

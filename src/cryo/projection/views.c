@@ -1,0 +1,135 @@
+#include "cryo/projection/views.h"
+
+#include "kernels/cryo/projection/views.h"
+#include "runtime/error.h"
+#include "runtime/numbers.h"
+#include "so3/math/rotation.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* ---- Checks ---- */
+
+/* A defocus below this many angstroms, unless it is 0, can only be in micrometres. */
+#define LEAST_DEFOCUS 20
+
+bh_status bh_ctf_check(const bh_ctf *ctf, size_t index) {
+    if (!ctf)
+        return BH_NULL_ARGUMENT("ctf");
+    const struct {
+        const char *name, *unit;
+        double value, least, most;
+    } limits[] = {
+        {"pixel size", " angstroms", ctf->pixel_size, 0.05, 1e4},
+        {"defocus", " angstroms", ctf->defocus_u, -1e6, 1e6},
+        {"second defocus", " angstroms", ctf->defocus_v, -1e6, 1e6},
+        {"angle of astigmatism", " degrees", ctf->astigmatism_degrees, -1e6, 1e6},
+        {"voltage", " kV", ctf->voltage, 10, 5000},
+        {"spherical aberration", " mm", ctf->spherical_aberration, -100, 100},
+        {"amplitude contrast", "", ctf->amplitude_contrast, 0, 1},
+        {"phase shift", " degrees", ctf->phase_shift_degrees, -1e6, 1e6},
+        /* Sharpening is limited to a factor of e^20 at Nyquist. */
+        {"B-factor", " square angstroms", ctf->b_factor, -320 * ctf->pixel_size * ctf->pixel_size, 1e8},
+        {"CTF scale factor", "", ctf->scale, -1e6, 1e6},
+    };
+    for (size_t i = 0; i < BH_LENGTH(limits); i++)
+        if (!(limits[i].value >= limits[i].least && limits[i].value <= limits[i].most))
+            return BH_BAD_ARGUMENT("the %s of image %zu is %g: it must be finite, and from %g to %g%s",
+                                   limits[i].name, index, limits[i].value, limits[i].least, limits[i].most,
+                                   limits[i].unit);
+    const double defocus = fmax(fabs(ctf->defocus_u), fabs(ctf->defocus_v));
+    if (defocus > 0 && defocus < LEAST_DEFOCUS)
+        return BH_BAD_ARGUMENT("the defocus of image %zu is %g, which can only be in micrometres or metres: "
+                               "give it in angstroms",
+                               index, defocus);
+    if (ctf->scale == 0)
+        return BH_BAD_ARGUMENT("the CTF scale factor of image %zu is 0: give 1 for none", index);
+    return BH_OK;
+}
+
+bh_status bh_check_views(size_t count, const double *matrices, const bh_view_options *options) {
+    if (count > BH_MAX_BATCH)
+        return BH_BAD_ARGUMENT("there are %zu views, and one set holds at most %d", count, BH_MAX_BATCH);
+    if (options->ctf_count > 1 && options->ctf_count != count)
+        return BH_BAD_ARGUMENT("there are %zu CTFs for %zu images: give none, one, or one for each",
+                               options->ctf_count, count);
+    if ((count > 0 && !matrices) || (options->ctf_count > 0 && !options->ctfs))
+        return BH_BAD_ARGUMENT("the matrices and the CTFs must not be NULL");
+    for (size_t i = 0; i < count; i++) {
+        const bh_rotation matrix = bh_rotation_of(matrices + 9 * i);
+        if (bh_check_rotation(matrix, i) != BH_OK || bh_rotation_mirrors(matrix))
+            return BH_BAD_ARGUMENT("the matrix of image %zu is not a rotation: its rows must be finite and "
+                                   "orthonormal within 1e-4, and it must not mirror",
+                                   i);
+        if (options->origins && !(fabs(options->origins[2 * i]) + fabs(options->origins[2 * i + 1]) <= 1e6))
+            return BH_BAD_ARGUMENT("the origin of image %zu must be finite, and at most a million pixels", i);
+    }
+    for (size_t i = 0; i < options->ctf_count; i++)
+        BH_TRY(bh_ctf_check(options->ctfs + i, i));
+    return BH_OK;
+}
+
+/* ---- Tables ---- */
+
+static bh_view describe_view(int size, bh_axes axes, const double matrix[9], const double *origin) {
+    bh_view view = {{{0}}};
+    double columns[2][3];
+    for (int column = 0; column < 2; column++) {
+        const int coordinate = bh_image_coordinate(axes, column);
+        for (int axis = 0; axis < 3; axis++) {
+            columns[column][axis] = matrix[3 * bh_grid_coordinate(axes, axis) + coordinate];
+            view.steps[column][axis] = llrintl(columns[column][axis] * (0x1p62L / size));
+            view.frame[column][axis] = (float)columns[column][axis];
+        }
+        if (origin)
+            view.origin[column] =
+                (unsigned long)llrintl(remainder(origin[coordinate], size) * (0x1p63L / size)) << 1;
+    }
+    for (int axis = 0; axis < 3; axis++)
+        view.frame[2][axis] = (float)(columns[0][(axis + 1) % 3] * columns[1][(axis + 2) % 3] -
+                                      columns[0][(axis + 2) % 3] * columns[1][(axis + 1) % 3]);
+    return view;
+}
+
+/* As the sum of two reals of the plan's precision. */
+static void put_split(const bh_workspace *work, double value, double *at) {
+    at[0] = work->real_size == sizeof(float) ? (float)value : value;
+    at[1] = value - at[0];
+}
+
+static void describe_ctf(const bh_workspace *work, int size, bh_axes axes, const bh_ctf *ctf, double *terms) {
+    const double volts = 1000 * ctf->voltage,
+                 wavelength = 12.2643247 / sqrt(volts * (1 + 0.978466e-6 * volts));
+    const double square = pow(size * ctf->pixel_size, -2), angle = ctf->astigmatism_degrees * BH_PI / 90;
+    const double mean = wavelength * square * (ctf->defocus_u + ctf->defocus_v) / 4,
+                 deviation = wavelength * square * (ctf->defocus_u - ctf->defocus_v) / 4;
+    const double along_p = deviation * cos(angle) * (axes == BH_AXES_XYZ ? 1 : -1);
+    put_split(work, mean + along_p, terms + CTF_PP);
+    put_split(work, 2 * deviation * sin(angle), terms + CTF_PQ);
+    put_split(work, mean - along_p, terms + CTF_QQ);
+    put_split(work, -1e7 * ctf->spherical_aberration * pow(wavelength, 3) * square * square / 4,
+              terms + CTF_FOURTH);
+    terms[CTF_PHASE] =
+        remainder(asin(ctf->amplitude_contrast) / (2 * BH_PI) + ctf->phase_shift_degrees / 360, 1);
+    terms[CTF_SCALE] = ctf->scale;
+    terms[CTF_DECAY] = ctf->b_factor * square / 4;
+}
+
+bh_view_tables bh_view_tables_create(bh_workspace *work, int size, bh_axes axes, int count,
+                                     const double *matrices, const bh_view_options *options) {
+    bh_view_tables tables = {count, (int)options->ctf_count};
+    const size_t view_rows = BH_MAX(count, 1), ctf_rows = BH_MAX(tables.ctf_count, 1);
+    const uint64_t bytes = view_rows * sizeof(bh_view);
+    bh_workspace_note(work, bh_workspace_admit(work, "this set of views",
+                                               bytes + ctf_rows * CTF_REALS * work->real_size, bytes));
+    bh_view *views = bh_temporary_array(work, view_rows, sizeof *views);
+    for (size_t i = 0; views && i < (size_t)count; i++)
+        views[i] =
+            describe_view(size, axes, matrices + 9 * i, options->origins ? options->origins + 2 * i : NULL);
+    tables.geometry = bh_hand_over_ints(work, (int *)views, bytes / sizeof(int));
+    double *terms = bh_temporary_array(work, ctf_rows * CTF_REALS, sizeof *terms);
+    for (size_t i = 0; terms && i < options->ctf_count; i++)
+        describe_ctf(work, size, axes, options->ctfs + i, terms + i * CTF_REALS);
+    tables.ctfs = bh_hand_over_reals(work, terms, ctf_rows * CTF_REALS);
+    return tables;
+}
