@@ -64,7 +64,10 @@ for target in "$@"; do
     for double in 0 1; do
         [[ $target$double != dg21 ]] || continue # which has no double precision
         printf '%-26s %9s %6s %6s %6s\n' "$target, DOUBLE=$double" registers local stack spills
-        for program in -DTRANSFORMS -DPOSES; do
+        # The windows are those of the default eps.
+        for program in -DTRANSFORMS -DPOSES "-DIMAGES -DANY_LENGTH" \
+            "-DSLICES -DTAPS=$((7 + 2 * double)) -DTAPS_ALONG=$((7 + 2 * double)) -DTERMS=$((10 + 2 * double))"; do
+            # shellcheck disable=SC2086 # a program's options are split into their words
             for_target -DDOUBLE=$double $program
         done |
             awk '{ printf "  %-24s %9d %6d %6d %6d\n", $1, $2, $3, $4, $5; bad += $4 + $5 }

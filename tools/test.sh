@@ -117,7 +117,7 @@ run_pytest() {
 # on_wheel WHEEL ARGUMENTS...
 on_wheel() {
     need_python_packages -r tests/python/requirements.txt
-    run_pytest python "$@" --ignore tests/python/test_torch.py
+    run_pytest python "$@" --ignore tests/python/test_torch.py --ignore tests/python/test_aspire.py
     # Debian's PyTorch is a fraction of the size of PyPI's, and needs Debian's NumPy.
     [[ -x build/torch/bin/pip ]] || /usr/bin/python3 -m venv --system-site-packages build/torch
     build/torch/bin/pip install --quiet --disable-pip-version-check pytest
@@ -127,6 +127,10 @@ on_wheel() {
 test_python() {
     tools/wheel.sh
     on_wheel build/dist/*.whl
+    # ASPIRE pins its own versions of many packages.
+    [[ -x build/aspire/bin/pip ]] || /usr/bin/python3 -m venv build/aspire
+    build/aspire/bin/pip install --quiet --disable-pip-version-check aspire pytest
+    run_pytest build/aspire/bin/python build/dist/*.whl tests/python/test_aspire.py
 }
 
 test_quick_c() {

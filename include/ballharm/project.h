@@ -53,16 +53,25 @@ static inline bh_ctf bh_default_ctf(double pixel_size, double defocus) {
 /* Refuses a CTF that is not finite or can only be in other units, as that of image number `index`. */
 BH_API bh_status bh_ctf_check(const bh_ctf *ctf, size_t index);
 
+/* What has been done to images since they were recorded, and so what takes the place of C. */
+typedef enum bh_correction {
+    BH_UNCORRECTED = 0,
+    BH_PHASE_FLIPPED = 1, /* |C| */
+    BH_PREMULTIPLIED = 2  /* C^2. A reconstruction is that of the images before they were multiplied. */
+} bh_correction;
+
 /* All 0 but `struct_size` means no origins and no CTF. */
 typedef struct bh_view_options {
     size_t struct_size;
     const double *origins; /* [count][x, y] in pixels, or NULL */
     size_t ctf_count;      /* none, one for all images, or one for each */
     const bh_ctf *ctfs;
+    bh_correction correction;
+    int reserved;
 } bh_view_options;
 
 static inline bh_view_options bh_default_view_options(void) {
-    bh_view_options options = {sizeof(bh_view_options), NULL, 0, NULL};
+    bh_view_options options = {sizeof(bh_view_options), NULL, 0, NULL, BH_UNCORRECTED, 0};
     return options;
 }
 

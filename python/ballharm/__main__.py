@@ -1,5 +1,6 @@
 """Runs the commands that the package carries."""
 
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ def cryo(name: str = "cryo") -> None:
     except ModuleNotFoundError as error:
         sys.exit(f'ballharm-{name} needs {error.name}: install ballharm with its extra, "ballharm[{name}]"')
     run(f"ballharm-{name}")
+    gc.freeze()  # which spares the exit a pass over all that was imported
 
 
 def tomo() -> None:

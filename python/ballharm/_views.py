@@ -19,6 +19,8 @@ from .context import Handle
 from .results import as_matrices
 
 CTF = np.dtype(TYPES["bh_ctf"])
+_TERMS = CTF.names or ()
+_CORRECTIONS = None, "phase_flipped", "premultiplied"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Ctf:
     positive. ``astigmatism_degrees`` is the angle of the first from the x axis. ``voltage`` is in kV,
     ``spherical_aberration`` in mm and ``amplitude_contrast`` from 0 to 1. ``phase_shift_degrees`` is a phase
     plate's. The whole is multiplied by ``scale`` and by exp(-``b_factor`` u**2 / 4), with u in 1 / angstrom.
+
+    ``correction`` says what was done to all the images: None, "phase_flipped" or "premultiplied" by the CTF.
     """
 
     pixel_size: ArrayLike
@@ -41,8 +45,11 @@ class Ctf:
     phase_shift_degrees: ArrayLike = 0
     b_factor: ArrayLike = 0
     scale: ArrayLike = 1
+    correction: str | None = None
 
     def __post_init__(self) -> None:
+        if self.correction not in _CORRECTIONS:
+            raise ValueError(f"correction is {self.correction!r}: use one of {_CORRECTIONS}")
         records = self._records().ravel()
         for index in range(records.size):
             check(library.bh_ctf_check(records.ctypes.data + index * CTF.itemsize, index))
@@ -50,13 +57,13 @@ class Ctf:
     def __getitem__(self, index: Any) -> "Ctf":
         """That of some of the images. One that all share stays as it is."""
         records = self._records()
-        return Ctf(*(records[field.name][index] for field in dataclasses.fields(self))) if records.ndim else self
+        return dataclasses.replace(self, **{name: records[name][index] for name in _TERMS}) if records.ndim else self
 
     __iter__ = None
 
     def _records(self) -> NDArray[Any]:
         given = vars(self) | {"defocus_v": self.defocus_u if self.defocus_v is None else self.defocus_v}
-        columns = {name: as_array(value, np.float64) for name, value in given.items()}
+        columns = {name: as_array(given[name], np.float64) for name in _TERMS}
         try:
             records = np.empty(np.broadcast_shapes(*(column.shape for column in columns.values())), CTF)
         except ValueError:
@@ -129,7 +136,7 @@ class Views:
             shapes = ({"images": images.leading} if images else {}) | shapes
             listed = ", ".join(f"{shape} {name}" for name, shape in shapes.items() if shape)
             raise ValueError(f"there are {listed}: give one of each for all images, or one for each") from None
-        self._ctfs = ctfs
+        self._ctfs, self._correction = ctfs, _CORRECTIONS.index(ctf.correction) if isinstance(ctf, Ctf) else 0
 
     def _as_transfer(self, ctf: Any) -> Stack:
         size = self._plan.size
@@ -157,7 +164,7 @@ class Views:
         """Holds the plan meanwhile, and counts the images in an error from the start of the batch."""
         own = slice(first, first + count)
         matrices, origins = (np.require(table[own], None, "C") for table in (self._matrices, self._origins))
-        options = new("view_options", origins=origins.ctypes.data)
+        options = new("view_options", origins=origins.ctypes.data, correction=self._correction)
         of_ctf = (0, 1) if self._has_one_ctf else (first, count)
         if self._ctfs is not None:
             options.ctfs, options.ctf_count = self._ctfs[of_ctf[0] :].ctypes.data, of_ctf[1]

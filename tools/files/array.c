@@ -23,8 +23,8 @@ static double decode_half(unsigned bits) {
     const int exponent = (int)(bits >> 10 & 31), fraction = (int)(bits & 1023);
     const double special = fraction ? NAN : INFINITY;
     const double size = exponent == 31 ? special
-                        : exponent     ? ldexp(1024 + fraction, exponent - 25)
-                                       : ldexp(fraction, -24);
+                        : exponent     ? (1024 + fraction) * 0x1p-25 * (1 << exponent)
+                                       : fraction * 0x1p-24;
     return bits & 0x8000 ? -size : size;
 }
 
@@ -58,6 +58,11 @@ static void decode(const unsigned char *bytes, element_type type, size_t count, 
     }
     const bool native_float =
         type.kind == 'f' && type.size == 4 && type.big_endian == (BYTE_ORDER == BIG_ENDIAN);
+    if (type.kind == 'f' && type.size == 2) {
+        for (size_t i = 0; i < count; i++)
+            values[i] = decode_half(bytes[2 * i + !type.big_endian] << 8 | bytes[2 * i + type.big_endian]);
+        return;
+    }
     for (size_t i = 0; i < count; i++) {
         float common = 0;
         if (native_float)

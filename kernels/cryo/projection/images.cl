@@ -4,7 +4,7 @@
  *   transfer  [image][kp][kq] reals in the order of an FFT
  */
 
-/* (factor[0] + factor[1]) whole, less some whole number, and with no loss of digits. */
+/* (high + low) whole, less some whole number, and with no loss of digits. */
 INLINE lane cycles_of(lane high, lane low, lane whole) {
     return fma(high, whole, -nearest(high * whole)) + low * whole;
 }
@@ -63,7 +63,8 @@ KERNEL void images_modulate(bh_jobs jobs, __global pair *samples, __global const
             gain = ctf_at(ctfs + (size_t)(task.first_view + JOB_Y) * task.ctf_step * CTF_REALS, kp, kq);
         if (task.has_transfer)
             gain *= transfer_at(transfer + task.transfer + JOB_Y * task.transfer_step, size, strip, row);
-        const pair given = task.mode == BH_CTF_SQUARES ? (pair){gain, 0} : STRIP(samples, strip);
+        gain = task.form == BH_CTF_SIZE ? fabs(gain) : task.form == BH_CTF_SQUARE ? gain * gain : gain;
+        const pair given = task.mode == BH_CTF_SQUARES ? (pair){1, 0} : STRIP(samples, strip);
         gain *= (square > 0 ? (lane)2 : (lane)1) * (1 / (real)(size * size));
         const pair phase =
             origin[0] | origin[1] ? precise_phasors(fixed_cycles(origin[0], kp) + row_cycles) : (pair){1, 0};

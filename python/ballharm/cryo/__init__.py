@@ -1,9 +1,17 @@
-"""Subtomogram averaging from a RELION project: what the command ``ballharm-cryo`` does. See docs/cryo.md.
+"""What the command ``ballharm-cryo`` does with a RELION project. See docs/cryo.md and docs/reconstruction.md.
 
 It needs the extra [cryo]. Notices go to the logger "ballharm.cryo".
 """
 
+from importlib.util import find_spec as _find_spec
+
+from ._project import project
+from ._reconstruct import reconstruct
 from ._refine import Result, average, fit
 from .._point_groups import point_group
 
-__all__ = ["Result", "average", "fit", "point_group"]
+# It is imported only to write the results, which is too late to miss it.
+if _find_spec("starfile") is None:
+    raise ModuleNotFoundError("No module named 'starfile'", name="starfile")
+
+__all__ = ["Result", "average", "fit", "point_group", "project", "reconstruct"]

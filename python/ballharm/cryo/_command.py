@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +14,8 @@ import numpy as np
 
 from .._native import BallharmError, version
 from .._output import whole_file
+from ._project import project
+from ._reconstruct import reconstruct
 from ._refine import average, fit
 from ._report import paths_of
 from ._running import log
@@ -23,16 +26,20 @@ _FAILURES = (ValueError, OSError, OverflowError, MemoryError, BallharmError)
 _PARTICLES_NODE, _MAP_NODE, _HALF_MAP_NODE = 3, 6, 10  # in RELION 3.1's pipeline
 
 
+def _add_options_of_maps(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--symmetry", default="C1", metavar="GROUP", help="of the map: Cn, Dn, T, O, I, I1 or I2, as in RELION")
+    add("--voxel-size", **_ANGSTROM, help="the particles', in place of the STAR file's")
+
+
+def _add_options_of_subtomograms(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--wedge", **_WEDGE, help="the range of tilts in degrees, in place of rlnCtfImage")
+    _add_options_of_maps(parser)
+    _add_shared_options(parser)
+
+
 def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--wedge", **_WEDGE, help="the range of tilts in degrees, in place of rlnCtfImage")
-    add(
-        "--symmetry",
-        default="C1",
-        metavar="GROUP",
-        help="of averages: Cn, Dn, T, O, I, I1 or I2, as in RELION",
-    )
-    add("--voxel-size", **_ANGSTROM, help="the particles', in place of the STAR file's")
     add(
         "--project",
         default=".",
@@ -62,13 +69,38 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--mirror", action="store_true", help="try each particle's mirror image too")
     add("--reference-wedge", **_WEDGE, help="the reference's own range of tilts")
     add("--reference-voxel-size", **_ANGSTROM, help="in place of its header's")
-    _add_shared_options(parser)
+    _add_options_of_subtomograms(parser)
+
+
+def _add_commands_on_images(commands: Any) -> None:
+    projecting = commands.add_parser("project", help="write a map's images in the particles' views", allow_abbrev=False)
+    projecting.set_defaults(run=project)
+    add = projecting.add_argument
+    add("volume", metavar="MAP", help="in any box and voxel size")
+    add("particles", metavar="PARTICLES.star")
+    add("--output", required=True, metavar="NAME", help="of NAME.star and NAME.mrcs")
+    add("--no-ctf", dest="ctf", action="store_false", help="leave the CTF out")
+    add("--picture", metavar="FILE.png", help="also draw the first images")
+    add("--voxel-size", **_ANGSTROM, help="the map's, in place of its header's")
+    _add_shared_options(projecting)
+    reconstructing = commands.add_parser(
+        "reconstruct", help="write the map of 2-D images, with what `average` writes", allow_abbrev=False
+    )
+    reconstructing.set_defaults(run=reconstruct)
+    add = reconstructing.add_argument
+    add("particles", metavar="PARTICLES.star")
+    add("--output", required=True, metavar="MAP")
+    add("--no-ctf", dest="ctf", action="store_false", help="the images have no CTF")
+    add("--wiener", action="store_true", help="damp each shell of the whole map by the half-sets' FSC")
+    add("--iterations", type=int, default=15, metavar="COUNT", help="of conjugate gradients (default: 15)")
+    _add_options_of_maps(reconstructing)
+    _add_shared_options(reconstructing)
 
 
 def _parser(name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         name,
-        description="Subtomogram averaging from a RELION project. A stopped run resumes when it is repeated.",
+        description="Subtomogram averaging, projection and reconstruction for a RELION project. A stopped run resumes when it is repeated.",
         epilog="It also runs as a RELION External job, with fit's options.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version()}")
@@ -87,7 +119,8 @@ def _parser(name: str) -> argparse.ArgumentParser:
     averaging.set_defaults(run=average)
     averaging.add_argument("poses", metavar="POSES.star")
     averaging.add_argument("--output", required=True, metavar="MAP")
-    _add_shared_options(averaging)
+    _add_options_of_subtomograms(averaging)
+    _add_commands_on_images(commands)
     return parser
 
 
@@ -96,14 +129,25 @@ def _run(name: str, options: dict[str, Any]) -> None:
     function, quiet = options.pop("run"), options.pop("quiet")
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     result = function(**options, progress=not quiet)
+    if not quiet:
+        print(*_summary(function, result), sep="\n")
+
+
+def _summary(function: Any, result: Any) -> Iterator[str]:
+    if function is project:
+        yield f"wrote {', '.join(map(str, result))}"
+        return
     good = np.isin(result.flags, ["ok", "at_limit"])
-    if not quiet and function is fit:
-        print(
+    if function is fit:
+        yield (
             f"fitted {good.sum()} of {len(good)} particles, with a median correlation of "
             f"{np.median(result.correlation[good]):.3f}"
         )
-    if not quiet and result.resolution:
-        print(f"averaged {good.sum()} particles, with an FSC above 0.143 to {result.resolution:.1f} A")
+    done = f"{'reconstructed' if function is reconstruct else 'averaged'} {good.sum()} particles"
+    if result.resolution:
+        yield f"{done}, with an FSC above 0.143 to {result.resolution:.1f} A"
+    elif function is reconstruct:
+        yield done
 
 
 class _ExternalParser(argparse.ArgumentParser):
@@ -164,7 +208,7 @@ def main(name: str) -> None:
     words = sys.argv[1:]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if "--o" in words and words[0] not in ("fit", "average"):
+        if "--o" in words and words[0] not in ("fit", "average", "project", "reconstruct"):
             _run_external(name, words)
         else:
             _run(name, vars(_parser(name).parse_args(words)))

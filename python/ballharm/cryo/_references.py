@@ -14,7 +14,7 @@ from ._volumes import Map
 _FEWEST_SHELLS = 3
 
 
-def _read(path: Path) -> Map:
+def read_finite(path: Path) -> Map:
     found = _volumes.read(str(path), needs_grid=True)
     if not np.isfinite(found.values).all():
         raise ValueError(f"{path} has a voxel that is NaN or infinite")
@@ -22,7 +22,7 @@ def _read(path: Path) -> Map:
 
 
 def read_reference(path: Path, voxel_size: float | None, grid: Grid) -> Map:
-    found = _read(path)
+    found = read_finite(path)
     voxel = (voxel_size,) * 3 if voxel_size else found.voxel
     differs, same_box = not np.allclose(voxel, grid.voxel, 1e-3), found.values.shape == (grid.size,) * 3
     if not min(voxel) or (not voxel_size and voxel == (1, 1, 1) and differs and same_box):
@@ -43,7 +43,7 @@ def read_reference(path: Path, voxel_size: float | None, grid: Grid) -> Map:
 
 def read_mask(path: Path, reference: Map) -> Map:
     """In the reference's box, it has the reference's voxels whatever its header says."""
-    found = _read(path)
+    found = read_finite(path)
     if found.values.shape == reference.values.shape:
         return Map(found.values, reference.voxel)
     if not min(found.voxel):

@@ -1,7 +1,5 @@
-"""The two jobs, from their options and inputs to their files."""
+"""The two jobs on subtomograms, from their options and inputs to their files."""
 
-import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._native import as_int
-from .._output import check_writable
 from . import _references, _report
+from ._checks import Name, Tilts, check_numbers, check_outputs
 from ._particles import AT_LIMIT, FLAGS, Grid, Particles
 from ._rounds import halves_of, named, run_rounds
 from ._running import Checkpoint, Runner, log
 from .._point_groups import point_group
 from ._worker import Job, Search
 
-Name = str | os.PathLike[str]
-Tilts = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,33 +30,9 @@ class Result:
     flags: list[str]
     """As in the column ballharmFlag."""
     fsc: NDArray[np.float64] | None
-    """As from ``ballharm.Average.fsc``, if the particles were averaged."""
+    """As from ``ballharm.Average.fsc``, if the particles were averaged or reconstructed."""
     resolution: float | None
     """Of the last shell before the FSC falls below 0.143, in angstroms."""
-
-
-def _check_numbers(wedges: dict[str, Tilts | None], **positive: float | None) -> None:
-    for name, value in positive.items():
-        if value is not None and not 0 < value < math.inf:
-            raise ValueError(f"{name.replace('_', ' ')} is {value}: it must be positive")
-    for name, wedge in wedges.items():
-        if wedge is not None and not (len(wedge) == 2 and -90 <= wedge[0] < wedge[1] <= 90):
-            raise ValueError(
-                f"{name} is {wedge}: give the lowest tilt and then a higher one, within -90 to 90 degrees"
-            )
-        if wedge is not None and max(-wedge[0], wedge[1]) < 1.001 * math.pi / 2:
-            raise ValueError(f"{name} is {wedge}, which can only be radians: give the tilts in degrees")
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
-    for output in outputs:
-        check_writable(output)
-        if output.exists() and any(
-            path and os.path.exists(path) and output.samefile(path) for path in inputs
-        ):
-            raise ValueError(f"{output} is also an input, and would be lost: choose another name")
-    if len({output.resolve() for output in outputs}) < len(outputs):
-        raise ValueError("two of the outputs have the same name")
 
 
 def _open(path: Name, project: Name, voxel_size: float | None, wedge: Tilts | None) -> Particles:
@@ -99,7 +71,8 @@ def _finish(state: dict[str, Any], grid: Grid | None, output: Path | None) -> Re
         fsc = halves[0].fsc(halves[1])
         resolution = grid.size * grid.voxel / _report.last_good_shell(fsc)
         if output:
-            _report.write(output, halves, grid.voxel, poses["matrix"][good])
+            maps = [sums.map() for sums in (halves[0] + halves[1], *halves)]
+            _report.write(output, maps, fsc, grid.voxel, poses["matrix"][good], "Averaged by ballharm")
     return Result(
         poses["matrix"],
         poses["shift"],
@@ -146,7 +119,7 @@ def fit(
     ``wedge``, ``symmetry``, ``project``, ``device``, ``scheduler``, ``progress`` and ``poll`` are as in the
     function ``average``.
     """
-    _check_numbers(
+    check_numbers(
         {"the wedge": wedge, "the reference's wedge": reference_wedge},
         resolution=resolution,
         voxel_size=voxel_size,
@@ -162,7 +135,7 @@ def fit(
     if max_angle is not None and not listed.has_angles:
         raise ValueError(f"{particles} has no angles to search near: drop --max-angle")
     second = _references.second_half_of(Path(reference), Path(second_half) if second_half else None, listed)
-    _check_outputs(
+    check_outputs(
         [Path(output), *(_report.paths_of(maps) if maps else [])],
         [particles, reference, second, mask, *listed.images, *(listed.ctfs or [])],
     )
@@ -211,12 +184,12 @@ def average(
     is in angstroms. Paths count from ``project``. ``device`` is a name or id, and ``scheduler`` an address or
     a Dask Client. ``progress`` shows a bar. ``poll`` is called often, and may raise to stop the run.
     """
-    _check_numbers({"the wedge": wedge}, voxel_size=voxel_size)
+    check_numbers({"the wedge": wedge}, voxel_size=voxel_size)
     group, outputs = point_group(symmetry), _report.paths_of(Path(output))
     listed = _open(poses, project, voxel_size, wedge)
     if not listed.has_angles:
         raise ValueError(f"{poses} has no angles: run ballharm-cryo fit first")
-    _check_outputs(outputs, [poses, *listed.images, *(listed.ctfs or [])])
+    check_outputs(outputs, [poses, *listed.images, *(listed.ctfs or [])])
     job = named(listed, Job("", device, wedge, None, _common_grid(listed), group), 1)
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:

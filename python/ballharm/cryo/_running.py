@@ -10,13 +10,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
 from .._output import whole_file
-from ._worker import Chunk, Job
+
+Job, Chunk = TypeVar("Job"), TypeVar("Chunk")
 
 log = logging.getLogger("ballharm.cryo")
 log.parent = logging.getLogger("ballharm.tomo")  # so that a handler under either name hears it
@@ -36,7 +37,7 @@ class Runner(contextlib.ExitStack):
 
             self._executor = self.enter_context(Client(scheduler, set_as_default=False))
 
-    def _share(self, job: Job) -> Any:
+    def _share(self, job: Any) -> Any:
         """As a task, which the scheduler can repeat if the workers that hold it die."""
         if self._is_local:
             return job
@@ -44,7 +45,7 @@ class Runner(contextlib.ExitStack):
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._executor.submit(lambda: job, pure=False)
 
-    def _submit(self, function: Callable[..., Any], job: Any, chunk: Chunk) -> Any:
+    def _submit(self, function: Callable[..., Any], job: Any, chunk: Any) -> Any:
         if self._is_local:
             return self._executor.submit(function, job, chunk)
         return self._executor.submit(lambda own: function(own, chunk), job, pure=False)
@@ -74,7 +75,7 @@ class Runner(contextlib.ExitStack):
                     return
                 self._poll()
                 while not running[0].done():
-                    time.sleep(0.02)
+                    time.sleep(0.005)
                     self._poll()
                 yield self._result(running.popleft())
         finally:

@@ -1,20 +1,17 @@
 """A STAR file whose values are written back as they were read.
 
-starfile reads and writes the tables. By itself it rounds numbers, turns apostrophes into quotes, misses a
-table after a byte-order mark and pads short rows, so it is given checked lines in which each value is opaque.
+starfile rounds numbers, turns apostrophes into quotes, misses a table after a byte-order mark and pads short
+rows. So the words are split and checked here, and starfile lays them out again with each value opaque.
 """
 
 import codecs
 import re
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
-import pandas
-import starfile
 from numpy.typing import NDArray
 
 from .._output import whole_file
@@ -40,61 +37,21 @@ def _decode(data: bytes) -> str:
     return text
 
 
-def _checked_lines(text: str, comments: dict[str | None, list[str]]) -> Iterator[str]:
-    """Also files each line of comment under the table that follows it."""
-    heading, state, pending = "", "start", []
-    labels: list[str] = []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        words = [word for word in _WORD.findall(line) if word[0] != "#"]
-        if not words:
-            pending += [line.strip()] if line.strip() and "by the starfile" not in line else []
-        elif len(words) == 1 and words[0].startswith("data_") and not (len(labels) == 1 and "/" in words[0]):
-            if words[0][5:] in comments:
-                raise ValueError(f"line {number} starts a second table called {words[0]}")
-            heading, state, labels = words[0], "heading", []
-            comments[heading[5:]], pending = pending, []
-        elif words == ["loop_"] and state == "heading":
-            state = "labels"
-            yield f"data_{_hide(heading[5:])}\nloop_"
-        elif words[0][0] == "_" and (state, len(words)) in (("labels", 1), ("heading", 2), ("pairs", 2)):
-            if words[0] in labels:
-                raise ValueError(f"line {number} gives {heading} the column {words[0]} a second time")
-            if state == "heading":
-                state = "pairs"
-                yield f"data_{_hide(heading[5:])}"
-            labels.append(words[0])
-            yield "_" + " ".join(map(_hide, [words[0][1:], *words[1:]]))
-        elif state in ("labels", "rows") and len(words) == len(labels) and words != ["loop_"]:
-            state = "rows"
-            yield " ".join(map(_hide, words))
-        elif state in ("labels", "rows") and words != ["loop_"]:
-            raise ValueError(
-                f"line {number} has {len(words)} values, and {heading} has {len(labels)} columns: is the "
-                "file cut short, or does a path with a space lack its quotes?"
-            )
-        else:
-            raise ValueError(
-                f"line {number} is no part of a table with a data_ heading: {line.strip()[:60]!r}"
-            )
-    comments[None] = pending
-
-
 class Table:
-    """Columns of one table. A list of labels and values is a table of one row."""
+    """Columns of words, as they were written. A list of labels and values is a table of one row."""
 
-    def __init__(self, name: str, block: Any) -> None:
-        self.name, self.block = f"data_{name}", block
+    def __init__(self, name: str, is_loop: bool) -> None:
+        self.name, self.is_loop = name, is_loop
+        self.columns: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
-        return 1 if isinstance(self.block, dict) else len(self.block)
+        return len(next(iter(self.columns.values()), ()))
 
     def __contains__(self, label: str) -> bool:
-        return _hide(label) in self.block
+        return label in self.columns
 
     def text(self, label: str) -> list[str]:
-        column = self.block[_hide(label)]
-        words = map(_show, [column] if isinstance(column, str) else column)
-        return [word[1:-1] if len(word) > 1 and word[0] == word[-1] in "'\"" else word for word in words]
+        return [word[1:-1] if len(word) > 1 and word[0] == word[-1] in "'\"" else word for word in self.columns[label]]
 
     def numbers(self, label: str) -> NDArray[np.float64]:
         words = self.text(label)
@@ -104,29 +61,68 @@ class Table:
         return np.array(words, float)
 
     def put(self, label: str, words: Iterable[str]) -> None:
-        column = list(map(_hide, words))
-        self.block[_hide(label)] = column[0] if isinstance(self.block, dict) else column
+        self.columns[label] = list(words)
+
+    def lay_out(self) -> str:
+        # These take longer to import than a small reconstruction takes to run, and only writing needs them.
+        import pandas
+        import starfile
+
+        hidden = {_hide(label): list(map(_hide, words)) for label, words in self.columns.items()}
+        block = pandas.DataFrame(hidden, dtype=object) if self.is_loop else {label: words[0] for label, words in hidden.items()}
+        text = starfile.to_string({_hide(self.name[5:]): block})
+        return re.sub(r"=\S*", lambda word: _show(word[0]), text[text.index("\ndata_") + 1 :])
+
+
+def _read_tables(text: str, comments: dict[str | None, list[str]]) -> dict[str, Table]:
+    """Also files each line of comment under the table that follows it."""
+    heading, state, pending = "", "start", []
+    tables: dict[str, Table] = {}
+    columns: dict[str, list[str]] = {}
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        words = [word for word in _WORD.findall(line) if word[0] != "#"]
+        if not words:
+            pending += [line.strip()] if line.strip() and "by the starfile" not in line else []
+        elif len(words) == 1 and words[0].startswith("data_") and not (len(columns) == 1 and "/" in words[0]):
+            if words[0][5:] in comments:
+                raise ValueError(f"line {number} starts a second table called {words[0]}")
+            heading, state, columns = words[0], "heading", {}
+            comments[heading[5:]], pending = pending, []
+        elif words == ["loop_"] and state == "heading":
+            state, columns = "labels", tables.setdefault(heading[5:], Table(heading, True)).columns
+        elif words[0][0] == "_" and (state, len(words)) in (("labels", 1), ("heading", 2), ("pairs", 2)):
+            if words[0][1:] in columns:
+                raise ValueError(f"line {number} gives {heading} the column {words[0]} a second time")
+            if state == "heading":
+                state, columns = "pairs", tables.setdefault(heading[5:], Table(heading, False)).columns
+            columns[words[0][1:]] = words[1:]
+        elif state in ("labels", "rows") and len(words) == len(columns) and words != ["loop_"]:
+            state = "rows"
+            for column, word in zip(columns.values(), words, strict=True):
+                column.append(column[-1] if column and column[-1] == word else word)
+        elif state in ("labels", "rows") and words != ["loop_"]:
+            raise ValueError(
+                f"line {number} has {len(words)} values, and {heading} has {len(columns)} columns: is the "
+                "file cut short, or does a path with a space lack its quotes?"
+            )
+        else:
+            raise ValueError(
+                f"line {number} is no part of a table with a data_ heading: {line.strip()[:60]!r}"
+            )
+    comments[None] = pending
+    return tables
 
 
 class Star:
     def __init__(self, data: bytes) -> None:
         self._comments: dict[str | None, list[str]] = {}
-        with tempfile.NamedTemporaryFile("w", suffix=".star") as clean:
-            clean.writelines(f"{line}\n" for line in _checked_lines(_decode(data), self._comments))
-            clean.flush()
-            blocks = starfile.read(clean.name, always_dict=True)
-        self.tables = {_show(name): Table(_show(name), block) for name, block in blocks.items()}
+        self.tables = _read_tables(_decode(data), self._comments)
 
     def write(self, path: Path) -> None:
         with whole_file(path) as partial, open(partial, "w", encoding="utf-8", **_BYTES) as file:
             for name, comments in self._comments.items():
                 file.writelines(f"{line}\n\n" for line in comments)
                 if name in self.tables:
-                    block = self.tables[name].block
-                    block = block if isinstance(block, dict) else pandas.DataFrame(block, dtype=object)
-                    text = starfile.to_string({_hide(name): block})
-                    file.write(
-                        re.sub(r"=\S*", lambda word: _show(word[0]), text[text.index("\ndata_") + 1 :])
-                    )
+                    file.write(self.tables[name].lay_out())
                 elif name is not None:
                     file.write(f"data_{name}\n\n")

@@ -1,4 +1,4 @@
-"""Maps and 3-D CTFs as arrays [z, y, x], through the command's own reader. Errors name the file."""
+"""Maps, stacks of images and 3-D CTFs as arrays [z, y, x], through the command's own reader. Errors name the file."""
 
 import ctypes
 import os
@@ -15,8 +15,10 @@ from .._output import whole_file
 from ..fitting import _address
 from ..maps import resample
 
-_read_map = ctypes.CDLL(str(FOLDER / "libballharm_reader.so")).read_map
-_read_map.restype = ctypes.c_char_p
+_reader = ctypes.CDLL(str(FOLDER / "libballharm_reader.so"))
+_read_map, _read_images = _reader.read_map, _reader.read_images
+_read_map.restype = _read_images.restype = ctypes.c_char_p
+_read_images.argtypes = ctypes.c_char_p, *[ctypes.c_void_p] * 2, ctypes.c_size_t, *[ctypes.c_void_p] * 2
 _read_map.argtypes = ctypes.c_char_p, ctypes.c_bool, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p
 
 
@@ -25,6 +27,9 @@ class Map:
     values: NDArray[Any]
     voxel: tuple[float, ...]
     """Along z, y and x, in angstroms. 0 if it is unknown."""
+
+    def has_grid(self, size: int, voxel: float) -> bool:
+        return self.values.shape == (size,) * 3 and all(abs(voxel / own - 1) < 1e-5 for own in self.voxel)
 
     def on_grid(self, size: int, voxel: float, background: float | None = None) -> NDArray[Any]:
         scale = [1 if abs(voxel / own - 1) < 1e-5 else voxel / own for own in self.voxel]
@@ -48,6 +53,21 @@ def read(path: str, needs_grid: bool = False) -> Map:
     return Map(values, look_at(path, needs_grid, values)[1])
 
 
+def look_at_stack(path: str, sections: Any = (), values: Any = None) -> tuple[tuple[int, ...], float]:
+    """The count of images, their box and their pixel size. ``values`` gets the ``sections``, counted from 0."""
+    if not os.path.exists(path):
+        raise ValueError(f"{path} does not exist")
+    box, pixel, wanted = (ctypes.c_int * 3)(), ctypes.c_double(), np.ascontiguousarray(sections, np.int64)
+    cause = _read_images(os.fsencode(path), box, ctypes.byref(pixel), 0, None, None)
+    if not cause and len(wanted):
+        if values.shape != (len(wanted), box[1], box[0]) or wanted.max() >= box[2]:
+            raise ValueError(f"{path} has changed its shape")
+        cause = _read_images(os.fsencode(path), box, ctypes.byref(pixel), len(wanted), _address(wanted), _address(values))
+    if cause:
+        raise ValueError(f"{path} cannot be used as a stack of images ({os.fsdecode(cause).replace(path, 'it')})")
+    return tuple(box[::-1]), float(f"{pixel.value:.7g}")
+
+
 def ctf_boxes(size: int) -> list[tuple[int, int, int]]:
     """A centred cube, FFTW's half, and that half followed by a multiplicity."""
     return [(size, size, size), (size, size, size // 2 + 1), (2 * size, size, size // 2 + 1)]
@@ -66,7 +86,7 @@ def read_ctf(path: str, size: int) -> NDArray[np.float32]:
     )
 
 
-def write(path: Path, values: NDArray[Any], voxel: float) -> None:
+def write(path: Path, values: NDArray[Any], voxel: float, label: str) -> None:
     with whole_file(path) as partial, mrcfile.new(partial, values.astype(np.float32), overwrite=True) as file:
         file.voxel_size = voxel
-        file.header.label[0] = "Averaged by ballharm"
+        file.header.label[0] = label

@@ -36,18 +36,26 @@ static bh_slices slices_of(const bh_imager *imager, bh_image_chunk chunk, int fi
     return (bh_slices){chunk.views->geometry, imager->samples, chunk.first, first_sample, chunk.count};
 }
 
+static int form_of(bh_image_chunk chunk) {
+    if (chunk.views->correction == BH_PREMULTIPLIED)
+        return chunk.is_for_sums ? BH_CTF_OMITTED : BH_CTF_SQUARE;
+    return chunk.views->correction == BH_PHASE_FLIPPED ? BH_CTF_SIZE : BH_CTF_ITSELF;
+}
+
 /* So many of the chunk's images, from its number `first` on. */
 static void modulate(bh_chain *chain, const bh_imager *imager, bh_image_chunk chunk, int first, int count,
                      int mode, int shift) {
+    const int form = mode == BH_CTF_SQUARES ? BH_CTF_SQUARE : form_of(chunk);
     const bh_modulation task = {.transfer = chunk.transfer.offset + first * chunk.transfer_step,
                                 .transfer_step = chunk.transfer_step,
                                 .size = imager->size,
                                 .mode = mode,
+                                .form = form,
                                 .first_view = chunk.first + first,
                                 .first_sample = first,
-                                .has_ctf = chunk.views->ctf_count > 0,
+                                .has_ctf = form != BH_CTF_OMITTED && chunk.views->ctf_count > 0,
                                 .ctf_step = chunk.views->ctf_count > 1,
-                                .has_transfer = chunk.transfer.buffer != NULL,
+                                .has_transfer = form != BH_CTF_OMITTED && chunk.transfer.buffer != NULL,
                                 .shift = shift};
     BH_IMAGES_LAUNCH(
         chain, "images_modulate",

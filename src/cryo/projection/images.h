@@ -23,6 +23,7 @@ typedef struct {
     int first, count;
     bh_span images, transfer; /* the second may have no buffer */
     size_t transfer_step;
+    bool is_for_sums; /* of a reconstruction, which multiply no image by its CTF twice */
 } bh_image_chunk;
 
 void bh_images_project(bh_chain *chain, const bh_imager *imager, const bh_slicer *slicer, cl_mem cells,

@@ -17,7 +17,7 @@ bh_status bh_views_create(bh_plan *plan, size_t count, const double *matrices, c
     if (!plan || !views)
         return BH_NULL_ARGUMENT("plan and views");
     bh_view_options all;
-    BH_TRY(BH_READ_OPTIONS(view_options, ctfs, options, &all));
+    BH_TRY(BH_READ_OPTIONS(view_options, reserved, options, &all));
     BH_TRY(bh_check_views(count, matrices, &all));
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_PROJECT));
     bh_views *made = calloc(1, sizeof *made);

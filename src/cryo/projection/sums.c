@@ -21,7 +21,8 @@ static void clear_step(bh_chain *chain, const bh_call *call, bh_items items, con
 
 static void spread_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     const bh_projection *own = bh_projection_of(call->plan);
-    const bh_image_chunk chunk = bh_chunk_of(call, items, at);
+    bh_image_chunk chunk = bh_chunk_of(call, items, at);
+    chunk.is_for_sums = true;
     bh_images_spread(chain, &own->imager, &own->slicer, chunk);
     bh_images_spread_squares(chain, &own->imager, bh_kernel_slicer(call->plan), chunk, own->imager.size / 2);
 }

@@ -53,6 +53,9 @@ bh_status bh_check_views(size_t count, const double *matrices, const bh_view_opt
     if (options->ctf_count > 1 && options->ctf_count != count)
         return BH_BAD_ARGUMENT("there are %zu CTFs for %zu images: give none, one, or one for each",
                                options->ctf_count, count);
+    if ((unsigned)options->correction > BH_PREMULTIPLIED)
+        return BH_BAD_ARGUMENT("correction is %d: use one of the bh_correction values",
+                               (int)options->correction);
     if ((count > 0 && !matrices) || (options->ctf_count > 0 && !options->ctfs))
         return BH_BAD_ARGUMENT("the matrices and the CTFs must not be NULL");
     for (size_t i = 0; i < count; i++) {
@@ -117,7 +120,7 @@ static void describe_ctf(const bh_workspace *work, int size, bh_axes axes, const
 
 bh_view_tables bh_view_tables_create(bh_workspace *work, int size, bh_axes axes, int count,
                                      const double *matrices, const bh_view_options *options) {
-    bh_view_tables tables = {count, (int)options->ctf_count};
+    bh_view_tables tables = {count, (int)options->ctf_count, .correction = options->correction};
     const size_t view_rows = BH_MAX(count, 1), ctf_rows = BH_MAX(tables.ctf_count, 1);
     const uint64_t bytes = view_rows * sizeof(bh_view);
     bh_workspace_note(work, bh_workspace_admit(work, "this set of views",

@@ -9,6 +9,7 @@ typedef struct {
     int count;
     int ctf_count;
     cl_mem geometry, ctfs;
+    bh_correction correction;
 } bh_view_tables;
 
 /* The coordinate, x to z, that an axis of a spectrum or of an image's samples stands for. */
