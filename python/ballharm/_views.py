@@ -57,7 +57,11 @@ class Ctf:
     def __getitem__(self, index: Any) -> "Ctf":
         """That of some of the images. One that all share stays as it is."""
         records = self._records()
-        return dataclasses.replace(self, **{name: records[name][index] for name in _TERMS}) if records.ndim else self
+        return (
+            dataclasses.replace(self, **{name: records[name][index] for name in _TERMS})
+            if records.ndim
+            else self
+        )
 
     __iter__ = None
 
@@ -65,7 +69,9 @@ class Ctf:
         given = vars(self) | {"defocus_v": self.defocus_u if self.defocus_v is None else self.defocus_v}
         columns = {name: as_array(given[name], np.float64) for name in _TERMS}
         try:
-            records = np.empty(np.broadcast_shapes(*(column.shape for column in columns.values())), CTF)
+            records: NDArray[Any] = np.empty(
+                np.broadcast_shapes(*(column.shape for column in columns.values())), CTF
+            )
         except ValueError:
             shapes = ", ".join(f"{name} {column.shape}" for name, column in columns.items() if column.ndim)
             raise ValueError(f"the CTF's fields have shapes that do not match: {shapes}") from None
@@ -75,7 +81,7 @@ class Ctf:
 
 
 class Stack:
-    """Real N x N arrays with any leading axes. Those on the host take the plan's precision a chunk at a time."""
+    """Real N x N arrays with any leading axes. On the host they are converted a chunk at a time."""
 
     def __init__(self, plan: Engine, name: str, data: Any, place: Host) -> None:
         array = place.accept(name, data)
@@ -135,7 +141,9 @@ class Views:
         except ValueError:
             shapes = ({"images": images.leading} if images else {}) | shapes
             listed = ", ".join(f"{shape} {name}" for name, shape in shapes.items() if shape)
-            raise ValueError(f"there are {listed}: give one of each for all images, or one for each") from None
+            raise ValueError(
+                f"there are {listed}: give one of each for all images, or one for each"
+            ) from None
         self._ctfs, self._correction = ctfs, _CORRECTIONS.index(ctf.correction) if isinstance(ctf, Ctf) else 0
 
     def _as_transfer(self, ctf: Any) -> Stack:
@@ -156,7 +164,9 @@ class Views:
 
         A chunk outweighs the work on the volume, and lets Ctrl-C through within seconds.
         """
-        step = max(int(min(max(self._place.piece_size / self._plan.size**2, 8 * self._plan.size), len(self))), 1)
+        step = max(
+            int(min(max(self._place.piece_size / self._plan.size**2, 8 * self._plan.size), len(self))), 1
+        )
         return [(first, min(step, len(self) - first)) for first in range(0, max(len(self), 1), step)]
 
     @contextlib.contextmanager
@@ -174,7 +184,9 @@ class Views:
         try:
             with self._plan._locked("project", self._place.queue) as plan:
                 views = Handle(
-                    lambda out: library.bh_views_create(plan, count, matrices.ctypes.data, ctypes.byref(options), out),
+                    lambda out: library.bh_views_create(
+                        plan, count, matrices.ctypes.data, ctypes.byref(options), out
+                    ),
                     library.bh_views_destroy,
                 )
                 try:
@@ -183,4 +195,6 @@ class Views:
                 finally:
                     views.close()
         except ValueError as error:
-            raise ValueError(re.sub(r"(?<=image )\d+", lambda n: str(int(n[0]) + first), str(error))) from None
+            raise ValueError(
+                re.sub(r"(?<=image )\d+", lambda n: str(int(n[0]) + first), str(error))
+            ) from None

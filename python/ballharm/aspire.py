@@ -18,7 +18,9 @@ class BallBasis3D(Basis):
     ``options``, such as ``eps`` and ``bandlimit``, are those of ``ballharm.Plan``. ``plan`` has the labels.
     """
 
-    def __init__(self, size: int | tuple[int, int, int], dtype: DTypeLike = np.float32, **options: Any) -> None:
+    def __init__(
+        self, size: int | tuple[int, int, int], dtype: DTypeLike = np.float32, **options: Any
+    ) -> None:
         sides = np.broadcast_to(size, 3).tolist()
         if len(set(sides)) > 1:
             raise ValueError(f"size is {size}: the volumes must be cubes")
@@ -35,6 +37,6 @@ class BallBasis3D(Basis):
         return self.plan.analyze(volumes)
 
     def expand(self, x: Any, tol: float | None = None, atol: float = 0) -> Any:
-        """The least-squares coefficients of the volumes ``x``, to a residual of ``tol``. ``atol`` is not used."""
+        """The least-squares coefficients of volumes ``x``, to a residual of ``tol``. ``atol`` is unused."""
         values, pixel_size = (x.asnumpy(), x.pixel_size) if isinstance(x, Volume) else (x, None)
         return Coef(self, self.plan.expand(values, tol or 1e-6), pixel_size=pixel_size)

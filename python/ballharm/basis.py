@@ -182,11 +182,18 @@ class Basis:
         """
         given = as_array(first), as_array(second)
         if any(array.shape != (len(self),) for array in given):
-            raise ValueError(f"the coefficients have shapes {[array.shape for array in given]}: expected ({len(self)},)")
+            raise ValueError(
+                f"the coefficients have shapes {[array.shape for array in given]}: expected ({len(self)},)"
+            )
         if self.basis == "real" and any(map(np.iscomplexobj, given)):
             raise TypeError("the coefficients are complex, and an FSC is of real maps")
-        element = np.result_type(self._settings.dtype, np.complex64 if self.basis == "complex" else np.float32)
-        pair, found = [np.require(array, element, ("C", "A")) for array in given], np.empty((self.size + 1) // 2)
+        element = np.result_type(
+            self._settings.dtype, np.complex64 if self.basis == "complex" else np.float32
+        )
+        pair, found = (
+            [np.require(array, element, ("C", "A")) for array in given],
+            np.empty((self.size + 1) // 2),
+        )
         check(library.bh_coefficients_fsc(self._basis, *(array.ctypes.data for array in (*pair, found))))
         return found
 

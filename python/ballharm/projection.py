@@ -41,7 +41,9 @@ class Projector:
             )
             if handle is not self._loaded:
                 with handle as pointer:
-                    check(place.call("projector_load", [pointer, *place.address(self._volume)], [self._volume]))
+                    check(
+                        place.call("projector_load", [pointer, *place.address(self._volume)], [self._volume])
+                    )
                 self._loaded = handle
         return handle
 
@@ -64,7 +66,9 @@ class Projecting(Engine):
     def _result(self, place: Host, shape: tuple[int, ...], out: Any, source: Any) -> Any:
         result = place.empty(shape, self.dtype) if out is None else place.output(out, source, False)
         if result.shape != shape or result.dtype != self.dtype:
-            raise ValueError(f"out is {result.dtype} of shape {result.shape}: expected {self.dtype} of shape {shape}")
+            raise ValueError(
+                f"out is {result.dtype} of shape {result.shape}: expected {self.dtype} of shape {shape}"
+            )
         return result
 
     def projector(self, volume: Any) -> Projector:
@@ -78,9 +82,9 @@ class Projecting(Engine):
     ) -> Any:
         """The images, (..., N, N), of ``volume``: (N, N, N), or a ``Projector``.
 
-        They are indexed [x, y], or [y, x] with ``axes="zyx"``. ``matrices`` are the rotations Q, (..., 3, 3) or a
-        SciPy Rotation, and an image sums f(Q x) over z. ``origins``, (..., 2), are x and y in pixels, and
-        move an image the opposite way. ``ctf`` is a ``Ctf``, or its values at the frequencies of
+        They are indexed [x, y], or [y, x] with ``axes="zyx"``. ``matrices`` are the rotations Q, (..., 3, 3)
+        or a SciPy Rotation, and an image sums f(Q x) over z. ``origins``, (..., 2), are x and y in pixels,
+        and move an image the opposite way. ``ctf`` is a ``Ctf``, or its values at the frequencies of
         ``numpy.fft.fft2`` or ``rfft2`` of an image, for all images or for each.
         """
         ready = self.projector(volume) if isinstance(volume, Projector) else None
@@ -124,8 +128,8 @@ class Projecting(Engine):
     ) -> Any:
         """The derivatives of each of ``images`` times its projection, summed over its pixels, as (..., 4, 2).
 
-        The first three rows are by the first two columns of ``matrices``, whose third has no effect. The last is
-        by ``origins``. ``volume`` and ``ctf`` are as in ``project``.
+        The first three rows are by the first two columns of ``matrices``, whose third has no effect. The last
+        is by ``origins``. ``volume`` and ``ctf`` are as in ``project``.
         """
         ready = self.projector(volume)
         place = place_of(ready._volume)

@@ -126,10 +126,8 @@ class Reconstruction:
             tables["symmetry"] = point_group(symmetry) if isinstance(symmetry, str) else as_matrices(symmetry)
         sums, report = self._sums_at(place), new("reconstruct_report")
         coefficients = place.empty((len(plan),), plan._element(plan.basis == "complex"))
-        with (
-            Watcher(progress and (lambda _, iteration, residual: progress(iteration, residual))) as watcher,
-            plan._locked(None, place.queue) as pointer,
-        ):
+        for_item = None if progress is None else lambda _, iteration, residual: progress(iteration, residual)
+        with Watcher(for_item) as watcher, plan._locked(None, place.queue) as pointer:
             options = new(
                 "reconstruct_options",
                 iterations=iterations,
@@ -141,15 +139,29 @@ class Reconstruction:
                 **{name: table.ctypes.data for name, table in tables.items()},
             )
             arguments = [pointer, *place.address(sums), *place.address(coefficients)]
-            status = place.call("reconstruct", [*arguments, ctypes.byref(options), ctypes.byref(report)], [sums])
+            status = place.call(
+                "reconstruct", [*arguments, ctypes.byref(options), ctypes.byref(report)], [sums]
+            )
             check(0 if status == CANCELLED else status)
         batch = plan._batch("the coefficients", coefficients, (len(plan),))
         volume = plan._run(
-            "synthesize", "transform", batch, (plan.size,) * 3, None, complex_result=False, complex_values=False
+            "synthesize",
+            "transform",
+            batch,
+            (plan.size,) * 3,
+            None,
+            complex_result=False,
+            complex_values=False,
         )
         notice = report.notice.decode() or None
         return Reconstructed(
-            volume, coefficients, report.iterations, report.residual, tables["weights"], report.missing, notice
+            volume,
+            coefficients,
+            report.iterations,
+            report.residual,
+            tables["weights"],
+            report.missing,
+            notice,
         )
 
     def solve(

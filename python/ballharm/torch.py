@@ -157,12 +157,21 @@ class _Imaging(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        ctx: Any, tensor: Tensor, given: Tensor, origins: Tensor, matrices: Any, ctf: Any, plan: Plan, adjoint: bool
+        ctx: Any,
+        tensor: Tensor,
+        given: Tensor,
+        origins: Tensor,
+        matrices: Any,
+        ctf: Any,
+        plan: Plan,
+        adjoint: bool,
     ) -> Tensor:
         ctx.constants, ctx.adjoint = (matrices, ctf, plan), adjoint
         ctx.save_for_backward(tensor, given, origins)
         operator = plan.backproject if adjoint else plan.project
-        return torch.from_numpy(operator(_on_host(tensor), matrices, _on_host(origins), ctf)).to(tensor.device)
+        return torch.from_numpy(operator(_on_host(tensor), matrices, _on_host(origins), ctf)).to(
+            tensor.device
+        )
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
@@ -183,8 +192,15 @@ class _Imaging(torch.autograd.Function):
 def _imaging(plan: Plan, tensor: Tensor, matrices: Any, origins: Any, ctf: Any, adjoint: bool) -> Tensor:
     rotations = (_rotations(matrices) if isinstance(matrices, Tensor) else as_matrices(matrices)).copy()
     given = matrices if isinstance(matrices, Tensor) else torch.from_numpy(rotations)
-    offsets = origins if isinstance(origins, Tensor) else torch.tensor(np.zeros(2) if origins is None else np.array(origins))
-    if any(getattr(part, "requires_grad", False) for part in (vars(ctf).values() if isinstance(ctf, Ctf) else [ctf])):
+    offsets = (
+        origins
+        if isinstance(origins, Tensor)
+        else torch.tensor(np.zeros(2) if origins is None else np.array(origins))
+    )
+    if any(
+        getattr(part, "requires_grad", False)
+        for part in (vars(ctf).values() if isinstance(ctf, Ctf) else [ctf])
+    ):
         raise ValueError("the CTF gets no gradient: detach it")
     ctf = _on_host(ctf.cpu().double()) if isinstance(ctf, Tensor) else copy.deepcopy(ctf)
     leading = Views(plan, Host(), rotations, _on_host(offsets.cpu().double()), ctf).leading
@@ -199,5 +215,5 @@ def project(plan: Plan, volume: Tensor, matrices: Any, origins: Any = None, ctf:
 
 
 def backproject(plan: Plan, images: Tensor, matrices: Any, origins: Any = None, ctf: Any = None) -> Tensor:
-    """``Plan.backproject``. ``images``, ``matrices`` and ``origins`` get gradients, and ``ctf`` is a constant."""
+    """``Plan.backproject``. ``images``, ``matrices`` and ``origins`` get gradients, and ``ctf`` none."""
     return _imaging(plan, _for_plan(plan, "the images", images), matrices, origins, ctf, True)

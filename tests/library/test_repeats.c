@@ -48,7 +48,7 @@ START_TEST(the_same_bits_and_nothing_else) {
 }
 END_TEST
 
-/* Sums of a reconstruction start from what is there, and are a back-projection's kernels again. */
+/* Not the sums of a reconstruction, which start from what is there. */
 START_TEST(the_same_images_and_nothing_else) {
     const bench b = make_bench(options_with(BH_REAL));
     for (int which = OP_PROJECT; which <= OP_BACKPROJECT; which++) {

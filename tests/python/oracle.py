@@ -111,7 +111,9 @@ def ctf_values(size, pixel, u, v, degrees, kv=300, cs=2.7, contrast=0.1, phase=0
     angle = np.arctan2(ky, kx) - np.radians(degrees)
     defocus = u * np.cos(angle) ** 2 + v * np.sin(angle) ** 2
     aberration = np.pi * wavelength * square * (defocus - 1e7 * cs * wavelength**2 * square / 2)
-    return scale * np.exp(-b_factor * square / 4) * np.sin(aberration + np.arcsin(contrast) + np.radians(phase))
+    return (
+        scale * np.exp(-b_factor * square / 4) * np.sin(aberration + np.arcsin(contrast) + np.radians(phase))
+    )
 
 
 def projection(volume, matrix, origin=(0, 0), ctf=1):

@@ -1,4 +1,4 @@
-"""ballharm.aspire, and projection against ASPIRE's. tools/test.sh runs this file where ASPIRE is installed."""
+"""ballharm.aspire, and projection against ASPIRE's. tools/test.sh runs this where ASPIRE is."""
 
 import ballharm
 import numpy as np

@@ -46,7 +46,9 @@ def stack(name):
 
 
 def simulate(count=200, blocks=None, size=SIZE, **options):
-    ballharm.cryo.project(save("map.mrc", molecule(size)), write(blocks or tables(count, size)), "images", **options)
+    ballharm.cryo.project(
+        save("map.mrc", molecule(size)), write(blocks or tables(count, size)), "images", **options
+    )
     return starfile.read("images.star", always_dict=True)
 
 
@@ -68,8 +70,14 @@ def test_relion_makes_our_images_and_recovers_the_map_from_them():
     assert max(map(relative, inside(stack("ours.mrcs")), inside(stack("theirs.mrcs")))) < 0.03
     relion("reconstruct", "--i", "ours.star", "--ctf", "--o", "by_relion.mrc")
     assert np.corrcoef(stack("by_relion.mrc").ravel(), molecule(48).ravel())[0, 1] > 0.995
-    assert "reconstructed 400 particles, with an FSC" in cryo("reconstruct", "theirs.star", "--output", "found.mrc").stdout
-    assert relative(mrcfile.read("found.mrc"), molecule(48)) < 0.03 and mrcfile.open("found.mrc").voxel_size.x == VOXEL
+    assert (
+        "reconstructed 400 particles, with an FSC"
+        in cryo("reconstruct", "theirs.star", "--output", "found.mrc").stdout
+    )
+    assert (
+        relative(mrcfile.read("found.mrc"), molecule(48)) < 0.03
+        and mrcfile.open("found.mrc").voxel_size.x == VOXEL
+    )
     assert all(Path("found" + ending).exists() for ending in FILES) and not leftovers()
     assert min(np.asarray(Image.open(name)).std() for name in ("found.png", "first.png")) > 20
 
@@ -78,7 +86,9 @@ def test_in_an_odd_box_relion_is_a_pixel_off(caplog):
     blocks = tables(5, 33)
     simulate(blocks=blocks, size=33, ctf=False)
     relion("project", "--i", "map.mrc", "--ang", "views.star", "--angpix", VOXEL, "--o", "theirs")
-    assert relative(inside(np.roll(stack("images.mrcs"), (1, 1), (1, 2))), inside(stack("theirs.mrcs"))) < 0.03
+    assert (
+        relative(inside(np.roll(stack("images.mrcs"), (1, 1), (1, 2))), inside(stack("theirs.mrcs"))) < 0.03
+    )
     assert "in an odd box, RELION's images lie one pixel further" in caplog.text
 
 
@@ -100,9 +110,17 @@ def test_each_column_has_its_meaning_and_the_others_are_kept():
 
 def test_other_forms_of_a_project_give_the_same_map():
     blocks, usual, images = simulate(), reconstructed(), stack("images.mrcs")
-    rows = blocks["particles"].merge(blocks["optics"], "left").drop(columns=["rlnOpticsGroup", "rlnImagePixelSize"])
-    old = rows.assign(rlnOriginX=rows.pop("rlnOriginXAngst") / VOXEL, rlnOriginY=rows.pop("rlnOriginYAngst") / VOXEL)
-    starfile.write(old.assign(rlnDetectorPixelSize=5.0, rlnMagnification=5e4 / VOXEL), "old.star", float_format="%.8f")
+    rows = (
+        blocks["particles"]
+        .merge(blocks["optics"], "left")
+        .drop(columns=["rlnOpticsGroup", "rlnImagePixelSize"])
+    )
+    old = rows.assign(
+        rlnOriginX=rows.pop("rlnOriginXAngst") / VOXEL, rlnOriginY=rows.pop("rlnOriginYAngst") / VOXEL
+    )
+    starfile.write(
+        old.assign(rlnDetectorPixelSize=5.0, rlnMagnification=5e4 / VOXEL), "old.star", float_format="%.8f"
+    )
     assert relative(reconstructed("old.star"), usual) < 1e-4
 
     os.mkdir("my stacks")
@@ -110,10 +128,14 @@ def test_other_forms_of_a_project_give_the_same_map():
     mrcfile.write("my stacks/big.mrc", images[:49:-1].astype(">f4"))
     mrcfile.write("my stacks/alone.mrc", images[60])
     Path("zipped.mrcs.gz").write_bytes(gzip.compress(Path("images.mrcs").read_bytes()))
-    names = [f"{i + 1}@my stacks/half.mrcs" if i < 50 else f"{200 - i}@my stacks/big.mrc:mrcs" for i in range(200)]
+    names = [
+        f"{i + 1}@my stacks/half.mrcs" if i < 50 else f"{200 - i}@my stacks/big.mrc:mrcs" for i in range(200)
+    ]
     names[60], names[70] = "my stacks/alone.mrc", "000071@zipped.mrcs.gz"
     blocks["particles"] = blocks["particles"].assign(rlnImageName=names).sample(frac=1, random_state=0)
-    assert relative(reconstructed(write({"general": {"rlnTomoSubTomosAre2DStacks": 0}} | blocks)), usual) < 1e-3
+    assert (
+        relative(reconstructed(write({"general": {"rlnTomoSubTomosAre2DStacks": 0}} | blocks)), usual) < 1e-3
+    )
 
 
 @pytest.mark.parametrize("label", ["rlnCtfDataArePhaseFlipped", "rlnCtfDataAreCtfPremultiplied"])
@@ -141,7 +163,11 @@ def test_optics_groups_with_other_pixels_and_boxes(caplog):
 def test_symmetry_the_wiener_filter_and_one_half_set(caplog):
     blocks = simulate(300)
     clean = stack("images.mrcs")
-    mrcfile.write("images.mrcs", clean + np.random.default_rng(0).normal(0, 3 * clean.std(), clean.shape).astype("f4"), overwrite=True)
+    mrcfile.write(
+        "images.mrcs",
+        clean + np.random.default_rng(0).normal(0, 3 * clean.std(), clean.shape).astype("f4"),
+        overwrite=True,
+    )
     assert relative(reconstructed(wiener=True), molecule()) < 0.6 * relative(reconstructed(), molecule())
     found = reconstructed(symmetry="C4")[:, 1:, 1:]
     assert relative(np.rot90(found, axes=(1, 2)), found) < 1e-3
@@ -155,7 +181,9 @@ def test_what_is_not_modelled_is_named(caplog):
     blocks["optics"] = blocks["optics"].assign(rlnBeamTiltX=0.0, rlnMagMat00=1.0, rlnOddZernike="[0,0.0]")
     simulate(blocks=blocks)
     assert not caplog.text
-    blocks["optics"] = blocks["optics"].assign(rlnBeamTiltX=[0, 0.4], rlnMagMat00=1.01, rlnOddZernike="[0,0.2]")
+    blocks["optics"] = blocks["optics"].assign(
+        rlnBeamTiltX=[0, 0.4], rlnMagMat00=1.01, rlnOddZernike="[0,0.2]"
+    )
     simulate(blocks=blocks)
     for words in "beam tilt (rlnBeamTiltX)", "anisotropic magnification (rlnMagMat00)", "(rlnOddZernike)":
         assert words in caplog.text
@@ -179,8 +207,12 @@ def test_bad_input_names_the_row_and_writes_nothing():
         "row 4: .* no image 0": with_value("rlnImageName", "0@images.mrcs"),
         "row 4: .* has a box of 8, and its optics group 32": with_value("rlnImageName", "1@small.mrcs"),
         "row 4: .*no NUMBER@": with_value("rlnImageName", "map.mrc"),
-        "row 4, image 4 of .*nan.mrcs, has a value that is not finite": with_value("rlnImageName", "4@nan.mrcs"),
-        "defocus of row 1 is 1.2, which can only be in micrometres": rows.assign(rlnDefocusU=1.2, rlnDefocusV=1.1),
+        "row 4, image 4 of .*nan.mrcs, has a value that is not finite": with_value(
+            "rlnImageName", "4@nan.mrcs"
+        ),
+        "defocus of row 1 is 1.2, which can only be in micrometres": rows.assign(
+            rlnDefocusU=1.2, rlnDefocusV=1.1
+        ),
         "lacks rlnDefocusU, which a CTF needs": rows.drop(columns="rlnDefocusU"),
         "has no angles": rows.drop(columns=ANGLES),
         "from tomograms": rows.assign(rlnTomoName="a"),

@@ -13,12 +13,23 @@ full = pytest.mark.full
 
 
 def views(count, rng):
-    """The first three lie in the grid's own planes, and the fourth is as far from a rotation as is allowed."""
+    """The first three lie in the grid's own planes, and the fourth is only just a rotation."""
     matrices = Rotation.random(count, rng=rng).as_matrix()
     matrices[:3] = [np.roll(np.eye(3), i, 0) for i in range(3)]
     matrices[3] *= 1.00004
     defocus = rng.uniform(8000, 30000, count)
-    terms = [1.1, defocus, defocus - 1500, rng.uniform(0, 180, count), 200, 2, 0.07, 30, 12, rng.uniform(1, 2, count)]
+    terms = [
+        1.1,
+        defocus,
+        defocus - 1500,
+        rng.uniform(0, 180, count),
+        200,
+        2,
+        0.07,
+        30,
+        12,
+        rng.uniform(1, 2, count),
+    ]
     return matrices, rng.normal(0, 4, (count, 2)), [np.broadcast_to(term, count) for term in terms]
 
 
@@ -36,13 +47,18 @@ def check_accuracy(size, eps, dtype, axes, shape, rng, **options):
     for volume in rng.standard_normal((size,) * 3), corner:
         given = volume if axes == "xyz" else volume.T
         images = plan.project(given, matrices, origins, ballharm.Ctf(*terms))
-        found, exact = images if axes == "xyz" else images.swapaxes(1, 2), by_definition(volume, matrices, origins, terms)
+        found, exact = (
+            images if axes == "xyz" else images.swapaxes(1, 2),
+            by_definition(volume, matrices, origins, terms),
+        )
         assert max(map(relative, found, exact)) <= max(eps, floor)
         assert abs(np.fft.fft2(found - exact)).max() <= max(eps, floor) * terms[-1].max() * abs(volume).sum()
     noise, given = rng.standard_normal(images.shape), rng.standard_normal((size,) * 3)
     images = plan.project(given, matrices, origins, ballharm.Ctf(*terms))
     back = plan.backproject(noise, matrices, origins, ballharm.Ctf(*terms))
-    assert abs(np.vdot(images, noise) - np.vdot(given, back)) <= 100 * np.finfo(dtype).eps * np.linalg.norm(images)
+    assert abs(np.vdot(images, noise) - np.vdot(given, back)) <= 100 * np.finfo(dtype).eps * np.linalg.norm(
+        images
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,7 +78,8 @@ def test_the_direct_sum_and_the_adjoint(size, eps, dtype, axes, shape, rng):
 @pytest.mark.parametrize("shape", ["cpu", "gpu"])
 @pytest.mark.parametrize(
     ("eps", "dtype"),
-    [(eps, "float32") for eps in (1e-1, 1e-2, 1e-4, 1e-6)] + [(eps, "float64") for eps in (1e-2, 1e-7, 1e-12, 1e-14)],
+    [(eps, "float32") for eps in (1e-1, 1e-2, 1e-4, 1e-6)]
+    + [(eps, "float64") for eps in (1e-2, 1e-7, 1e-12, 1e-14)],
 )
 def test_every_accuracy(eps, dtype, shape, rng):
     for size, axes in (2, "xyz"), (3, "zyx"), (32, "xyz"), (33, "zyx"), (33, "xyz"), (46, "zyx"):
@@ -87,12 +104,20 @@ def test_a_tight_limit_takes_a_smaller_grid_and_is_as_accurate(rng):
 def test_single_precision_keeps_its_digits_in_a_large_box(rng):
     """One voxel far out, and a CTF of hundreds of cycles."""
     size, place = 250, np.array([-125, 124, -120])
-    volume, matrix, origin = np.zeros((size,) * 3, np.float32), Rotation.random(rng=rng).as_matrix(), np.array([90.3, -77.7])
+    volume, matrix, origin = (
+        np.zeros((size,) * 3, np.float32),
+        Rotation.random(rng=rng).as_matrix(),
+        np.array([90.3, -77.7]),
+    )
     volume[tuple(place + size // 2)] = 1
     plan = ballharm.Plan(size, 1e-5, "float32", prepare=())
-    found = np.fft.fft2(np.fft.ifftshift(plan.project(volume, matrix, origin, ballharm.Ctf(0.6, 40000, 38000, 25))))
+    found = np.fft.fft2(
+        np.fft.ifftshift(plan.project(volume, matrix, origin, ballharm.Ctf(0.6, 40000, 38000, 25)))
+    )
     k = np.stack(np.meshgrid(*[np.fft.fftfreq(size, 1 / size)] * 2, indexing="ij"), -1)
-    exact = oracle.ctf_values(size, 0.6, 40000, 38000, 25) * np.exp(2j * np.pi / size * k @ (origin - place @ matrix[:, :2]))
+    exact = oracle.ctf_values(size, 0.6, 40000, 38000, 25) * np.exp(
+        2j * np.pi / size * k @ (origin - place @ matrix[:, :2])
+    )
     assert abs(found - exact * ((k**2).sum(-1) < size**2 / 4 - 1e-6)).max() < 1e-5
 
 
@@ -117,7 +142,13 @@ def test_a_ctf_as_an_array(plan, rng):
         assert relative(plan.project(volume, matrices, origins, given), images) < 1e-6
         back = plan.backproject(images, matrices, origins, given)
         assert relative(back, plan.backproject(images, matrices, origins, ctf)) < 1e-5
-    assert relative(plan.project(volume, matrices, origins, arrays[2]), plan.project(volume, matrices, origins, ctf[2])) < 1e-6
+    assert (
+        relative(
+            plan.project(volume, matrices, origins, arrays[2]),
+            plan.project(volume, matrices, origins, ctf[2]),
+        )
+        < 1e-6
+    )
 
 
 def test_chunks_projectors_and_shapes_change_nothing(plan, rng, monkeypatch):
@@ -169,7 +200,12 @@ def test_bad_input_names_the_image_and_the_cause(plan):
         "origin of image 2 must be finite": (volume, matrices, spoilt(np.zeros((4, 2)), np.inf)),
         r"origins have shape \(4, 3\)": (volume, matrices, np.zeros((4, 3))),
         r"\(4,\) matrices, \(3,\) CTFs": (volume, matrices, None, ballharm.Ctf(1, [1e4] * 3)),
-        "transfer array of image 2 has a value that is not": (volume, matrices, None, spoilt(volume[:4], np.nan)),
+        "transfer array of image 2 has a value that is not": (
+            volume,
+            matrices,
+            None,
+            spoilt(volume[:4], np.nan),
+        ),
         "not finite in the volume": (spoilt(volume, np.nan), matrices),
         "it must be one volume": (volume[None], matrices),
     }.items():

@@ -94,7 +94,9 @@ def test_images_and_their_sums_stay_on_the_device(queue, rng):
     for source in there[0], plan.projector(there[0]):
         assert np.array_equal(plan.project(source, matrices, ctf=there[2]).get(), images)
     assert np.array_equal(plan.backproject(there[1], matrices).get(), plan.backproject(images, matrices))
-    assert np.array_equal(plan.project_gradients(*there[:2], matrices).get(), plan.project_gradients(volume, images, matrices))
+    assert np.array_equal(
+        plan.project_gradients(*there[:2], matrices).get(), plan.project_gradients(volume, images, matrices)
+    )
     halves = Reconstruction(plan), Reconstruction(plan)
     halves[0].add(there[1][:40], matrices[:40], ctf=transfer[:40])
     halves[1].add(images[40:], matrices[40:], ctf=transfer[40:])

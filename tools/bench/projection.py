@@ -26,7 +26,9 @@ class Finufft:
     """The definition as one non-uniform FFT, at half of each image's disc."""
 
     def __init__(self, size: int, matrices: NDArray[Any]) -> None:
-        k = np.stack(np.meshgrid(fft.fftfreq(size, 1 / size), fft.rfftfreq(size, 1 / size), indexing="ij"), -1)
+        k = np.stack(
+            np.meshgrid(fft.fftfreq(size, 1 / size), fft.rfftfreq(size, 1 / size), indexing="ij"), -1
+        )
         self._size, self._matrices, self._kept = size, matrices, np.linalg.norm(k, axis=-1) < size / 2 - 1e-9
         self._k = k[self._kept]
         self._centring = np.exp(-2j * np.pi * (size // 2) / size * self._k.sum(1)).astype("c8")
@@ -58,11 +60,15 @@ def measure(size: int, count: int, rounds: int) -> None:
     matrices = Rotation.random(count, random_state=0).as_matrix()
     plan, theirs = ballharm.Plan(size, EPS, "float32", prepare="project"), Finufft(size, matrices)
     for name, given in ("project", volume), ("backproject", plan.project(volume, matrices)):
-        tasks = functools.partial(getattr(plan, name), given, matrices), functools.partial(getattr(theirs, name), given)
+        tasks = (
+            functools.partial(getattr(plan, name), given, matrices),
+            functools.partial(getattr(theirs, name), given),
+        )
         exact = tasks[1]()
         apart = np.linalg.norm(tasks[0]() - exact) / np.linalg.norm(exact)
         ours, other = np.min([[seconds(task) for task in tasks] for _ in range(rounds)], 0)
-        print(f"| {size} | {count} | {name} | {1e3 * ours / count:.3f} | {1e3 * other / count:.3f} | {ours / other:.2f} | {apart:.1e} |")
+        times = f"{1e3 * ours / count:.3f} | {1e3 * other / count:.3f} | {ours / other:.2f}"
+        print(f"| {size} | {count} | {name} | {times} | {apart:.1e} |")
 
 
 def main() -> None:

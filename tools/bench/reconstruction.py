@@ -2,8 +2,9 @@
 
     python tools/bench/reconstruction.py MAP.mrc [--size 64] [--memory] [--picture FILE.png]
 
-A larger map is resampled to the size, and a smaller one padded. Each row has the mean FSC to it, over the shells from 1 to below Nyquist, and
-the best of three times of the whole command. --memory gives the peaks for 2,000 and 20,000 images.
+A larger map is resampled to the size, and a smaller one padded. Each row has the mean FSC to it, over the
+shells from 1 to below Nyquist, and the best of three times of the whole command. --memory gives the peaks for
+2,000 and 20,000 images.
 """
 
 import argparse
@@ -37,13 +38,33 @@ def run(*words: Any) -> float:
 
 def write_views(count: int, size: int, pixel: float) -> None:
     rng = np.random.default_rng(count)
-    angles, defocus = Rotation.random(count, random_state=rng).as_euler("ZYZ", True), rng.uniform(1e4, 3e4, count)
+    angles, defocus = (
+        Rotation.random(count, random_state=rng).as_euler("ZYZ", True),
+        rng.uniform(1e4, 3e4, count),
+    )
     rows = dict(zip(("rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi"), angles.T, strict=True))
     rows |= {f"rlnOrigin{axis}Angst": rng.normal(0, pixel, count) for axis in "XY"}
-    rows |= {"rlnDefocusU": defocus, "rlnDefocusV": defocus - 800, "rlnDefocusAngle": rng.uniform(0, 180, count)}
-    optics = {"rlnOpticsGroup": 1, "rlnOpticsGroupName": "one", "rlnImageDimensionality": 2, "rlnImageSize": size}
-    microscope = {"rlnImagePixelSize": pixel, "rlnVoltage": 300, "rlnSphericalAberration": 2.7, "rlnAmplitudeContrast": 0.1}
-    tables = {"optics": pandas.DataFrame([optics | microscope]), "particles": pandas.DataFrame(rows).assign(rlnOpticsGroup=1)}
+    rows |= {
+        "rlnDefocusU": defocus,
+        "rlnDefocusV": defocus - 800,
+        "rlnDefocusAngle": rng.uniform(0, 180, count),
+    }
+    optics = {
+        "rlnOpticsGroup": 1,
+        "rlnOpticsGroupName": "one",
+        "rlnImageDimensionality": 2,
+        "rlnImageSize": size,
+    }
+    microscope = {
+        "rlnImagePixelSize": pixel,
+        "rlnVoltage": 300,
+        "rlnSphericalAberration": 2.7,
+        "rlnAmplitudeContrast": 0.1,
+    }
+    tables = {
+        "optics": pandas.DataFrame([optics | microscope]),
+        "particles": pandas.DataFrame(rows).assign(rlnOpticsGroup=1),
+    }
     starfile.write(tables, "views.star")
     text = Path("views.star").read_text()
     Path("views.star").write_text(text.replace("data_", "# version 30001\n\ndata_"))
@@ -52,16 +73,35 @@ def write_views(count: int, size: int, pixel: float) -> None:
 def mean_fsc(path: str, truth: NDArray[Any]) -> float:
     size = len(truth)
     a, b = np.fft.fftn(mrcfile.read(path)).ravel(), np.fft.fftn(truth).ravel()
-    shells = np.rint(np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(size, 1 / size)] * 3), axis=0)).astype(int).ravel()
-    ab, aa, bb = (np.bincount(shells, (x * y.conj()).real)[1 : size // 2] for x, y in ((a, b), (a, a), (b, b)))
+    shells = (
+        np.rint(np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(size, 1 / size)] * 3), axis=0))
+        .astype(int)
+        .ravel()
+    )
+    ab, aa, bb = (
+        np.bincount(shells, (x * y.conj()).real)[1 : size // 2] for x, y in ((a, b), (a, a), (b, b))
+    )
     return float(np.mean(ab / np.sqrt(aa * bb)))
 
 
 def compare(truth: NDArray[Any], pixel: float, count: int, noise: float) -> None:
     write_views(count, len(truth), pixel)
-    run("relion_project", "--i", "truth.mrc", "--ang", "views.star", "--ctf", "--angpix", pixel, "--o", "images")
+    run(
+        "relion_project",
+        "--i",
+        "truth.mrc",
+        "--ang",
+        "views.star",
+        "--ctf",
+        "--angpix",
+        pixel,
+        "--o",
+        "images",
+    )
     with mrcfile.mmap("images.mrcs", "r+", permissive=True) as file:
-        file.data[:] += (noise * file.data.var()) ** 0.5 * np.random.default_rng(1).standard_normal(file.data.shape)
+        file.data[:] += (noise * file.data.var()) ** 0.5 * np.random.default_rng(1).standard_normal(
+            file.data.shape
+        )
     commands = (
         [*CRYO, "reconstruct", "images.star", "--quiet", "--output", "ours.mrc"],
         ["relion_reconstruct", "--i", "images.star", "--ctf", "--o", "theirs.mrc"],
@@ -75,7 +115,10 @@ def compare(truth: NDArray[Any], pixel: float, count: int, noise: float) -> None
 def measure_memory(size: int, pixel: float) -> None:
     for count in 2000, 20000:
         write_views(count, size, pixel)
-        for words in ("project", "truth.mrc", "views.star", "--output", "images"), ("reconstruct", "images.star", "--output", "ours.mrc"):
+        for words in (
+            ("project", "truth.mrc", "views.star", "--output", "images"),
+            ("reconstruct", "images.star", "--output", "ours.mrc"),
+        ):
             run(*CRYO, *words, "--quiet")
             peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, *CRYO, *words, "--quiet"]))
             print(f"{words[0]}, {count} images: {peak / 1024:.0f} MiB")
@@ -90,7 +133,10 @@ def main() -> None:
     arguments = parser.parse_args()
     with mrcfile.open(arguments.map, permissive=True) as file:
         scale = max(len(file.data) / arguments.size, 1)
-        truth, pixel = ballharm.resample(file.data, arguments.size, scale), round(float(file.voxel_size.x) * scale, 3)
+        truth, pixel = (
+            ballharm.resample(file.data, arguments.size, scale),
+            round(float(file.voxel_size.x) * scale, 3),
+        )
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         mrcfile.write("truth.mrc", truth, voxel_size=pixel)

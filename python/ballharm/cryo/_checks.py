@@ -33,5 +33,3 @@ def check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
             raise ValueError(f"{output} is also an input, and would be lost: choose another name")
     if len({output.resolve() for output in outputs}) < len(outputs):
         raise ValueError("two of the outputs have the same name")
-
-

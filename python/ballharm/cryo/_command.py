@@ -28,7 +28,12 @@ _PARTICLES_NODE, _MAP_NODE, _HALF_MAP_NODE = 3, 6, 10  # in RELION 3.1's pipelin
 
 def _add_options_of_maps(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--symmetry", default="C1", metavar="GROUP", help="of the map: Cn, Dn, T, O, I, I1 or I2, as in RELION")
+    add(
+        "--symmetry",
+        default="C1",
+        metavar="GROUP",
+        help="of the map: Cn, Dn, T, O, I, I1 or I2, as in RELION",
+    )
     add("--voxel-size", **_ANGSTROM, help="the particles', in place of the STAR file's")
 
 
@@ -73,7 +78,9 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_commands_on_images(commands: Any) -> None:
-    projecting = commands.add_parser("project", help="write a map's images in the particles' views", allow_abbrev=False)
+    projecting = commands.add_parser(
+        "project", help="write a map's images in the particles' views", allow_abbrev=False
+    )
     projecting.set_defaults(run=project)
     add = projecting.add_argument
     add("volume", metavar="MAP", help="in any box and voxel size")
@@ -100,7 +107,8 @@ def _add_commands_on_images(commands: Any) -> None:
 def _parser(name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         name,
-        description="Subtomogram averaging, projection and reconstruction for a RELION project. A stopped run resumes when it is repeated.",
+        description="Subtomogram averaging, projection and reconstruction for a RELION project. A stopped "
+        "run resumes when it is repeated.",
         epilog="It also runs as a RELION External job, with fit's options.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version()}")

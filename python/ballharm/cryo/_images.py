@@ -33,7 +33,7 @@ _OPTIONAL = {
 }
 _CORRECTIONS = None, "phase_flipped", "premultiplied"
 # Each changes the image unless all its numbers have this value.
-_NOT_MODELLED = {
+_NOT_MODELLED: dict[str, dict[str, float | None]] = {
     "beam tilt": {"rlnBeamTiltX": 0, "rlnBeamTiltY": 0},
     "higher aberrations": {"rlnOddZernike": 0, "rlnEvenZernike": 0},
     "anisotropic magnification": {"rlnMagMat00": 1, "rlnMagMat01": 0, "rlnMagMat10": 0, "rlnMagMat11": 1},
@@ -72,9 +72,13 @@ class Images(Rows):
         with self._naming_the_file():
             super().__init__(data, Star(data), label)
             if "rlnTomoName" in self.table or (self._numbers("rlnImageDimensionality", 2) != 2).any():
-                raise ValueError("its particles are from tomograms, and not single 2-D images: use fit and average")
+                raise ValueError(
+                    "its particles are from tomograms, and not single 2-D images: use fit and average"
+                )
             if not self._has_all(ANGLES):
-                raise ValueError(f"it has no angles: give {', '.join(ANGLES)}, as a 3-D refinement writes them")
+                raise ValueError(
+                    f"it has no angles: give {', '.join(ANGLES)}, as a 3-D refinement writes them"
+                )
         self.stacks: list[str] = []
         self.sections = np.zeros(len(self), np.int64)
 
@@ -93,7 +97,11 @@ class Images(Rows):
 
     def find_stacks(self, project: Path, pixel_size: float | None) -> None:
         """All that is wrong is reported together."""
-        self.stacks, self.sizes, from_headers = self.named_files(project), np.zeros(len(self), np.int64), np.zeros(len(self))
+        self.stacks, self.sizes, from_headers = (
+            self.named_files(project),
+            np.zeros(len(self), np.int64),
+            np.zeros(len(self)),
+        )
         found: dict[str, Any] = {}
         for path in dict.fromkeys(self.stacks):
             try:
@@ -103,7 +111,9 @@ class Images(Rows):
                 found[path] = str(error)
         with self._naming_the_file():
             problems, expected = [], self._numbers("rlnImageSize", 0)
-            for row, (name, path) in enumerate(zip(self.table.text("rlnImageName"), self.stacks, strict=True)):
+            for row, (name, path) in enumerate(
+                zip(self.table.text("rlnImageName"), self.stacks, strict=True)
+            ):
                 number = int(match[1]) if (match := re.match(r"(\d+)@", name)) else None
                 if problem := _fault(path, found[path], number, expected[row]):
                     problems.append((row, problem))
@@ -119,7 +129,9 @@ class Images(Rows):
         """These serve where the STAR file says nothing."""
         with self._naming_the_file():
             sizes = self._numbers("rlnImageSize", size)
-            refuse_rows((sizes < 4) | (sizes > 1280) | (sizes % 1 != 0), "needs a box outside the limits of 4 to 1280")
+            refuse_rows(
+                (sizes < 4) | (sizes > 1280) | (sizes % 1 != 0), "needs a box outside the limits of 4 to 1280"
+            )
             self.sizes, self.pixels = sizes.astype(np.int64), self._voxels(np.full(len(self), pixel_size))
 
     def read_views(self, use_ctf: bool) -> None:
@@ -129,16 +141,22 @@ class Images(Rows):
             self._origins = np.zeros((len(self), 2)) if origins is None else origins
             self._ctf = self._read_ctf() if use_ctf else None
             flipped = self._numbers("rlnCtfDataArePhaseFlipped", 0) != 0
-            self._corrections = np.where(self._numbers("rlnCtfDataAreCtfPremultiplied", 0), 2, flipped) * use_ctf
+            self._corrections = (
+                np.where(self._numbers("rlnCtfDataAreCtfPremultiplied", 0), 2, flipped) * use_ctf
+            )
         for effect, labels in _NOT_MODELLED.items():
             if given := [label for label, neutral in labels.items() if self._changes_images(label, neutral)]:
-                log.warning("%s has %s (%s), which ballharm does not model", self._path, effect, ", ".join(given))
+                log.warning(
+                    "%s has %s (%s), which ballharm does not model", self._path, effect, ", ".join(given)
+                )
         if (self.sizes % 2).any():
             log.warning("in an odd box, RELION's images lie one pixel further along x and y than ballharm's")
 
     def _changes_images(self, label: str, neutral: float | None) -> bool:
         tables = [table for table in (self.table, self.star.tables.get("optics")) if table and label in table]
-        return any(_differs(text, neutral) for table in tables for text in set(table.text(label)) - {"", "None"})
+        return any(
+            _differs(text, neutral) for table in tables for text in set(table.text(label)) - {"", "None"}
+        )
 
     def _read_ctf(self) -> dict[str, Any]:
         terms = {name: self._numbers(label) for name, label in _NEEDED.items()}
@@ -149,12 +167,16 @@ class Images(Rows):
         try:
             Ctf(**terms)
         except ValueError as error:
-            raise ValueError(re.sub(r"image (\d+)", lambda found: f"row {int(found[1]) + 1}", str(error))) from None
+            raise ValueError(
+                re.sub(r"image (\d+)", lambda found: f"row {int(found[1]) + 1}", str(error))
+            ) from None
         return terms
 
     def chunk_rows(self, halves: NDArray[np.int64] | None = None) -> list[NDArray[np.intp]]:
         """They do not depend on the workers, and so nor does any sum. Each outweighs the work on a volume."""
-        kinds = np.stack([self.sizes, self.pixels, self._corrections, np.zeros(len(self)) if halves is None else halves])
+        kinds = np.stack(
+            [self.sizes, self.pixels, self._corrections, np.zeros(len(self)) if halves is None else halves]
+        )
         order = np.lexsort(kinds[::-1])
         starts = np.flatnonzero(np.diff(kinds[:, order]).any(0)) + 1
         groups = [(rows, max(4 * int(self.sizes[rows[0]]), 512)) for rows in np.split(order, starts)]
@@ -162,7 +184,11 @@ class Images(Rows):
 
     def chunk(self, rows: NDArray[np.intp]) -> Chunk:
         correction = _CORRECTIONS[self._corrections[rows[0]]]
-        ctf = Ctf(**{name: term[rows] for name, term in self._ctf.items()}, correction=correction) if self._ctf else None
+        ctf = (
+            Ctf(**{name: term[rows] for name, term in self._ctf.items()}, correction=correction)
+            if self._ctf
+            else None
+        )
         stacks = [self.stacks[row] for row in rows] if self.stacks else []
         grid = int(self.sizes[rows[0]]), float(self.pixels[rows[0]])
         return Chunk(rows, *grid, self.matrices[rows], self._origins[rows], ctf, stacks, self.sections[rows])
@@ -177,7 +203,9 @@ def _fault(path: str, found: Any, number: int | None, expected: float) -> str | 
     if expected and width != expected:
         return f"{path} has a box of {width}, and its optics group {expected:g}"
     if number is None and count > 1:
-        return f"{path} has {count} sections, and no NUMBER@ says which is meant: for subtomograms, use average"
+        return (
+            f"{path} has {count} sections, and no NUMBER@ says which is meant: for subtomograms, use average"
+        )
     if number is not None and not 1 <= number <= count:
         return f"{path} has the images 1 to {count}, and no image {number}"
     return None
@@ -196,7 +224,7 @@ def read(chunk: Chunk) -> NDArray[np.float32]:
             images[own] = values
     for i in np.flatnonzero(~np.isfinite(images.min((1, 2)) + images.max((1, 2)))):
         raise ValueError(
-            f"row {chunk.rows[i] + 1}, image {chunk.sections[i] + 1} of {chunk.stacks[i]}, has a value that is not "
-            "finite: remove that row"
+            f"row {chunk.rows[i] + 1}, image {chunk.sections[i] + 1} of {chunk.stacks[i]}, has a value "
+            "that is not finite: remove that row"
         )
     return images

@@ -52,7 +52,9 @@ def project(job: Projecting, chunk: Chunk) -> NDArray[np.float32]:
         if key not in _latest:
             _latest.clear()
             is_on_grid = job.volume.has_grid(chunk.size, chunk.pixel)
-            _latest[key] = plan.projector(job.volume.values if is_on_grid else job.volume.on_grid(chunk.size, chunk.pixel))
+            _latest[key] = plan.projector(
+                job.volume.values if is_on_grid else job.volume.on_grid(chunk.size, chunk.pixel)
+            )
         ready = _latest[key]
     return np.asarray(plan.project(ready, chunk.matrices, chunk.origins, chunk.ctf))
 

@@ -69,7 +69,8 @@ class Particles(Rows):
         ]
         refuse_rows(
             np.array(stacked) | (self._numbers("rlnImageDimensionality", 3) != 3),
-            "is a 2-D image or a tilt stack: extract the particles as 3-D subtomograms, or give single particles to reconstruct",
+            "is a 2-D image or a tilt stack: extract the particles as 3-D subtomograms, or give single "
+            "particles to reconstruct",
         )
         for label in "rlnTomoSubtomogramRot", "rlnTomoSubtomogramTilt", "rlnTomoSubtomogramPsi":
             refuse_rows(

@@ -1,5 +1,7 @@
-"""The pictures beside a map and a stack. Pillow draws them, since importing and running Matplotlib takes as long
-as a small reconstruction does."""
+"""The pictures beside a map and a stack.
+
+Pillow draws them, since importing and running Matplotlib takes as long as a small reconstruction does.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -28,7 +30,9 @@ class _Page:
         points = _SMOOTHING * np.stack(np.broadcast_arrays(x, y), -1)
         self._pen.line(points.ravel().tolist(), colour, _SMOOTHING * width, "curve")
 
-    def cells(self, left: int, top: int, width: int, height: int, values: NDArray[Any], shown: _Range) -> None:
+    def cells(
+        self, left: int, top: int, width: int, height: int, values: NDArray[Any], shown: _Range
+    ) -> None:
         """``values`` is [y, x] with y going up, and ``shown`` are those of black and of white."""
         greys = 255 * ((values[::-1] - shown[0]) / ((shown[1] - shown[0]) or 1))
         cells = Image.fromarray(greys.round().astype(np.uint8))
@@ -47,7 +51,10 @@ class _Axes:
         self._page, self._left, self._ranges = page, left, (x_range, y_range)
 
     def place(self, x: ArrayLike, y: ArrayLike) -> tuple[Any, Any]:
-        across, up = (np.interp(np.asarray(own, float), limits, (0, 1)) for own, limits in zip((x, y), self._ranges, strict=True))
+        across, up = (
+            np.interp(np.asarray(own, float), limits, (0, 1))
+            for own, limits in zip((x, y), self._ranges, strict=True)
+        )
         return self._left + self.WIDTH * across, self.TOP + self.HEIGHT * (1 - up)
 
     def label(self, title: str, below: str, x_ticks: dict[float, str], y_ticks: list[float]) -> None:
@@ -79,11 +86,22 @@ def _draw_views(page: _Page, matrices: NDArray[Any]) -> None:
     counts = np.histogram2d(z.clip(-1, 1), rot, (rows, 2 * rows), ((-1, 1), (-180, 180)))[0]
     page.cells(510, axes.TOP, axes.WIDTH, axes.HEIGHT, counts, (counts.max(), 0))
     ticks = {float(angle): str(angle) for angle in range(-180, 181, 90)}
-    axes.label(f"Views of {len(z)} particles; black is {counts.max():.0f}", "rot, against the cosine of tilt", ticks, [-1, 0, 1])
+    axes.label(
+        f"Views of {len(z)} particles; black is {counts.max():.0f}",
+        "rot, against the cosine of tilt",
+        ticks,
+        [-1, 0, 1],
+    )
 
 
 def draw_map(
-    path: Path, volume: NDArray[Any], fsc: NDArray[Any], side: float, threshold: float, title: str, matrices: NDArray[Any]
+    path: Path,
+    volume: NDArray[Any],
+    fsc: NDArray[Any],
+    side: float,
+    threshold: float,
+    title: str,
+    matrices: NDArray[Any],
 ) -> None:
     """Three central slices, the FSC under ``title``, and the views."""
     page, slices = _Page(900, 600), [volume.take(len(volume) // 2, axis) for axis in range(3)]
@@ -99,5 +117,7 @@ def draw_images(path: Path, images: NDArray[Any]) -> None:
     columns = min(len(images), 6)
     page = _Page(150 * columns, 150 * -(-len(images) // columns))
     for i, image in enumerate(images):
-        page.cells(150 * (i % columns) + 3, 150 * (i // columns) + 3, 144, 144, image, (images.min(), images.max()))
+        page.cells(
+            150 * (i % columns) + 3, 150 * (i // columns) + 3, 144, 144, image, (images.min(), images.max())
+        )
     page.write(path)

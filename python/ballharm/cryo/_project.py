@@ -22,7 +22,9 @@ def _placed_map(path: Path, found: Map, voxel_size: float | None, images: Images
     """A header with no voxel size, or with the 1 of an unset one in the particles' box, gets theirs."""
     size, pixel = int(images.sizes[0]), float(images.pixels[0])
     voxel = (voxel_size,) * 3 if voxel_size else found.voxel
-    is_unset = not min(voxel) or (not voxel_size and voxel == (1, 1, 1) and pixel != 1 and found.values.shape == (size,) * 3)
+    is_unset = not min(voxel) or (
+        not voxel_size and voxel == (1, 1, 1) and pixel != 1 and found.values.shape == (size,) * 3
+    )
     if is_unset and np.ptp(images.pixels):
         raise ValueError(f"{path} has no voxel size, and the optics groups differ: give --voxel-size")
     if is_unset:
@@ -45,7 +47,10 @@ def _stacks_for(name: str, images: Images) -> dict[int, Stack]:
     """One for each box."""
     sizes = list(dict.fromkeys(images.sizes.tolist()))
     paths = [Path(f"{name}_{size}.mrcs" if size != sizes[0] else f"{name}.mrcs") for size in sizes]
-    return {size: Stack(path, size, int((images.sizes == size).sum())) for size, path in zip(sizes, paths, strict=True)}
+    return {
+        size: Stack(path, size, int((images.sizes == size).sum()))
+        for size, path in zip(sizes, paths, strict=True)
+    }
 
 
 def _rename_images(images: Images, stacks: dict[int, Stack], project: Path) -> None:
@@ -55,11 +60,18 @@ def _rename_images(images: Images, stacks: dict[int, Stack], project: Path) -> N
         images.sections[own] = np.arange(own.sum())
         names[size] = str(stack.path) if stack.path.is_absolute() else os.path.relpath(stack.path, project)
     places = zip(images.sections.tolist(), images.sizes.tolist(), strict=True)
-    images.table.put("rlnImageName", (_as_word(f"{section + 1:06d}@{names[size]}") for section, size in places))
+    images.table.put(
+        "rlnImageName", (_as_word(f"{section + 1:06d}@{names[size]}") for section, size in places)
+    )
 
 
 def _fill(
-    images: Images, stacks: dict[int, Stack], job: _imaging.Projecting, runner: Runner, checkpoint: Checkpoint, progress: bool
+    images: Images,
+    stacks: dict[int, Stack],
+    job: _imaging.Projecting,
+    runner: Runner,
+    checkpoint: Checkpoint,
+    progress: bool,
 ) -> dict[str, Any]:
     """The state is the chunks that are done, and each stack's totals for its header."""
     state = checkpoint.load() if all(stack.is_begun() for stack in stacks.values()) else {}
@@ -73,7 +85,9 @@ def _fill(
     if done:
         log.info("resuming after %d of %d particles, from %s", done, len(images), checkpoint.path)
     with progress_bar(progress, len(images), done) as bar:
-        for rows, made in zip(chunk_rows, runner.map(_imaging.project, job, map(images.chunk, chunk_rows)), strict=True):
+        for rows, made in zip(
+            chunk_rows, runner.map(_imaging.project, job, map(images.chunk, chunk_rows)), strict=True
+        ):
             stack, totals = stacks[made.shape[-1]], state[str(made.shape[-1])]
             stack.put(images.sections[rows], made)
             stack.flush()
@@ -101,8 +115,8 @@ def project(
 ) -> list[Path]:
     """Writes the images of the map ``volume`` for the STAR file ``particles``, and returns the files' paths.
 
-    They are ``output`` with .star and .mrcs after it. Without ``ctf``, the images get none. ``picture`` names a
-    PNG file for the first of them, and ``voxel_size`` is the map's, in angstroms. ``project``, ``device``,
+    They are ``output`` with .star and .mrcs after it. Without ``ctf``, the images get none. ``picture`` names
+    a PNG file for the first of them, and ``voxel_size`` is the map's, in angstroms. ``project``, ``device``,
     ``scheduler``, ``progress`` and ``poll`` are as in ``average``.
     """
     check_numbers({}, voxel_size=voxel_size)
@@ -112,7 +126,11 @@ def project(
     images, found = Images(Path(particles), "rlnAngleRot"), _references.read_finite(Path(volume))
     images.take_grid(max(found.values.shape), voxel_size or found.voxel[2])
     images.read_views(ctf)
-    placed, stacks, star = _placed_map(Path(volume), found, voxel_size, images), _stacks_for(name, images), Path(f"{name}.star")
+    placed, stacks, star = (
+        _placed_map(Path(volume), found, voxel_size, images),
+        _stacks_for(name, images),
+        Path(f"{name}.star"),
+    )
     outputs = [star, *(stack.path for stack in stacks.values()), *([Path(picture)] if picture else [])]
     check_outputs(outputs, [volume, particles, *set(images.named_files(Path(project)))])
     _rename_images(images, stacks, Path(project))

@@ -30,7 +30,9 @@ def _common_grid(images: Images) -> tuple[int, float]:
     return size, pixel
 
 
-def _sum_halves(images: Images, job: Summing, runner: Runner, checkpoint: Checkpoint, progress: bool) -> list[Reconstruction]:
+def _sum_halves(
+    images: Images, job: Summing, runner: Runner, checkpoint: Checkpoint, progress: bool
+) -> list[Reconstruction]:
     halves = [Reconstruction(plan_for(job.size, job.device)) for _ in range(2)]
     state: dict[str, Any] = checkpoint.load() or {"done": 0, "half1": halves[0].sums, "half2": halves[1].sums}
     halves[0].sums, halves[1].sums = state["half1"], state["half2"]
@@ -39,7 +41,9 @@ def _sum_halves(images: Images, job: Summing, runner: Runner, checkpoint: Checkp
     if done:
         log.info("resuming after %d of %d particles, from %s", done, len(images), checkpoint.path)
     with progress_bar(progress, len(images), done) as bar:
-        for rows, sums in zip(chunk_rows, runner.map(sum_images, job, map(images.chunk, chunk_rows)), strict=True):
+        for rows, sums in zip(
+            chunk_rows, runner.map(sum_images, job, map(images.chunk, chunk_rows)), strict=True
+        ):
             halves[images.halves[rows[0]]].sums += sums
             state["done"] = state["done"] + 1
             checkpoint.save_if_due(state)
@@ -70,7 +74,7 @@ def reconstruct(
     progress: bool = False,
     poll: Callable[[], None] | None = None,
 ) -> Result:
-    """Writes the map of the 2-D images in the STAR file ``particles`` to ``output``, with what ``average`` writes.
+    """Reconstructs the 2-D images of the STAR file ``particles``. ``output`` is as in ``average``.
 
     Without ``ctf``, the images are taken to have none. ``wiener`` damps each shell of the whole map by the
     half-sets' FSC, and ``iterations`` are those of conjugate gradients. ``symmetry``, ``voxel_size``,
@@ -89,22 +93,32 @@ def reconstruct(
     if wiener and not has_both:
         raise ValueError("all the particles are in one half-set, so there is no FSC for --wiener")
     if not has_both:
-        log.warning("all the particles are in one half-set, so there is no FSC, and the other half's map is empty")
+        log.warning(
+            "all the particles are in one half-set, so there is no FSC, and the other half's map is empty"
+        )
     job = Summing(device, *_common_grid(images))
     images.digest.update(pickle.dumps((version(), "reconstruct", job, ctf, images.pixels)))
     checkpoint = Checkpoint(Path(output), images.digest.hexdigest())
     plan_for(job.size, device).prepare("expand", *["reconstruct"] * (scheduler is None))
     with Runner(scheduler, poll) as runner:
         halves = _sum_halves(images, job, runner, checkpoint, progress)
-    found = _solve(halves, has_both, wiener, symmetry=group, iterations=iterations, progress=lambda *_: poll and poll())
+    found = _solve(
+        halves, has_both, wiener, symmetry=group, iterations=iterations, progress=lambda *_: poll and poll()
+    )
     if found.notice:
         log.warning(found.notice)
     parts: list[NDArray[Any]] = (
-        [half.volume for half in found.halves] if found.halves else [found.volume * (half in images.halves) for half in (0, 1)]
+        [half.volume for half in found.halves]
+        if found.halves
+        else [found.volume * (half in images.halves) for half in (0, 1)]
     )
     fsc = np.zeros((job.size + 1) // 2) if found.fsc is None else found.fsc
-    _report.write(Path(output), [found.volume, *parts], fsc, job.pixel, images.matrices, "Reconstructed by ballharm")
+    _report.write(
+        Path(output), [found.volume, *parts], fsc, job.pixel, images.matrices, "Reconstructed by ballharm"
+    )
     checkpoint.path.unlink(missing_ok=True)
     resolution = job.size * job.pixel / _report.last_good_shell(fsc) if has_both else None
     count = len(images)
-    return Result(images.matrices, np.zeros((count, 3)), np.zeros(count), ["ok"] * count, found.fsc, resolution)
+    return Result(
+        images.matrices, np.zeros((count, 3)), np.zeros(count), ["ok"] * count, found.fsc, resolution
+    )

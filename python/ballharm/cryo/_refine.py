@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._native import as_int
+from .._point_groups import point_group
 from . import _references, _report
 from ._checks import Name, Tilts, check_numbers, check_outputs
 from ._particles import AT_LIMIT, FLAGS, Grid, Particles
 from ._rounds import halves_of, named, run_rounds
 from ._running import Checkpoint, Runner, log
-from .._point_groups import point_group
 from ._worker import Job, Search
-
 
 
 @dataclass(frozen=True, eq=False)

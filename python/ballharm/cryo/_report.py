@@ -25,7 +25,12 @@ def paths_of(output: Path) -> list[Path]:
 
 
 def write(
-    output: Path, maps: list[NDArray[Any]], fsc: NDArray[Any], voxel: float, matrices: NDArray[Any], label: str
+    output: Path,
+    maps: list[NDArray[Any]],
+    fsc: NDArray[Any],
+    voxel: float,
+    matrices: NDArray[Any],
+    label: str,
 ) -> None:
     """``maps`` are the whole and its two halves."""
     (whole, first, second, table, png), volume, side = paths_of(output), maps[0], len(maps[0]) * voxel

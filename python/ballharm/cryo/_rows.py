@@ -21,7 +21,7 @@ def refuse_rows(bad: Any, what: str) -> None:
 
 
 def file_of(name: str) -> str:
-    """The path in an rlnImageName, without an image's number before it or RELION's note of the format after."""
+    """The path in an rlnImageName, without a number before it or RELION's note of the format after."""
     return re.sub(r"^\d+@|:mrcs?$", "", name)
 
 
@@ -122,7 +122,9 @@ class Rows:
         return np.asarray(voxels.round(6))
 
     def _columns(self, labels: tuple[str, ...]) -> Any:
-        return np.stack([self.table.numbers(label) for label in labels], -1) if self._has_all(labels) else None
+        return (
+            np.stack([self.table.numbers(label) for label in labels], -1) if self._has_all(labels) else None
+        )
 
     def _read_origins(self, labels: tuple[str, ...], voxels: NDArray[np.float64]) -> Any:
         """In pixels, from these columns or their like in angstroms. None if there are neither."""

@@ -17,7 +17,8 @@ from tqdm import tqdm
 
 from .._output import whole_file
 
-Job, Chunk = TypeVar("Job"), TypeVar("Chunk")
+Job = TypeVar("Job")
+Chunk = TypeVar("Chunk")
 
 log = logging.getLogger("ballharm.cryo")
 log.parent = logging.getLogger("ballharm.tomo")  # so that a handler under either name hears it

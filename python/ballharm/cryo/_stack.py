@@ -17,7 +17,9 @@ class Stack:
         self._partial = path.resolve().with_name(f"{path.resolve().name}.resume")
 
     def is_begun(self) -> bool:
-        return self._partial.is_file() and self._partial.stat().st_size == _HEADER_BYTES + 4 * np.prod(self._shape)
+        return self._partial.is_file() and self._partial.stat().st_size == _HEADER_BYTES + 4 * np.prod(
+            self._shape
+        )
 
     def begin(self) -> None:
         mrcfile.new_mmap(self._partial, self._shape, 2, overwrite=True).close()
@@ -39,7 +41,7 @@ class Stack:
 
     def finish(self, pixel: float, totals: Any) -> None:
         """``totals`` are the least value, the greatest, the sum and the sum of squares."""
-        least, most, mean, square = *totals[:2], *(totals[2:] / np.prod(self._shape))
+        (least, most), (mean, square) = totals[:2], totals[2:] / np.prod(self._shape)
         with mrcfile.mmap(self._partial, "r+") as file:
             file.set_image_stack()
             file.voxel_size = pixel

@@ -51,7 +51,10 @@ class Table:
         return label in self.columns
 
     def text(self, label: str) -> list[str]:
-        return [word[1:-1] if len(word) > 1 and word[0] == word[-1] in "'\"" else word for word in self.columns[label]]
+        return [
+            word[1:-1] if len(word) > 1 and word[0] == word[-1] in "'\"" else word
+            for word in self.columns[label]
+        ]
 
     def numbers(self, label: str) -> NDArray[np.float64]:
         words = self.text(label)
@@ -69,7 +72,11 @@ class Table:
         import starfile
 
         hidden = {_hide(label): list(map(_hide, words)) for label, words in self.columns.items()}
-        block = pandas.DataFrame(hidden, dtype=object) if self.is_loop else {label: words[0] for label, words in hidden.items()}
+        block = (
+            pandas.DataFrame(hidden, dtype=object)
+            if self.is_loop
+            else {label: words[0] for label, words in hidden.items()}
+        )
         text = starfile.to_string({_hide(self.name[5:]): block})
         return re.sub(r"=\S*", lambda word: _show(word[0]), text[text.index("\ndata_") + 1 :])
 

@@ -1,4 +1,4 @@
-"""Maps, stacks of images and 3-D CTFs as arrays [z, y, x], through the command's own reader. Errors name the file."""
+"""Maps, stacks and 3-D CTFs as arrays [z, y, x], through the command's reader. Errors name the file."""
 
 import ctypes
 import os
@@ -54,7 +54,7 @@ def read(path: str, needs_grid: bool = False) -> Map:
 
 
 def look_at_stack(path: str, sections: Any = (), values: Any = None) -> tuple[tuple[int, ...], float]:
-    """The count of images, their box and their pixel size. ``values`` gets the ``sections``, counted from 0."""
+    """The stack's shape and pixel size. ``values`` gets the ``sections``, which count from 0."""
     if not os.path.exists(path):
         raise ValueError(f"{path} does not exist")
     box, pixel, wanted = (ctypes.c_int * 3)(), ctypes.c_double(), np.ascontiguousarray(sections, np.int64)
@@ -62,9 +62,13 @@ def look_at_stack(path: str, sections: Any = (), values: Any = None) -> tuple[tu
     if not cause and len(wanted):
         if values.shape != (len(wanted), box[1], box[0]) or wanted.max() >= box[2]:
             raise ValueError(f"{path} has changed its shape")
-        cause = _read_images(os.fsencode(path), box, ctypes.byref(pixel), len(wanted), _address(wanted), _address(values))
+        cause = _read_images(
+            os.fsencode(path), box, ctypes.byref(pixel), len(wanted), _address(wanted), _address(values)
+        )
     if cause:
-        raise ValueError(f"{path} cannot be used as a stack of images ({os.fsdecode(cause).replace(path, 'it')})")
+        raise ValueError(
+            f"{path} cannot be used as a stack of images ({os.fsdecode(cause).replace(path, 'it')})"
+        )
     return tuple(box[::-1]), float(f"{pixel.value:.7g}")
 
 

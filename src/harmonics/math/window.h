@@ -6,12 +6,11 @@
 #define BH_WINDOW_TERMS 18
 
 typedef struct {
-    int width;
     double beta;
     double band; /* the highest frequency it serves, in radians per cell */
     /* Tap i as a Chebyshev series in the phase: [term][tap]. */
-    int terms;
     double series[BH_WINDOW_TERMS][BH_MAX_WINDOW];
+    int width, terms;
 } bh_window;
 
 /* The narrowest window that reproduces every wave of up to `band` radians per cell (below pi) within
