@@ -10,12 +10,12 @@ torch.manual_seed(0)
 rng = np.random.default_rng(0)
 plan = ballharm.Plan(SIZE, dtype="float32", bandlimit=18)
 rotations = ballharm.matrix_from_euler(
-    0, np.arccos(rng.uniform(-1, 1, VIEWS)), rng.uniform(0, 2 * np.pi, VIEWS)
+    rng.uniform(0, 2 * np.pi, VIEWS), np.arccos(rng.uniform(-1, 1, VIEWS)), 0
 )
 
 
 def project(coefficients: torch.Tensor) -> torch.Tensor:
-    return ballharm.torch.synthesize(plan, ballharm.torch.rotate(plan, coefficients, rotations)).sum(-1)
+    return ballharm.torch.project(plan, ballharm.torch.synthesize(plan, coefficients), rotations)
 
 
 grid = torch.cartesian_prod(*[torch.arange(SIZE) - SIZE // 2] * 3).reshape(SIZE, SIZE, SIZE, 1, 3)

@@ -1,8 +1,9 @@
 /* ballharm: ball harmonic transforms of N x N x N volumes on an OpenCL device.
  *
- * This header holds the calls on host memory and needs no OpenCL header. <ballharm/fit.h> adds fitting, and
- * <ballharm/maps.h> what real maps need around the transforms. <ballharm/opencl.h> has the same operations on
- * the caller's queue and buffers. All compile as C99 and as C++, and follow the rules below.
+ * This header holds the calls on host memory and needs no OpenCL header. <ballharm/fit.h> adds fitting,
+ * <ballharm/project.h> projection and reconstruction, and <ballharm/maps.h> what real maps need around the
+ * transforms. <ballharm/opencl.h> has the same operations on the caller's queue and buffers. All compile as
+ * C99 and as C++, and follow the rules below.
  *
  * Arrays. An array passed as `void *` holds floats or doubles, as the plan's precision says; a complex
  * element is two of them, real part first. Volumes are complex if the plan's `values` are. Coefficients
@@ -234,8 +235,8 @@ BH_API bh_status bh_plan_create(bh_context *context, const bh_options *options, 
  * compiles and allocates nothing. It also refuses if the process's limit on virtual memory would be passed.
  */
 BH_API bh_status bh_plan_check(bh_context *context, const bh_options *options);
-/* Waits for the plan's work in flight, and frees its memory. References and sets of points or shells that
- * were made from it go on working, and keep only what they use. */
+/* Waits for the plan's work in flight, and frees its memory. References, views, projectors and sets of points
+ * or shells that were made from it go on working, and keep only what they use. */
 BH_API void bh_plan_destroy(bh_plan *plan);
 /* Sets up for more BH_PREPARE_ flags. After a failure the plan still does all that it did before. */
 BH_API bh_status bh_plan_prepare(bh_plan *plan, uint64_t groups);

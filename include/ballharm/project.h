@@ -87,7 +87,8 @@ BH_API void bh_views_destroy(bh_views *views);
 
 /* ---- Projection --------------------------------------------------------------------------------- */
 
-/* One image for each view. Each I(k) is within eps |C(k)| times the sum of |f|. */
+/* One image for each view. Each I(k) is within eps times the largest |C| times the sum of |f|, down to an eps
+ * of 1e-5 in single precision and 1e-12 in double. */
 BH_API bh_status bh_project(bh_views *views, const void *volume, size_t transfer_count, const void *transfer,
                             void *images);
 /* The transpose of bh_project, to rounding: one volume from all the images. */

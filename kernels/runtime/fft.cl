@@ -1,5 +1,6 @@
 /* The FFT over strips: X_k = sum_j x_j exp(-2 pi i j k / length), for any product of 2, 3 and 5.
  * A program that is built with ANY_LENGTH takes the other factors of a length together, in a first pass.
+ * It may also store a line where it was loaded from.
  *
  * A work-group loads a line from one end, transforms it in place by decimation in frequency, and stores it at
  * the other. That leaves the frequencies shuffled, so the store finds them through a table of slots. The
@@ -213,7 +214,7 @@ COMPILED_ONCE void transform_line(bool is_wanted, line own, __global const bh_li
     LINE_BARRIER;
 #ifdef ANY_LENGTH
     direct_pass(own, others, twiddles + plan->tables + own.length);
-    LINE_BARRIER;
+    BARRIER_BEFORE_OVERWRITING;
 #endif
     const int passes = is_wanted && has_passes ? plan->passes : 0;
     DECLARE_PREFETCH(ahead, own, passes, *target, *next);

@@ -36,6 +36,7 @@ typedef struct {
 
 #define SHIFT(own) 0
 #define LINE_BARRIER
+#define BARRIER_BEFORE_OVERWRITING
 #define EACH_ALONG(i) _Pragma("unroll 4") for (int i = 0; i < WIDTH; i++)
 #define EACH_ACROSS(k, own) _Pragma("unroll 2") for (int k = 0; k < WIDTH; k++)
 #define AT(i) (i)
@@ -46,6 +47,7 @@ typedef struct {
 /* Places lie an odd number of pairs apart, which spreads them over the memory banks. */
 #define SHIFT(own) (own).shift
 #define LINE_BARRIER barrier(LINE_FENCE)
+#define BARRIER_BEFORE_OVERWRITING barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 #define EACH_ALONG(i) for (int i = ITEM, once = 1; once; once = 0)
 #define EACH_ACROSS(k, own) for (int k = (own).item, once = 1; once; once = 0)
 #define AT(i) 0

@@ -16,8 +16,8 @@ static int number_from(const char *variable, int otherwise) {
     return text ? (int)strtol(text, NULL, 10) : otherwise;
 }
 
-static fixture *fixture_on(bh_context *context, const char *kind, int group) {
-    bh_options options = options_for(number_from("BALLHARM_CARD_SIZE", 48), BH_SINGLE, EPS, BH_REAL, BH_REAL);
+static fixture *sized_fixture_on(bh_context *context, const char *kind, int group, int size) {
+    bh_options options = options_for(size, BH_SINGLE, EPS, BH_REAL, BH_REAL);
     options.group = group;
     options.axes = BH_AXES_ZYX;
     setenv("BALLHARM_DEVICE_KIND", kind, 1);
@@ -25,6 +25,10 @@ static fixture *fixture_on(bh_context *context, const char *kind, int group) {
     unsetenv("BALLHARM_DEVICE_KIND");
     s.plan->work.traits.points_at_once = POINTS / 5;
     return make_fixture(&s, POINTS);
+}
+
+static fixture *fixture_on(bh_context *context, const char *kind, int group) {
+    return sized_fixture_on(context, kind, group, number_from("BALLHARM_CARD_SIZE", 48));
 }
 
 /* An in-order one, where the driver has no other. */
@@ -96,6 +100,22 @@ START_TEST(a_batch_gives_what_its_items_and_the_cpu_give) {
 }
 END_TEST
 
+/* Small images come in long chunks, all of whose planes pass through the central bricks. */
+START_TEST(many_images_give_what_the_cpu_gives) {
+    enum { SIZE = 12, MANY = 3000 };
+    fixture *const both[] = {sized_fixture_on(test_context(), "gpu", 0, SIZE),
+                             sized_fixture_on(on_a_cpu(), "cpu", 0, SIZE)};
+    const operation which = OP_BACKPROJECT;
+    const reals input = test_items(*both, IMAGES, MANY),
+                volumes[] = {test_items(*both, SUMMED_VOLUME, 1), test_items(*both, SUMMED_VOLUME, 1)};
+    OK(fill_input(*both, which, &input));
+    for (int i = 0; i < 2; i++)
+        OK(run_operation(both[i], which, 0, MANY, input.data, volumes[i].data));
+    WITHIN(volumes, volumes + 1, EPS, "the CPU's result");
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     ADD(a_batch_gives_what_its_items_and_the_cpu_give);
+    ADD(many_images_give_what_the_cpu_gives);
 }

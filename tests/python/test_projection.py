@@ -95,7 +95,7 @@ def test_every_small_size(shape, rng):
 
 @full
 def test_a_tight_limit_takes_a_smaller_grid_and_is_as_accurate(rng):
-    check_accuracy(40, 1e-4, "float32", "xyz", "cpu", rng, buffer_limit=1_300_000)
+    check_accuracy(40, 1e-4, "float32", "xyz", "cpu", rng, buffer_limit=1_800_000)
     with pytest.raises(ballharm.DeviceMemoryError, match="projection needs"):
         ballharm.Plan(40, 1e-4, "float32", buffer_limit=300_000, prepare="project")
 
@@ -119,6 +119,19 @@ def test_single_precision_keeps_its_digits_in_a_large_box(rng):
         2j * np.pi / size * k @ (origin - place @ matrix[:, :2])
     )
     assert abs(found - exact * ((k**2).sum(-1) < size**2 / 4 - 1e-6)).max() < 1e-5
+
+
+@full
+@pytest.mark.parametrize("shape", ["cpu", "gpu"])
+def test_single_precision_keeps_its_digits_over_many_images(shape, rng):
+    """They all add to the lowest frequencies with one sign."""
+    single, double = (
+        ballharm.Plan(8, eps, dtype, shape=own, prepare=())
+        for eps, dtype, own in ((1e-6, "f4", shape), (1e-12, "f8", "cpu"))
+    )
+    matrices = Rotation.random(50_000, rng=rng)
+    images = double.project(blobs(8, (1, 0, -1)), matrices)
+    assert relative(single.backproject(images, matrices), double.backproject(images, matrices)) < 1e-5
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,8 @@ typedef struct {
 static view view_of_item(size_t item) {
     const double i = (double)item;
     view own = {.origin = {2 * sin(i + 1), -cos(2 * i)},
-                .ctf = {2, 9000 + 1000 * i, 8000 + 900 * i, 40 * i, 300, 2.7, 0.1, 10 * i, 20, 1.1}};
+                .ctf = {2, 9000 + 1000 * fmod(i, 20), 8000 + 900 * fmod(i, 20), 40 * i, 300, 2.7, 0.1, 10 * i,
+                        20, 1.1}};
     bh_matrix_from_euler((double[]){0.9 * i, 1.1 * i, -0.7 * i}, own.matrix);
     return own;
 }

@@ -5,6 +5,8 @@
 enum { BH_BRICK_ACROSS = 16, BH_BRICK_ALONG = 64 };
 /* In the GPU shape a brick has this many along axes 0 and 2, and a row for each work-item. */
 enum { BH_CARD_BRICK = 8 };
+/* A work-group lists up to this many frequencies at a time. */
+enum { BH_CARD_LISTED = 64 };
 
 typedef struct {
     int size;      /* N, of the images */

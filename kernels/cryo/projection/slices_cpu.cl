@@ -23,6 +23,9 @@ typedef JOIN(long, WIDTH) longs;
 #define LISTED 64
 #define LIST_ROOM (LISTED + 2 * WIDTH)
 
+/* Long sums lose digits, so a block is added to the grid and emptied after this many. */
+#define MOST_IN_A_BLOCK 16384
+
 typedef struct {
     real phases[3][LIST_ROOM];
     real across[2][TAPS][LIST_ROOM];
@@ -30,6 +33,7 @@ typedef struct {
     int samples[LIST_ROOM]; /* twice its place among the reals, plus 1 if it is the conjugate of what is there
                              */
     int count;
+    int used; /* since the block was emptied */
 } frequency_list;
 
 typedef struct {
@@ -176,6 +180,7 @@ COMPILED_ONCE void use_list(const brick *own, frequency_list *list) {
         use_windows(own, list, true);
     else
         use_windows(own, list, false);
+    list->used += list->count;
     list->count = 0;
 }
 
@@ -254,18 +259,21 @@ COMPILED_ONCE void pass_views(const brick *own, __global const bh_view *views) {
     const bh_slice_task *task = own->task;
     const region box = region_of(task, own->low, own->low + vload3(0, task->brick));
     frequency_list list = {{{0}}};
-    bool is_met = false;
-    ROLLED (i, task->views) {
-        if (!meets_plane(box, views + i))
+    bool is_open = false;
+    ROLLED (i, task->views + 1) {
+        if (is_open && (i == task->views || (own->spreads && list.used > MOST_IN_A_BLOCK))) {
+            use_list(own, &list);
+            if (own->spreads)
+                move_block(own, ADD_BLOCK);
+            is_open = list.used = 0;
+        }
+        if (i == task->views || !meets_plane(box, views + i))
             continue;
-        if (!is_met)
+        if (!is_open)
             move_block(own, own->spreads ? EMPTY_BLOCK : FILL_BLOCK);
-        is_met = true;
+        is_open = true;
         list_view(own, &box, views + i, (task->first_sample + i) * sample_reals(task->size), &list);
     }
-    use_list(own, &list);
-    if (is_met && own->spreads)
-        move_block(own, ADD_BLOCK);
 }
 
 /* Tasks: bricks. */

@@ -55,7 +55,7 @@ KERNEL void slices_gather(bh_jobs jobs, __global const real2 *grid, __global rea
 
 #define BRICK_ROWS (WORK_GROUP / BH_CARD_BRICK)
 #define SIDE_OF(axis) ((axis) == 1 ? BRICK_ROWS : BH_CARD_BRICK)
-#define LISTED (WORK_GROUP < 64 ? WORK_GROUP : 64)
+#define LISTED (WORK_GROUP < BH_CARD_LISTED ? WORK_GROUP : BH_CARD_LISTED)
 
 /* A frequency as the brick sees it: its value, and its weight at each cell along the three axes. Their count
  * is odd, which spreads a list over the memory banks. */

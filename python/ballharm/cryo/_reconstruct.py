@@ -88,6 +88,7 @@ def reconstruct(
     images = Images(Path(particles), "rlnImageName")
     images.find_stacks(Path(project), voxel_size)
     images.read_views(ctf)
+    images.drop_text()
     check_outputs(outputs, [particles, *set(images.stacks)])
     has_both = bool(np.ptp(images.halves))
     if wiener and not has_both:

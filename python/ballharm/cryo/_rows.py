@@ -46,10 +46,16 @@ class Rows:
         self.digest = hashlib.sha256(data)
         """Of the STAR file, and of the size and time of each file that it names."""
         self.star, self.table = star, _find_table(star, label)
+        self._count = len(self.table)
         self._optics_rows = self._find_optics()
 
     def __len__(self) -> int:
-        return len(self.table)
+        return self._count
+
+    def drop_text(self) -> None:
+        """Frees most of their memory, once all that is needed has been read and nothing is to be written."""
+        for table in self.star.tables.values():
+            table.columns.clear()
 
     def _find_optics(self) -> NDArray[np.intp] | None:
         optics = self.star.tables.get("optics")

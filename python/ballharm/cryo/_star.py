@@ -6,7 +6,7 @@ rows. So the words are split and checked here, and starfile lays them out again 
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -18,6 +18,7 @@ from .._output import whole_file
 
 _WORD = re.compile(r"""(?:"[^"]*"|'.*?')(?!\S)|#.*|\S+""", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_ROWS_AT_ONCE = 1000
 _BYTES: dict[str, Any] = {"errors": "surrogateescape"}  # a name in another encoding stays the same bytes
 
 
@@ -66,19 +67,26 @@ class Table:
     def put(self, label: str, words: Iterable[str]) -> None:
         self.columns[label] = list(words)
 
-    def lay_out(self) -> str:
-        # These take longer to import than a small reconstruction takes to run, and only writing needs them.
+    def _lay_out(self, rows: slice) -> str:
+        # These are slow to import, and only writing needs them.
         import pandas
         import starfile
 
-        hidden = {_hide(label): list(map(_hide, words)) for label, words in self.columns.items()}
+        hidden = {_hide(label): list(map(_hide, words[rows])) for label, words in self.columns.items()}
         block = (
             pandas.DataFrame(hidden, dtype=object)
             if self.is_loop
             else {label: words[0] for label, words in hidden.items()}
         )
         text = starfile.to_string({_hide(self.name[5:]): block})
-        return re.sub(r"=\S*", lambda word: _show(word[0]), text[text.index("\ndata_") + 1 :])
+        return re.sub(r"=\S*", lambda word: _show(word[0]), text[text.index("\ndata_") + 1 :]).rstrip("\n")
+
+    def lines(self) -> Iterator[str]:
+        """A few rows at a time, since laying them out takes many times their memory."""
+        for first in range(0, max(len(self), 1), _ROWS_AT_ONCE):
+            lines = self._lay_out(slice(first, first + _ROWS_AT_ONCE)).split("\n")
+            yield from lines[-min(len(self) - first, _ROWS_AT_ONCE) :] if first else lines
+        yield from ("", "")
 
 
 def _read_tables(text: str, comments: dict[str | None, list[str]]) -> dict[str, Table]:
@@ -130,6 +138,6 @@ class Star:
             for name, comments in self._comments.items():
                 file.writelines(f"{line}\n\n" for line in comments)
                 if name in self.tables:
-                    file.write(self.tables[name].lay_out())
+                    file.writelines(f"{line}\n" for line in self.tables[name].lines())
                 elif name is not None:
                     file.write(f"data_{name}\n\n")

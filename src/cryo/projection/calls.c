@@ -9,10 +9,17 @@
 void bh_plan_slicer(bh_plan *plan, const char *what, const int box[3], bh_slicer *slicer) {
     bh_workspace *work = &plan->work;
     const bh_options *options = &plan->basis->options;
-    const uint64_t share = BH_MIN((work->memory_limit - work->bytes) / 3, work->buffer_limit);
+    const uint64_t share = BH_MIN((work->memory_limit - work->bytes) / 3,
+                                  BH_MIN(work->buffer_limit, bh_most_spectrum_bytes(work)));
     const bh_slice_grid grid = bh_slice_grid_for(work, options->size, box, options->eps, share);
     const uint64_t cells = bh_spectrum_reals(&grid.fft) * work->real_size,
                    all = cells + bh_slicer_bytes(work, &grid);
+    if (cells > bh_most_spectrum_bytes(work))
+        bh_workspace_note(work, BH_FAIL(BH_ERROR_UNSUPPORTED,
+                                        "%s needs a grid of %.0f MiB, and one holds at most %.0f MiB: use a "
+                                        "smaller size or a larger eps",
+                                        what, (double)cells / BH_MIB,
+                                        (double)bh_most_spectrum_bytes(work) / BH_MIB));
     if (bh_workspace_note(work, bh_workspace_admit(work, what, all, cells)) &&
         bh_workspace_note(work, bh_check_address_space(work, all)))
         bh_slicer_create(work, &grid, slicer);

@@ -76,7 +76,7 @@ static bool is_accurate(const bh_workspace *work, const bh_window *across, const
 static double cost_of(const bh_workspace *work, int size, const int box[3], const bh_window *across,
                       const bh_window *along, size_t reals) {
     const bool by_strips = work->traits.shape.items == 1;
-    const double images = fmax(2 * size, 0x1p18 / size),
+    const double images = fmax(2 * size, 4.5e5 / size),
                  frequencies = images * BH_PI / 8 * box[0] * box[1] * box[2] / size;
     const int taps =
         across->width * across->width * (by_strips ? bh_window_strips(work, along->width) : along->width);

@@ -33,6 +33,11 @@ static inline size_t bh_spectrum_reals(const bh_real_fft *fft) {
     return 2 * (size_t)fft->cells[0] * fft->cells[1] * fft->cells[2];
 }
 
+/* Lines find their places in a spectrum by an int that counts pairs. */
+static inline uint64_t bh_most_spectrum_bytes(const bh_workspace *work) {
+    return (uint64_t)INT32_MAX * 2 * work->traits.shape.width * work->real_size;
+}
+
 /* A taper at a distance along an axis. */
 typedef double bh_taper(const void *data, int axis, int distance);
 void bh_real_fft_create(bh_workspace *work, bh_real_fft *fft);

@@ -153,12 +153,12 @@ static void list_bricks(bh_workspace *work, bh_slicer *slicer) {
     slicer->bricks = bh_hand_over_ints(work, (int *)bricks, 4 * (size_t)count);
 }
 
-/* Of all the jobs of the CPU shape. */
+/* Of one job of the CPU shape. */
 static size_t block_reals(const bh_workspace *work, const bh_slice_grid *grid) {
     const int width = work->traits.shape.width, taps = grid->windows[0].width;
     const size_t rows = BH_MAX(BH_BRICK_ACROSS, taps - 1) + taps - 1,
                  pairs = longest_brick(work) / width + bh_window_strips(work, grid->windows[1].width) / 2;
-    return is_by_strips(work) ? work->traits.even_jobs * rows * rows * (2 * pairs + 1) * width : 0;
+    return is_by_strips(work) ? rows * rows * (2 * pairs + 1) * width : 0;
 }
 
 uint64_t bh_slicer_bytes(const bh_workspace *work, const bh_slice_grid *grid) {
@@ -180,8 +180,12 @@ void bh_slicer_create(bh_workspace *work, const bh_slice_grid *grid, bh_slicer *
     slicer->series = upload_series(work, grid);
     choose_brick(work, grid, slicer->brick);
     list_bricks(work, slicer);
-    if (is_by_strips(work))
-        slicer->blocks = bh_scratch_buffer(work, block_reals(work, grid));
+    if (is_by_strips(work)) {
+        const uint64_t room = BH_MIN((work->memory_limit - work->bytes) / 8, work->buffer_limit);
+        slicer->jobs =
+            bh_even_share(work->traits.even_jobs, room / (block_reals(work, grid) * work->real_size));
+        slicer->blocks = bh_scratch_buffer(work, slicer->jobs * block_reals(work, grid));
+    }
     slicer->gather = name_kernel(work, is_by_strips(work) ? "slices_by_brick" : "slices_gather", grid);
     slicer->spread = is_by_strips(work) ? slicer->gather : name_kernel(work, "slices_spread", grid);
 }
@@ -216,12 +220,12 @@ static void launch_bricks(bh_chain *chain, const bh_slicer *slicer, cl_mem cells
     const bh_workspace *work = chain->work;
     const double each = frequencies_of(slicer) / slicer->colour_starts[BH_BRICK_COLOURS] *
                         window_operations(slicer, bh_window_strips(work, slicer->grid.windows[1].width));
-    const size_t block = block_reals(work, &slicer->grid) / work->traits.even_jobs / work->traits.shape.width;
+    const size_t block = block_reals(work, &slicer->grid) / work->traits.shape.width;
 
     BH_LAUNCH(chain, slicer->gather,
-              BH_TASKS(work->traits.even_jobs, task.bricks, slices.count * (each + 10) + 2.0 * (double)block),
-              cells, slices.samples, slices.views, slicer->series, slicer->bricks, BH_STRUCT(task),
-              slicer->blocks, (int)spreads);
+              BH_TASKS(slicer->jobs, task.bricks, slices.count * (each + 10) + 2.0 * (double)block), cells,
+              slices.samples, slices.views, slicer->series, slicer->bricks, BH_STRUCT(task), slicer->blocks,
+              (int)spreads);
 }
 
 void bh_slices_gather(bh_chain *chain, const bh_slicer *slicer, cl_mem cells, bh_slices slices,
@@ -246,14 +250,31 @@ static double spread_operations(const bh_workspace *work, const bh_slicer *slice
            (visits * (4 * BH_CARD_BRICK + 20) + 20.0 * slicer->colour_starts[BH_BRICK_COLOURS]);
 }
 
-/* Central bricks have far more than the mean to do, so a long launch is split by views, and not by bricks. */
+/* The most times that a work-item goes round its loops for one view, which is in a brick at the centre. */
+static double spread_iterations(const bh_workspace *work, const bh_slicer *slicer) {
+    const int listed = BH_MIN(work->traits.shape.work_group, BH_CARD_LISTED);
+    double diagonal = 0, taps = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        const int width = bh_grid_window(&slicer->grid, axis)->width;
+        diagonal =
+            hypot(diagonal, (slicer->brick[axis] + width) / (double)slicer->grid.fft.axes[axis].length);
+        taps += width + 1;
+    }
+    const double side = fmin(diagonal * slicer->grid.size + 2, slicer->grid.size);
+    return ceil(side * side / listed) * (listed + taps + 2) + 2;
+}
+
+/* Central bricks have far more than the mean to do, so a long launch is split by views, and not by bricks.
+ * Rusticl on llvmpipe silently ends all of a work-item's loops after MOST_ITERATIONS. */
 static void spread_on_a_card(bh_chain *chain, const bh_slicer *slicer, bh_slices slices) {
-    enum { ROW = 1024 };
+    enum { ROW = 1024, MOST_ITERATIONS = 65535 };
     const bh_traits *traits = &chain->work->traits;
     bh_slice_task task = task_of(slicer, slices, BH_NO_DERIVATIVE);
     const int rows = bh_divide_up(task.bricks, ROW), across = bh_divide_up(task.bricks, rows);
     const double each = spread_operations(chain->work, slicer);
-    const int share = bh_even_share(slices.count, (uint64_t)(traits->launch_operations / each));
+    const int share =
+        bh_even_share(slices.count, (uint64_t)fmin(traits->launch_operations / each,
+                                                   MOST_ITERATIONS / spread_iterations(chain->work, slicer)));
     for (int first = 0; first < slices.count;
          first += share, task.first_view += share, task.first_sample += share) {
         task.views = BH_MIN(share, slices.count - first);

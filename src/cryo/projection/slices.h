@@ -9,12 +9,13 @@ typedef struct {
     bh_slice_grid grid;
     cl_mem cells; /* a spectrum of its own */
     cl_mem series, bricks, blocks;
+    int jobs; /* of the CPU shape, each with a block */
     int brick[3];
     int colour_starts[BH_BRICK_COLOURS + 1]; /* bricks of one colour can spread at once */
     const char *gather, *spread;             /* the kernels, with the options of these windows */
 } bh_slicer;
 
-/* What it takes besides its cells, from above. */
+/* What it takes besides its cells, at least. */
 uint64_t bh_slicer_bytes(const bh_workspace *work, const bh_slice_grid *grid);
 void bh_slicer_create(bh_workspace *work, const bh_slice_grid *grid, bh_slicer *slicer);
 
