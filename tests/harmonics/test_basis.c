@@ -210,7 +210,7 @@ START_TEST(bad_options_are_named) {
     REFUSES(values, (bh_field)-1, "values");
     REFUSES(axes, (bh_axes)2, "axes");
     REFUSES(shape, (bh_shape)3, "shape");
-    REFUSES(prepare, 256, "BH_PREPARE_");
+    REFUSES(prepare, 2 * (uint64_t)BH_PREPARE_RECONSTRUCT, "BH_PREPARE_");
     REFUSES(struct_size, 0, "bh_default_options");
     const bh_options single = options_for(16, BH_SINGLE, 1e-7, BH_REAL, BH_REAL);
     bh_basis *none = NULL;

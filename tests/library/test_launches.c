@@ -248,6 +248,21 @@ START_TEST(every_work_group_gives_the_same_results) {
 }
 END_TEST
 
+/* As for the largest boxes. The size has a factor of 7, whose pass needs twice the room. */
+START_TEST(images_whose_lines_fit_in_no_local_memory) {
+    enum { BATCH = 3 };
+    bh_options options = options_for(14, BH_SINGLE, 1e-4, BH_REAL, BH_REAL);
+    options.shape = _i ? BH_SHAPE_CPU : BH_SHAPE_GPU;
+    options.prepare = 0;
+    const subject usual = on_a_card(options), cramped = on_a_card(options);
+    cramped.plan->work.traits.local_memory = 0;
+    fixture *const both[] = {make_fixture(&usual, 0), make_fixture(&cramped, 0)};
+    for (int which = OP_PROJECT; which < OPERATIONS; which++)
+        AT_MOST(difference(both, which, BATCH), 1e-5);
+    ck_assert(bh_attached(&cramped.plan->work, "fft_lines -DIMAGES -DANY_LENGTH -DLONG_LINES"));
+}
+END_TEST
+
 /* The registers of AVX-512 in both precisions, and of SSE or NEON, whatever this processor has. */
 START_TEST(every_width_of_a_register_is_right) {
     enum { BATCH = 2 };
@@ -300,6 +315,7 @@ void add_tests(TCase *tests) {
     ADD(fills_and_copies_stay_below_2_gib);
     ADD_LOOP(splitting_changes_no_bit, 4);
     ADD_LOOP(every_work_group_gives_the_same_results, 3);
+    ADD_LOOP(images_whose_lines_fit_in_no_local_memory, 2);
     ADD_LOOP(every_width_of_a_register_is_right, 3);
     ADD(all_the_search_jobs_of_a_card_run);
 }

@@ -194,7 +194,7 @@ def test_bad_input_names_the_row_and_writes_nothing():
     rows, images = blocks["particles"], stack("images.mrcs")
     Path("short.mrcs").write_bytes(Path("images.mrcs").read_bytes()[:-9])
     mrcfile.write("small.mrcs", images[:, :8, :8])
-    with mrcfile.new("nan.mrcs", images) as file:
+    with mrcfile.new("nan.mrcs", images.copy()) as file:
         file.data[3, 4, 5] = np.nan
 
     def with_value(label, value):
@@ -226,7 +226,7 @@ def test_bad_input_names_the_row_and_writes_nothing():
     with pytest.raises(ValueError, match="choose a plainer name"):
         ballharm.cryo.project("map.mrc", "views.star", "a\nb")
     ballharm.cryo.project("map.mrc", "views.star", "a #1.mrcs")
-    assert reconstructed("a #1.star").any() and relative(stack("a #1.mrcs"), images) < 1e-5
+    assert reconstructed("a #1.star").any() and np.array_equal(stack("a #1.mrcs"), images)
 
 
 def both_jobs(name, **options):
