@@ -27,6 +27,21 @@ def as_array(data: Any, dtype: Any = None) -> NDArray[Any]:
     return np.asarray(data, dtype)
 
 
+def whole_spectrum(half: NDArray[Any], axes: int) -> NDArray[Any]:
+    """From an even function's values as ``rfftn`` lays out its last ``axes``, to those as ``fftn`` does."""
+    size = half.shape[-2]
+    rest = half[..., (size - 1) // 2 : 0 : -1]
+    for axis in range(-axes, -1):
+        rest = rest.take(-np.arange(size), axis)
+    return np.concatenate([half, rest], -1)
+
+
+def filled(out: Any, result: Any) -> Any:
+    if out is not None and result is not out:
+        out[...] = result
+    return result if out is None else out
+
+
 class Host:
     """NumPy arrays, through the host-memory calls."""
 
@@ -65,6 +80,17 @@ class Host:
             if out.flags.c_contiguous and out.flags.aligned and clear
             else self.empty(out.shape, out.dtype)
         )
+
+    def result(
+        self, shape: tuple[int, ...], dtype: np.dtype[Any], out: Any, source: Any, in_place: bool = False
+    ) -> Any:
+        """The array for a call to write, which ``filled`` then hands back."""
+        result = self.empty(shape, dtype) if out is None else self.output(out, source, in_place)
+        if result.shape != shape or result.dtype != dtype:
+            raise ValueError(
+                f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}"
+            )
+        return result
 
     def address(self, array: Any, offset: int = 0) -> tuple[int, ...]:
         return (array.ctypes.data + offset * array.itemsize,)

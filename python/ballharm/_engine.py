@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Host, as_array, place_of
+from ._arrays import Host, as_array, filled, place_of
 from ._native import FFTS, LEGENDRES, PREPARATIONS, SHAPES, TYPES, as_int, check, fields, library, new
 from ._settings import Settings
 from .basis import Basis
@@ -214,12 +214,7 @@ class Engine(Basis):
         """
         place, shape, item_size = batch.place, batch.leading + item, math.prod(item)
         is_complex = batch.is_complex or self.basis == "complex" if complex_result is None else complex_result
-        dtype = self._element(is_complex)
-        result = place.empty(shape, dtype) if out is None else place.output(out, batch.array, in_place)
-        if result.shape != shape or result.dtype != dtype:
-            raise ValueError(
-                f"out is {result.dtype} of shape {result.shape}: expected {dtype} of shape {shape}"
-            )
+        result = place.result(shape, self._element(is_complex), out, batch.array, in_place)
         values = batch.is_complex if complex_values is None else complex_values
         for first, count in self._chunks(batch, preparation, max(batch.item_size, item_size)):
             with (
@@ -237,6 +232,4 @@ class Engine(Basis):
                         [batch.array, result, *others],
                     )
                 )
-        if out is not None and result is not out:
-            out[...] = result
-        return result if out is None else out
+        return filled(out, result)

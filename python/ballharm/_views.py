@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Host, as_array, place_of
+from ._arrays import Host, as_array, place_of, whole_spectrum
 from ._engine import Engine
 from ._native import TYPES, check, library, new
 from .context import Handle
@@ -20,7 +20,7 @@ from .results import as_matrices
 
 CTF = np.dtype(TYPES["bh_ctf"])
 _TERMS = CTF.names or ()
-_CORRECTIONS = None, "phase_flipped", "premultiplied"
+CORRECTIONS = None, "phase_flipped", "premultiplied"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,8 @@ class Ctf:
     correction: str | None = None
 
     def __post_init__(self) -> None:
-        if self.correction not in _CORRECTIONS:
-            raise ValueError(f"correction is {self.correction!r}: use one of {_CORRECTIONS}")
+        if self.correction not in CORRECTIONS:
+            raise ValueError(f"correction is {self.correction!r}: use one of {CORRECTIONS}")
         records = self._records().ravel()
         for index in range(records.size):
             check(library.bh_ctf_check(records.ctypes.data + index * CTF.itemsize, index))
@@ -90,7 +90,7 @@ class Stack:
         if array.dtype.kind == "c":
             raise TypeError(f"{name} is complex, and projection takes real values")
         self.leading: tuple[int, ...] = array.shape[:-2]
-        self._name, self._place, self._dtype, self._pixels = name, place, plan.dtype, plan.size**2
+        self._name, self._place, self._dtype = name, place, plan.dtype
         self._array = array if place.queue is not None else array.reshape(-1, plan.size, plan.size)
 
     def chunk(self, first: int, count: int) -> Any:
@@ -100,15 +100,9 @@ class Stack:
             return self._place.convert(self._name, part, self._dtype)
 
 
-def _whole_plane(half: NDArray[Any]) -> NDArray[Any]:
-    size = half.shape[-2]
-    return np.concatenate([half, half[..., -np.arange(size), (size - 1) // 2 : 0 : -1]], -1)
-
-
 @dataclass
 class Chunk:
     first: int
-    count: int
     views: Any
     """The C handle."""
     transfer: list[Any]
@@ -144,14 +138,14 @@ class Views:
             raise ValueError(
                 f"there are {listed}: give one of each for all images, or one for each"
             ) from None
-        self._ctfs, self._correction = ctfs, _CORRECTIONS.index(ctf.correction) if isinstance(ctf, Ctf) else 0
+        self._ctfs, self._correction = ctfs, CORRECTIONS.index(ctf.correction) if isinstance(ctf, Ctf) else 0
 
     def _as_transfer(self, ctf: Any) -> Stack:
         size = self._plan.size
         if place_of(ctf).queue is None:
             ctf = Host().accept("the CTF, unless it is a ballharm.Ctf,", ctf)
             if size > 2 and ctf.shape[-2:] == (size, size // 2 + 1):
-                ctf = _whole_plane(ctf)
+                ctf = whole_spectrum(ctf, 2)
             if self._place.queue is not None:
                 ctf = self._place.upload(np.require(ctf, self._plan._element(ctf.dtype.kind == "c"), "C"))
         return Stack(self._plan, "the CTF's array", ctf, self._place)
@@ -191,7 +185,7 @@ class Views:
                 )
                 try:
                     with views as pointer:
-                        yield Chunk(first, count, pointer, transfer, arrays)
+                        yield Chunk(first, pointer, transfer, arrays)
                 finally:
                     views.close()
         except ValueError as error:

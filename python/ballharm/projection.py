@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Host, place_of
+from ._arrays import filled, place_of
 from ._engine import Engine
 from ._native import check, library
 from ._views import Stack, Views
@@ -48,12 +48,6 @@ class Projector:
         return handle
 
 
-def _filled(out: Any, result: Any) -> Any:
-    if out is not None and result is not out:
-        out[...] = result
-    return result if out is None else out
-
-
 class Projecting(Engine):
     def _projected_volume(self, volume: Any) -> Any:
         batch = self._volumes(volume)
@@ -62,14 +56,6 @@ class Projecting(Engine):
         if batch.leading:
             raise ValueError(f"the volume has shape {batch.array.shape}: it must be one volume")
         return batch.array
-
-    def _result(self, place: Host, shape: tuple[int, ...], out: Any, source: Any) -> Any:
-        result = place.empty(shape, self.dtype) if out is None else place.output(out, source, False)
-        if result.shape != shape or result.dtype != self.dtype:
-            raise ValueError(
-                f"out is {result.dtype} of shape {result.shape}: expected {self.dtype} of shape {shape}"
-            )
-        return result
 
     def projector(self, volume: Any) -> Projector:
         """Prepares ``volume``, (N, N, N), once for many calls of ``project``."""
@@ -91,7 +77,7 @@ class Projecting(Engine):
         source = ready._volume if ready else self._projected_volume(volume)
         place = place_of(source)
         views = Views(self, place, matrices, origins, ctf)
-        result = self._result(place, (*views.leading, self.size, self.size), out, source)
+        result = place.result((*views.leading, self.size, self.size), self.dtype, out, source)
         for span in views.spans():
             with views.chunk(*span) as chunk:
                 last = [*chunk.transfer, *place.address(result, chunk.first * self.size**2)]
@@ -101,7 +87,7 @@ class Projecting(Engine):
                     continue
                 with ready._handle() as projector:
                     check(place.call("projector_project", [projector, chunk.views, *last], arrays))
-        return _filled(out, result)
+        return filled(out, result)
 
     def backproject(
         self, images: Any, matrices: Any, origins: ArrayLike | None = None, ctf: Any = None, out: Any = None
@@ -113,7 +99,7 @@ class Projecting(Engine):
         place = place_of(images)
         stack = Stack(self, "the array of images", images, place)
         views = Views(self, place, matrices, origins, ctf, stack)
-        result = self._result(place, (self.size,) * 3, out, stack._array)
+        result = place.result((self.size,) * 3, self.dtype, out, stack._array)
         for span in views.spans():
             with views.chunk(*span) as chunk:
                 given, part = stack.chunk(*span), np.empty_like(result) if chunk.first else result
@@ -121,7 +107,7 @@ class Projecting(Engine):
                 check(place.call("backproject", arguments, [given, part, *chunk.arrays]))
             if part is not result:
                 result += part
-        return _filled(out, result)
+        return filled(out, result)
 
     def project_gradients(
         self, volume: Any, images: Any, matrices: Any, origins: ArrayLike | None = None, ctf: Any = None

@@ -199,9 +199,7 @@ static bh_status begin(const bh_plan *plan, const bh_expand_options *options, bh
         run->options.tolerance = 1e-6;
     if (run->options.max_iterations == 0)
         run->options.max_iterations = 100;
-    if (!(run->options.tolerance >= bh_least_tolerance(plan) && run->options.tolerance < 1))
-        return BH_BAD_ARGUMENT("the tolerance is %g: in this precision it must be from %g to below 1",
-                               run->options.tolerance, bh_least_tolerance(plan));
+    BH_TRY(bh_check_tolerance(plan, run->options.tolerance));
     if (run->options.max_iterations < 0)
         return BH_BAD_ARGUMENT("max_iterations is %d: it must be 1 or more", run->options.max_iterations);
     return BH_OK;

@@ -1,6 +1,14 @@
 #include "harmonics/solver.h"
 
+#include "runtime/error.h"
 #include "runtime/sub_batch.h"
+
+bh_status bh_check_tolerance(const bh_plan *plan, double tolerance) {
+    if (!(tolerance >= bh_least_tolerance(plan) && tolerance < 1))
+        return BH_BAD_ARGUMENT("the tolerance is %g: in this precision it must be from %g to below 1",
+                               tolerance, bh_least_tolerance(plan));
+    return BH_OK;
+}
 
 static size_t chunks_of(size_t reals) {
     return (reals + CHUNK - 1) / CHUNK;

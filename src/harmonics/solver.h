@@ -26,6 +26,8 @@ static inline double bh_least_tolerance(const bh_plan *plan) {
     return plan->basis->options.precision == BH_SINGLE ? 1e-7 : 1e-15;
 }
 
+bh_status bh_check_tolerance(const bh_plan *plan, double tolerance);
+
 /* Starts from 0, once `residual` holds the right-hand sides. */
 void bh_solver_start(const bh_lockstep *items);
 /* One iteration, once `image` holds the operator applied to `direction`. */

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._views import Ctf
+from .._views import CORRECTIONS, Ctf
 from ..results import matrix_from_euler
 from . import _volumes
 from ._rows import ANGLES, Rows, file_of, refuse_rows
@@ -31,7 +31,6 @@ _OPTIONAL = {
     "b_factor": ("rlnCtfBfactor", 0),
     "scale": ("rlnCtfScalefactor", 1),
 }
-_CORRECTIONS = None, "phase_flipped", "premultiplied"
 # Each changes the image unless all its numbers have this value.
 _NOT_MODELLED: dict[str, dict[str, float | None]] = {
     "beam tilt": {"rlnBeamTiltX": 0, "rlnBeamTiltY": 0},
@@ -183,7 +182,7 @@ class Images(Rows):
         return list(itertools.chain(*(np.array_split(rows, -(-len(rows) // step)) for rows, step in groups)))
 
     def chunk(self, rows: NDArray[np.intp]) -> Chunk:
-        correction = _CORRECTIONS[self._corrections[rows[0]]]
+        correction = CORRECTIONS[self._corrections[rows[0]]]
         ctf = (
             Ctf(**{name: term[rows] for name, term in self._ctf.items()}, correction=correction)
             if self._ctf

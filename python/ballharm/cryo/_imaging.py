@@ -1,9 +1,10 @@
-"""The work on one chunk of 2-D images, in a thread of this process or on a Dask worker."""
+"""The work on 2-D images chunk by chunk, in threads of this process or on Dask workers."""
 
 import dataclasses
 import functools
 import os
 import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,8 @@ from ..plan import Plan
 from ..projection import Projector
 from ..reconstruction import Reconstruction
 from . import _images
-from ._images import Chunk
+from ._images import Chunk, Images
+from ._running import Checkpoint, Runner, log, progress_bar
 from ._volumes import Map
 
 EPS = 1e-4
@@ -34,6 +36,29 @@ def _plan(size: int, device: str | None) -> Plan:
 def plan_for(size: int, device: str | None) -> Plan:
     with _preparing:
         return _plan(size, device or os.environ.get("BALLHARM_DEVICE"))
+
+
+def run_chunks(
+    function: Callable[[Any, Chunk], Any],
+    job: Any,
+    chunks: list[NDArray[np.intp]],
+    images: Images,
+    runner: Runner,
+    checkpoint: Checkpoint,
+    state: dict[str, Any],
+    progress: bool,
+) -> Iterator[tuple[NDArray[np.intp], Any]]:
+    """The rows and the result of each chunk that is left, for the caller to add to ``state``."""
+    left = chunks[int(state["done"]) :]
+    done = len(images) - sum(map(len, left))
+    if done:
+        log.info("resuming after %d of %d particles, from %s", done, len(images), checkpoint.path)
+    with progress_bar(progress, len(images), done) as bar:
+        for rows, result in zip(left, runner.map(function, job, map(images.chunk, left)), strict=True):
+            yield rows, result
+            state["done"] = state["done"] + 1
+            checkpoint.save_if_due(state)
+            bar.update(len(rows))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from .._native import version
 from . import _imaging, _picture, _references
 from ._checks import Name, check_numbers, check_outputs
 from ._images import Images
-from ._running import Checkpoint, Runner, log, progress_bar
+from ._running import Checkpoint, Runner, log
 from ._stack import Stack
 from ._volumes import Map
 
@@ -80,22 +80,15 @@ def _fill(
         state = {"done": 0} | {str(size): np.array([np.inf, -np.inf, 0, 0]) for size in stacks}
         for stack in stacks.values():
             stack.begin()
-    chunk_rows = images.chunk_rows()[int(state["done"]) :]
-    done = len(images) - sum(map(len, chunk_rows))
-    if done:
-        log.info("resuming after %d of %d particles, from %s", done, len(images), checkpoint.path)
-    with progress_bar(progress, len(images), done) as bar:
-        for rows, made in zip(
-            chunk_rows, runner.map(_imaging.project, job, map(images.chunk, chunk_rows)), strict=True
-        ):
-            stack, totals = stacks[made.shape[-1]], state[str(made.shape[-1])]
-            stack.put(images.sections[rows], made)
-            stack.flush()
-            totals[:2] = min(totals[0], made.min()), max(totals[1], made.max())
-            totals[2:] += made.sum(dtype=float), np.einsum("ijk,ijk->", made, made, dtype=float)
-            state["done"] = state["done"] + 1
-            checkpoint.save_if_due(state)
-            bar.update(len(rows))
+    chunks = images.chunk_rows()
+    for rows, made in _imaging.run_chunks(
+        _imaging.project, job, chunks, images, runner, checkpoint, state, progress
+    ):
+        stack, totals = stacks[made.shape[-1]], state[str(made.shape[-1])]
+        stack.put(images.sections[rows], made)
+        stack.flush()
+        totals[:2] = min(totals[0], made.min()), max(totals[1], made.max())
+        totals[2:] += made.sum(dtype=float), np.einsum("ijk,ijk->", made, made, dtype=float)
     return state
 
 

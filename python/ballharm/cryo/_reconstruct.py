@@ -15,9 +15,9 @@ from ..reconstruction import Reconstructed, Reconstruction
 from . import _report
 from ._checks import Name, check_numbers, check_outputs
 from ._images import Images
-from ._imaging import EPS, Summing, plan_for, sum_images
+from ._imaging import EPS, Summing, plan_for, run_chunks, sum_images
 from ._refine import Result
-from ._running import Checkpoint, Runner, log, progress_bar
+from ._running import Checkpoint, Runner, log
 
 
 def _common_grid(images: Images) -> tuple[int, float]:
@@ -36,18 +36,9 @@ def _sum_halves(
     halves = [Reconstruction(plan_for(job.size, job.device)) for _ in range(2)]
     state: dict[str, Any] = checkpoint.load() or {"done": 0, "half1": halves[0].sums, "half2": halves[1].sums}
     halves[0].sums, halves[1].sums = state["half1"], state["half2"]
-    chunk_rows = images.chunk_rows(images.halves)[int(state["done"]) :]
-    done = len(images) - sum(map(len, chunk_rows))
-    if done:
-        log.info("resuming after %d of %d particles, from %s", done, len(images), checkpoint.path)
-    with progress_bar(progress, len(images), done) as bar:
-        for rows, sums in zip(
-            chunk_rows, runner.map(sum_images, job, map(images.chunk, chunk_rows)), strict=True
-        ):
-            halves[images.halves[rows[0]]].sums += sums
-            state["done"] = state["done"] + 1
-            checkpoint.save_if_due(state)
-            bar.update(len(rows))
+    chunks = images.chunk_rows(images.halves)
+    for rows, sums in run_chunks(sum_images, job, chunks, images, runner, checkpoint, state, progress):
+        halves[images.halves[rows[0]]].sums += sums
     return halves
 
 

@@ -10,6 +10,7 @@ import mrcfile
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import whole_spectrum
 from .._native import FOLDER
 from .._output import whole_file
 from ..fitting import _address
@@ -84,10 +85,7 @@ def read_ctf(path: str, size: int) -> NDArray[np.float32]:
         raise ValueError(f"{path} has changed its shape")
     if stored.shape[2] == size:
         return np.fft.ifftshift(stored)  # at k or -k, since weights count alike at both
-    opposite = -np.arange(size)
-    return np.concatenate(
-        [stored[:size], stored[:size][opposite][:, opposite, (size - 1) // 2 : 0 : -1]], axis=2
-    )
+    return whole_spectrum(stored[:size], 3)
 
 
 def write(path: Path, values: NDArray[Any], voxel: float, label: str) -> None:

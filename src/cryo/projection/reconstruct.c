@@ -59,9 +59,7 @@ static bh_status read_options(const bh_reconstruct_options *given, solving *s) {
     if (options->iterations < 0 || options->iterations > MOST_ITERATIONS)
         return BH_BAD_ARGUMENT("iterations is %d: it must be from 1 to %d", options->iterations,
                                MOST_ITERATIONS);
-    if (!(options->tolerance >= bh_least_tolerance(s->plan) && options->tolerance < 1))
-        return BH_BAD_ARGUMENT("the tolerance is %g: in this precision it must be from %g to below 1",
-                               options->tolerance, bh_least_tolerance(s->plan));
+    BH_TRY(bh_check_tolerance(s->plan, options->tolerance));
     if (!(options->damping > 0 && options->damping <= 1e12))
         return BH_BAD_ARGUMENT("the damping is %g: it must be positive, and at most 1e12", options->damping);
     const int shells = (s->plan->basis->options.size + 1) / 2;
@@ -142,8 +140,7 @@ static void load_kernel(bh_chain *chain, solving *s, bh_span sums) {
     if (shells.missing >= NOTABLY_MISSING)
         snprintf(s->report.notice, sizeof s->report.notice,
                  "the views leave %.0f%% of Fourier space empty. The map is damped there, and may look "
-                 "stretched or "
-                 "streaked: add images from other directions",
+                 "stretched or streaked: add images from other directions",
                  100 * shells.missing);
 }
 
