@@ -2,8 +2,9 @@
  *
  *   points  [a, b, c, multiplicity][point] of a half space
  *   data    [item][variant][re, im, weight][point]
+ *   gains   [item][shell](of the spectrum, of its weights)
  *   table   [a + reach][b + reach][c + 1, in whole strips] complex: the coefficients of a cubic B-spline, at
- * half steps
+ *           half steps
  *
  * fit.h has the layout of a spectrum.
  */
@@ -36,16 +37,43 @@ INLINE size_t spectrum_index(bh_spectrum_layout layout, int item, int part, int3
            k.z;
 }
 
-/* Zeroes what is unmeasured, or has a squared length above `square`. If `signs`, the rest is multiplied by
- * the sign of its weight. Jobs: (b, a, item). */
-KERNEL void spectrum_cut(bh_jobs jobs, __global real *spectra, WEIGHT_ARGUMENTS, int square, int signs) {
+/* A spectrum at any whole frequency, or 0 if that was not measured, and its weight. */
+INLINE real3 measured_at(__global const real *spectra, int3 k, int item, WEIGHT_ARGUMENTS) {
+    const int3 upper = k.z < 0 ? -k : k;
+    const real weight = WEIGHT_AT(k, item), measured = weight != 0;
+    return (real3)(measured * spectra[spectrum_index(layout, item, 0, upper)],
+                   (k.z < 0 ? -measured : measured) * spectra[spectrum_index(layout, item, 1, upper)], weight);
+}
+
+INLINE real2 gains_at(__global const real2 *gains, int shells, int3 k, int item) {
+    const int shell = (int)(sqrt((float)(k.x * k.x + k.y * k.y + k.z * k.z)) + 0.5f);
+    return shells ? gains[item * shells + min(shell, shells - 1)] : (real2)1;
+}
+
+/* Up to a squared length of `square`, and moved by `offset`. The result may be the spectra if it has their
+ * layout. Jobs: (b, a, item). */
+KERNEL void spectrum_filter(bh_jobs jobs, __global const real *spectra, WEIGHT_ARGUMENTS,
+                            __global const real2 *gains, bh_filter_sizes sizes, bh_offset offset, __global real *result) {
     if (JOB_X >= jobs.x)
         return;
-    _Pragma("nounroll") EACH_UP_TO (c, layout.depth) {
-        const int3 k = (int3)(JOB_Y - layout.reach, JOB_X - layout.reach, c);
-        const real weight = k.x * k.x + k.y * k.y + c * c <= square ? WEIGHT_AT(k, JOB_Z) : 0;
-        UNROLLED (part, 2)
-            spectra[spectrum_index(layout, JOB_Z, part, k)] *= weight == 0 ? 0 : weight < 0 && signs ? -1 : 1;
+    const int item = sizes.first_item + JOB_Z;
+    const size_t part = (size_t)jobs.x * jobs.y * sizes.depth;
+    result += 2 * JOB_Z * part + (JOB_Y * jobs.x + JOB_X) * (size_t)sizes.depth;
+    _Pragma("nounroll") EACH_UP_TO (c, sizes.depth) {
+        const int3 k = (int3)(JOB_Y - sizes.reach, JOB_X - sizes.reach, c);
+        real3 value = 0;
+        if (k.x * k.x + k.y * k.y + c * c <= sizes.square)
+            value = measured_at(spectra, k, item, layout, weights, wedge) * gains_at(gains, sizes.shells, k, item).xxy;
+        if (sizes.kind == BH_SQUARES) {
+            value.xy = (real2)(value.z * value.z, 0);
+        } else if (sizes.kind == BH_MATCHED && value.z != 0) {
+            const real2 wave = value.z * phasor(-offset.a * k.x - offset.b * k.y - offset.c * c);
+            value.xy = (real2)(value.x * wave.x - value.y * wave.y, value.x * wave.y + value.y * wave.x);
+        } else if (sizes.kind != BH_MEASURED) {
+            value.xy *= sign(value.z);
+        }
+        result[c] = value.x;
+        result[part + c] = value.y;
     }
 }
 
@@ -59,7 +87,7 @@ INLINE real3 rotated_back(__global const real4 *cube_rotations, int variant, rea
  */
 KERNEL void spectrum_gather(bh_jobs jobs, __global const real *spectra, WEIGHT_ARGUMENTS,
                             __global const real *points, int count, __global const real4 *cube_rotations,
-                            int variants, __global real *data) {
+                            int variants, __global real *data, __global const real2 *gains, int shells) {
     const int item = JOB_Z / variants;
     if (FLAT_JOB >= count / WIDTH)
         return;
@@ -69,12 +97,11 @@ KERNEL void spectrum_gather(bh_jobs jobs, __global const real *spectra, WEIGHT_A
         real3 place = (real3)(points[point], points[count + point], points[2 * count + point]);
         if (variants > 1)
             place = rotated_back(cube_rotations, JOB_Z % variants, place);
-        const int3 k = convert_int3(place + (layout.reach + 0.5f)) - layout.reach, upper = k.z < 0 ? -k : k;
-        const real weight = WEIGHT_AT(k, item), measured = weight != 0;
-        data[point] = measured * spectra[spectrum_index(layout, item, 0, upper)];
-        data[count + point] =
-            (k.z < 0 ? -measured : measured) * spectra[spectrum_index(layout, item, 1, upper)];
-        data[2 * count + point] = weight;
+        const int3 k = convert_int3(place + (layout.reach + 0.5f)) - layout.reach;
+        const real3 value = measured_at(spectra, k, item, layout, weights, wedge) * gains_at(gains, shells, k, item).xxy;
+        data[point] = value.x;
+        data[count + point] = value.y;
+        data[2 * count + point] = value.z;
     }
 }
 

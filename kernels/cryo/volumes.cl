@@ -102,6 +102,38 @@ KERNEL void volume_clean(bh_jobs jobs, __global const real *volumes, ulong offse
     }
 }
 
+/* The sizes of the voxels in every `step`th row of every `step`th slab. Work-groups: (1, item). */
+KERNEL void volume_histogram(bh_jobs jobs, __global const real *clean, int size, int stride, int step,
+                             __global real *counts) {
+    __local int bins[BH_HISTOGRAM_BINS];
+    EACH_SHARED (i, BH_HISTOGRAM_BINS)
+        bins[i] = 0;
+    barrier(CLK_LOCAL_MEM_FENCE);
+    const int rows = jobs.x > 0 ? (size + step - 1) / step : 0;
+    ROLLED (row, rows * rows) {
+        __global const real *own = clean + (((size_t)JOB_Y * size + row / rows * step) * size + row % rows * step) * stride;
+        EACH_SHARED (i, size) {
+            const int bin = clamp(511 - (as_int(fabs((float)own[i])) >> 21), 0, BH_HISTOGRAM_BINS - 1);
+            if (ITEMS == 1)
+                bins[bin]++;
+            else
+                atomic_inc(bins + bin);
+        }
+    }
+    barrier(CLK_LOCAL_MEM_FENCE);
+    EACH_SHARED (i, jobs.x > 0 ? BH_HISTOGRAM_BINS : 0)
+        counts[JOB_Y * BH_HISTOGRAM_BINS + i] = bins[i];
+}
+
+/* Holds each item within its limit of 0, unless that is 0. Jobs: (slab, item). */
+KERNEL void volume_clip(bh_jobs jobs, __global lane *clean, int strips, __global const real *limits) {
+    if (JOB_X >= jobs.x || limits[JOB_Y] == 0)
+        return;
+    const size_t first = ((size_t)JOB_Y * jobs.x + JOB_X) * strips;
+    ROLLED (i, strips)
+        STRIP(clean, first + i) = lower(higher(STRIP(clean, first + i), -limits[JOB_Y]), limits[JOB_Y]);
+}
+
 /* The result may be either factor. Jobs: (slab, item). */
 KERNEL void volume_multiply(bh_jobs jobs, __global const lane *a, __global const lane *b,
                             __global lane *result, int strips) {

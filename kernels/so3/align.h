@@ -1,17 +1,15 @@
-/* What the host knows of align.cl and series.cl. */
+/* What the host knows of cross.cl, surface.cl and series.cl. */
 #pragma once
 
 /* What one evaluation sums for a candidate. */
 enum { BH_ALIGN_SUMS = 10 };
 
-/* An alignment's search uses l up to 23, in steps of 5.6 degrees: nearly three to its shortest period. Each
- * cell of 4 x 4 x 4 steps offers one peak. */
-enum {
-    BH_SEARCH_L = 23,
-    BH_AZIMUTHS = 64,
-    BH_TILTS = 32,
-    BH_CELLS = BH_AZIMUTHS * BH_AZIMUTHS * BH_TILTS / 64
-};
+/* A grid of rotations has so many cells along alpha and gamma, and half as many along beta. Each offers one
+ * peak. */
+enum { BH_CELLS_ACROSS = 16, BH_CELLS = BH_CELLS_ACROSS * BH_CELLS_ACROSS * BH_CELLS_ACROSS / 2 };
+
+/* The angles that surface_sum takes together. */
+enum { BH_ANGLES_AT_ONCE = 3 };
 
 /* The candidates that share a strip in an alignment's series, and the reals that it may read past a row of
  * `cross`. The preprocessor needs the first. */
@@ -31,5 +29,11 @@ enum {
 typedef struct {
     unsigned long cross_step; /* the reals of one item's `cross` */
     int run_count, width, parts;
-    int search_l, max_l, hands; /* of the search */
-} bh_align_sizes;
+    int first_slot;
+} bh_cross_sizes;
+
+typedef struct {
+    int steps, strips; /* along alpha and gamma; and of the steps / 2 along beta */
+    int orders, table_orders; /* the values of m, and of n from 0 on: even numbers */
+    int max_l, hands;
+} bh_surface_sizes;

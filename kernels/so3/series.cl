@@ -1,4 +1,4 @@
-/* The Taylor series in w of align.cl's correlation at Q exp(w), which unlike one in Euler's angles has no
+/* The Taylor series in w of cross.cl's correlation at Q exp(w), which unlike one in Euler's angles has no
  * poles.
  *
  * exp(w) acts as exp(-i w . J), and the ladder operators of J move n by one. So each d_mn is summed over l

@@ -6,6 +6,7 @@
 from ._native import BallharmError, DeviceError, DeviceMemoryError, ForkedError, NotConvergedError
 from ._native import version as _version
 from ._views import Ctf
+from .alignment import Correlation
 from .averaging import Average
 from .basis import Basis
 from .context import Device, devices, set_default_device
@@ -16,6 +17,7 @@ from .plan import Plan, Points
 from .projection import Projector
 from .reconstruction import Reconstructed, Reconstruction
 from .results import Alignment, ExpandReport, Pose, euler_from_matrix, matrix_from_euler
+from .symmetry import Symmetry, point_group
 from .tuning import tune
 
 __version__ = _version()
@@ -24,6 +26,7 @@ __all__ = [
     "Average",
     "BallharmError",
     "Basis",
+    "Correlation",
     "Ctf",
     "Device",
     "DeviceError",
@@ -39,12 +42,14 @@ __all__ = [
     "Reconstruction",
     "Reference",
     "Stored",
+    "Symmetry",
     "background",
     "devices",
     "euler_from_matrix",
     "load",
     "matrix_from_euler",
     "outside_share",
+    "point_group",
     "resample",
     "save",
     "set_default_device",

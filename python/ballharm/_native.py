@@ -19,6 +19,8 @@ TYPES, _CONSTANTS = _HEADERS.types, _HEADERS.constants
 PREPARATIONS = {name[8:].lower(): flag for name, flag in _CONSTANTS.items() if name.startswith("PREPARE_")}
 SHAPES, FFTS = ("auto", "cpu", "gpu"), ("auto", "clfft", "builtin")
 LEGENDRES = ("auto", "dense", "butterfly")
+NOISES, SEARCHES = ("auto", "white"), ("auto", "quick", "exhaustive")
+MAX_PEAKS, MAX_PLACEMENTS, MAX_FOLD = (_CONSTANTS[f"MAX_{name}"] for name in ("PEAKS", "PLACEMENTS", "FOLD"))
 NOT_CONVERGED, CANCELLED = _CONSTANTS["NOT_CONVERGED"], _CONSTANTS["CANCELLED"]
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array
 from ._native import as_int, as_real, check, library, new
-from .fitting import Fitter, _address, _as_poses, _for_each, _tilts, _weighted
+from .fitting import Fitter, _address, as_poses, _for_each, _tilts, _weighted
 from .results import as_matrices
 
 
@@ -59,7 +59,7 @@ class Average:
         voxel size over the volumes'. Volumes that are constant or not finite are left out.
         """
         batch = plan._real_volumes("the volume", volumes, Host())
-        poses, added = _for_each(_as_poses(matrix, shift), batch), np.zeros(batch.leading, np.intc)
+        poses, added = _for_each(as_poses(matrix, shift), batch), np.zeros(batch.leading, np.intc)
         tilts, weights = _tilts(wedge), plan._weights(wedge, batch)
         rotations = as_matrices(np.eye(3) if symmetry is None else symmetry)
         if not as_real("scale", scale) > 0:

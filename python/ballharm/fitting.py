@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array, place_of
 from ._engine import Batch, Engine
-from ._native import check, library, new
+from ._native import MAX_PLACEMENTS, NOISES, SEARCHES, as_int, check, library, new
 from ._settings import positive
 from .context import Handle
-from .results import POSE, Alignment, Pose, as_matrices, from_records
+from .results import CONFIDENCE, POSE, Alignment, Pose, as_matrices, from_records
 
 
 def _address(array: NDArray[Any] | None) -> int | None:
@@ -25,7 +25,7 @@ def _tilts(wedge: Any) -> NDArray[np.float64] | None:
     return as_array(wedge, np.float64).copy() if is_pair else None
 
 
-def _as_poses(matrix: Any, shift: ArrayLike | None) -> NDArray[Any]:
+def as_poses(matrix: Any, shift: ArrayLike | None) -> NDArray[Any]:
     matrices, shifts = as_matrices(matrix), as_array(np.zeros(3) if shift is None else shift, np.float64)
     if shifts.shape[-1:] != (3,):
         raise ValueError(f"the shift has shape {shifts.shape}: expected (..., 3)")
@@ -43,15 +43,15 @@ def _for_each(poses: NDArray[Any], batch: Batch) -> NDArray[Any]:
 def _as_starts(start: Any, batch: Batch) -> NDArray[Any]:
     """Two matrices could pass for a matrix and three shifts, but only one reading suits a batch."""
     if isinstance(start, Pose | Alignment):
-        return _for_each(_as_poses(start.matrix, getattr(start, "shift", None)), batch)
+        return _for_each(as_poses(start.matrix, getattr(start, "shift", None)), batch)
     if isinstance(start, tuple | list) and len(start) == 2:
         try:
-            return _for_each(_as_poses(*start), batch)
+            return _for_each(as_poses(*start), batch)
         except ValueError:
             if np.shape(start[0]) != np.shape(start[1]):
                 raise
     alone = isinstance(start, tuple | list) and len(start) == 1
-    return _for_each(_as_poses(start[0] if alone else start, None), batch)
+    return _for_each(as_poses(start[0] if alone else start, None), batch)
 
 
 def _weighted(batch: Batch, weights: Batch | None, first: int, count: int) -> list[Any]:
@@ -59,6 +59,22 @@ def _weighted(batch: Batch, weights: Batch | None, first: int, count: int) -> li
     each, start, address = len(weights or ()) > 1, first * batch.item_size, batch.place.address
     sets = count if each else weights is not None
     return [count, *address(batch.array, start), sets, *address((weights or batch).array, start * each)]
+
+
+def _fit_options(noise: str | ArrayLike, search: str, tilts: Any, **members: Any) -> Any:
+    """They keep alive the arrays that they point to."""
+    power = None if isinstance(noise, str) else as_array(noise, np.float64).copy()
+    if noise not in NOISES if power is None else power.ndim != 1:
+        raise ValueError("noise must be 'auto', 'white', or a list of the noise's power in each shell")
+    if search not in SEARCHES:
+        raise ValueError(f"search is {search!r}: it must be one of {', '.join(SEARCHES)}")
+    options = new("fit_options", search=SEARCHES.index(search), wedge=_address(tilts), **members)
+    if power is None:
+        options.noise = noise == "white"
+    else:
+        options.noise_power, options.noise_shells = _address(power), len(power)
+    options.arrays = power, tilts
+    return options
 
 
 class Reference:
@@ -72,10 +88,9 @@ class Reference:
     def __reduce__(self) -> tuple[Any, ...]:
         return Reference, (self._plan, self._volume, self._settings, self._defaults)
 
-    def _create(self, plan: Any, queue: Any, out: Any) -> int:
-        given, volume = self._settings, self._volume
-        check(library.bh_plan_set_values(plan, False))
-        options = new(
+    def _options(self) -> Any:
+        given = self._settings
+        return new(
             "reference_options",
             max_shift=given["max_shift"],
             bandlimit=given["bandlimit"],
@@ -83,6 +98,10 @@ class Reference:
             wedge=_address(given["tilts"]),
             weights=_address(given["weights"]),
         )
+
+    def _create(self, plan: Any, queue: Any, out: Any) -> int:
+        options, volume = self._options(), self._volume
+        check(library.bh_plan_set_values(plan, False))
         place = place_of(volume)
         if place.queue is None or queue is None:
             on_host = volume if place.queue is None else volume.get()
@@ -114,6 +133,10 @@ class Fitter(Engine):
             raise ValueError(f"{name} has shape {batch.array.shape}: it must be one volume")
         return batch.array.copy()
 
+    def _on_host(self, name: str, data: Any) -> NDArray[Any]:
+        """Likewise, from any place."""
+        return np.asarray(self._one_volume(name, data if place_of(data).queue is None else data.get()))
+
     def reference(
         self,
         volume: Any,
@@ -132,6 +155,15 @@ class Fitter(Engine):
         counts. ``reference_wedge`` is what was measured of the volume, in a form of ``wedge``. ``bandlimit``
         is the highest root compared. ``wedge``, ``mirror`` and ``invert`` serve those calls as defaults.
         """
+        ready = self._reference(volume, max_shift, mask, reference_wedge, bandlimit)
+        ready._defaults = {"wedge": wedge, "mirror": mirror, "invert": invert}
+        ready._handle(place_of(volume).queue)
+        return ready
+
+    def _reference(
+        self, volume: Any, max_shift: float | None, mask: Any, reference_wedge: Any, bandlimit: float | None
+    ) -> Reference:
+        """It is prepared at its first use."""
         if max_shift is not None and not max_shift >= 0:
             raise ValueError(f"max_shift is {max_shift}: it cannot be negative, and None means N / 4")
         tilts = _tilts(reference_wedge)
@@ -144,10 +176,8 @@ class Fitter(Engine):
             if reference_wedge is None or tilts is not None
             else self._one_volume("reference_wedge, unless it is two angles,", reference_wedge, Host()),
         }
-        defaults = {"wedge": wedge, "mirror": mirror, "invert": invert}
-        ready = Reference(self, self._one_volume("the reference", volume), settings, defaults)
-        ready._handle(place_of(volume).queue)
-        return ready
+        defaults = {"wedge": None, "mirror": False, "invert": False}
+        return Reference(self, self._one_volume("the reference", volume), settings, defaults)
 
     def _weights(self, wedge: Any, batch: Batch) -> Batch | None:
         if wedge is None or _tilts(wedge) is not None:
@@ -173,6 +203,10 @@ class Fitter(Engine):
         bandlimit: float | None = None,
         start: Any = None,
         max_angle: float = math.radians(15),
+        noise: str | ArrayLike = "auto",
+        search: str = "auto",
+        part: bool = False,
+        placements: int | None = None,
     ) -> Pose:
         """The rotation and shift that best take each of the ``volumes``, (..., N, N, N), onto ``reference``.
 
@@ -183,10 +217,15 @@ class Fitter(Engine):
 
         With ``start``, only rotations within ``max_angle`` of it are searched, in radians and not degrees. It
         is a Pose, an Alignment, matrices as ``move`` takes them, or a pair of those and shifts.
+
+        ``noise`` is "auto", "white", or the noise's power in each shell. ``search`` is "quick", "exhaustive",
+        or "auto" for the second where the first leaves doubt. With ``part``, each volume is a part of the
+        reference, such as a subunit. ``mask`` is then round the part, and ``max_shift`` (default N / 2) is how
+        far its centre may go from the box's. ``placements`` implies it, and gives so many, along a further axis.
         """
         batch = self._real_volumes("the volume", volumes)
         if not isinstance(reference, Reference):
-            reference = self.reference(reference, max_shift, mask, None, reference_wedge, bandlimit=bandlimit)
+            reference = self._reference(reference, max_shift, mask, reference_wedge, bandlimit)
         elif any(value is not None for value in (max_shift, mask, reference_wedge, bandlimit)):
             raise ValueError(
                 "give max_shift, mask, reference_wedge and bandlimit when the reference is prepared"
@@ -197,16 +236,21 @@ class Fitter(Engine):
         wedge = defaults["wedge"] if wedge is None else wedge
         tilts, weights = _tilts(wedge), self._weights(wedge, batch)
         starts = None if start is None else _as_starts(start, batch)
-        options = new(
-            "fit_options",
+        options = _fit_options(
+            noise,
+            search,
+            tilts,
             mirror=bool(mirror or defaults["mirror"]),
             invert=bool(invert or defaults["invert"]),
-            wedge=_address(tilts),
             max_angle=max_angle,
         )
+        if part or placements is not None:
+            return self._fit_parts(batch, weights, starts, reference, options, placements)
+        sure = np.zeros(len(batch), CONFIDENCE)
         found, held = np.zeros(len(batch), POSE), reference._handle(place.queue)
         for first, count in batch.chunks(batch.item_size, 32 if batch.item_size < 2**19 else 1):
             options.starts = None if starts is None else starts[first:].ctypes.data
+            options.confidences = sure[first:].ctypes.data
             arguments = (
                 *_weighted(batch, weights, first, count),
                 ctypes.byref(options),
@@ -214,13 +258,33 @@ class Fitter(Engine):
             )
             with reference._plan._locked(None, place.queue), held as target:
                 check(place.call("fit", [target, *arguments], [batch.array, (weights or batch).array]))
-        return from_records(Pose, found.reshape(batch.leading))
+        return from_records(Pose, found.reshape(batch.leading), sure.reshape(batch.leading))
 
-    def _advice(self, volumes: Any, reference: Reference, wedge: Any, mirror: bool, invert: bool) -> Any:
+    def _fit_parts(
+        self, batch: Batch, weights: Batch | None, starts: Any, whole: Reference, options: Any, placements: int | None
+    ) -> Pose:
+        count = 1 if placements is None else as_int("placements", placements)
+        if not 1 <= count <= MAX_PLACEMENTS:
+            raise ValueError(f"placements is {count}: it must be from 1 to {MAX_PLACEMENTS}")
+        found, sure = np.zeros((len(batch), count), POSE), np.zeros((len(batch), count), CONFIDENCE)
+        volume, limits = self._on_host("the reference", whole._volume), whole._options()
+        parts, sets = (each.array.reshape(-1, *(self.size,) * 3) for each in (batch, weights or batch))
+        for i in range(len(batch)):
+            part = self._on_host("the part", parts[i])
+            own = None if weights is None else self._on_host("the weights", sets[i % len(sets)])
+            options.starts = None if starts is None else starts[i:].ctypes.data
+            options.confidences = sure[i].ctypes.data
+            arguments = *map(_address, (part, own, volume)), *map(ctypes.byref, (limits, options))
+            with self._locked(None) as plan:
+                check(library.bh_fit_part(plan, *arguments, count, found[i].ctypes.data))
+        shape = batch.leading if placements is None else (*batch.leading, count)
+        return from_records(Pose, found.reshape(shape), sure.reshape(shape))
+
+    def _advice(self, volumes: Any, reference: Reference, wedge: Any, noise: str, search: str, **flags: bool) -> Any:
         """The bh_advice for a few volumes in host memory."""
         batch, advice = self._real_volumes("the volume", volumes, Host()), new("advice")
         tilts, weights = _tilts(wedge), self._weights(wedge, batch)
-        options = new("fit_options", mirror=mirror, invert=invert, wedge=_address(tilts))
+        options = _fit_options(noise, search, tilts, **flags)
         arrays = _weighted(batch, weights, 0, len(batch))
         with self._locked(None), reference._handle(None) as target:
             check(library.bh_fit_advice(target, *arrays, *map(ctypes.byref, (options, advice))))
@@ -232,7 +296,7 @@ class Fitter(Engine):
         ``matrix`` is Q, (..., 3, 3) or a SciPy Rotation, and ``shift`` is (..., 3) as x, y, z in voxels. Both
         broadcast against the batch.
         """
-        batch, poses = self._real_volumes("the volume", volumes), _as_poses(matrix, shift)
+        batch, poses = self._real_volumes("the volume", volumes), as_poses(matrix, shift)
         leading = np.broadcast_shapes(batch.leading, poses.shape)
         if leading != batch.leading and batch.place.queue is None:
             batch = self._real_volumes("the volume", np.broadcast_to(batch.array, leading + (self.size,) * 3))

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._arrays import place_of
 from ._engine import Batch
-from ._native import as_int, as_real, check, library, new
+from ._native import as_int, as_real, library, new
 from ._settings import Settings
 from ._watcher import Watcher
+from .alignment import Aligner
 from .basis import as_coordinates
 from .context import Device, Handle
-from .fitting import Fitter
 from .reconstruction import Reconstructing
-from .results import ALIGNMENT, REPORT, Alignment, ExpandReport, as_matrices, from_records
+from .results import REPORT, ExpandReport, as_matrices, from_records
 from .shells import Shells
+from .symmetry import Symmetries
 
 Array = Any
 """A NumPy array or anything that converts to one; or a PyOpenCL array, for which the result is one too."""
@@ -48,7 +48,7 @@ class Points:
         )
 
 
-class Plan(Fitter, Reconstructing, Shells):
+class Plan(Aligner, Symmetries, Reconstructing, Shells):
     """Everything needed to transform volumes of one size on one device. See also ``Basis``.
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an
@@ -310,47 +310,6 @@ class Plan(Fitter, Reconstructing, Shells):
         if batch.place.queue is not None and batch.leading:
             return flat
         return [matrix.reshape(*batch.leading, side, side) for matrix, side in zip(flat, sides, strict=True)]
-
-    def align(
-        self,
-        moving: Array,
-        reference: Array,
-        mirror: bool = False,
-        max_l: int | None = None,
-        peaks: int | None = None,
-    ) -> Alignment:
-        """The rotation that best takes ``moving`` coefficients, (..., n), onto those of ``reference``, (n,).
-
-        ``mirror`` tries the mirror image too. ``max_l`` (default 100) is the highest l compared, and
-        ``peaks`` (default 128) the most peaks of the coarse search that are refined.
-        """
-        place = place_of(moving)
-        pair = {"moving": place.accept("moving", moving), "reference": place.accept("reference", reference)}
-        is_complex = self.basis == "complex" or any(array.dtype.kind == "c" for array in pair.values())
-        batch, fixed = (
-            self._batch(name, array, (len(self),), is_complex, place) for name, array in pair.items()
-        )
-        if len(fixed) != 1 or max_l == 0 or peaks == 0:
-            raise ValueError("align takes one reference, and max_l and peaks must be positive")
-        options = new(
-            "align_options",
-            max_l=as_int("max_l", max_l or 0),
-            peaks=as_int("peaks", peaks or 0),
-            mirror=bool(mirror),
-        )
-        found = np.zeros(batch.leading, ALIGNMENT)
-        for first, count in batch.chunks(2**17, 32):
-            with self._locked("align", place.queue, is_complex) as plan:
-                arrays = *place.address(batch.array, first * len(self)), *place.address(fixed.array)
-                results = found.ctypes.data + first * ALIGNMENT.itemsize
-                check(
-                    place.call(
-                        "align",
-                        [plan, count, *arrays, ctypes.byref(options), results],
-                        [batch.array, fixed.array],
-                    )
-                )
-        return from_records(Alignment, found)
 
 
 @functools.lru_cache(maxsize=4)

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array, place_of
 from ._native import CANCELLED, as_int, as_real, check, library, new
-from ._point_groups import point_group
 from ._views import Stack, Views
 from ._watcher import Watcher
 from .projection import Projecting
 from .results import as_matrices
+from .symmetry import point_group
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,13 @@ def _record(name: str) -> np.dtype[Any]:
     return np.dtype([(key, ("f8", (3, 3)) if key == "matrix" else kind) for key, kind in members], align=True)
 
 
-REPORT, ALIGNMENT, POSE = map(_record, ("bh_expand_report", "bh_alignment", "bh_pose"))
+REPORT, ALIGNMENT, POSE, CONFIDENCE = map(_record, ("bh_expand_report", "bh_alignment", "bh_pose", "bh_confidence"))
 
 
-def from_records(kind: type[_Result], records: NDArray[Any]) -> _Result:
-    columns: dict[str, Any] = {field.name: records[field.name] for field in fields(kind)}
-    for flag in columns.keys() & {"converged", "mirrored", "at_limit"}:
+def from_records(kind: type[_Result], *records: NDArray[Any]) -> _Result:
+    given = {name: array[name] for array in records for name in array.dtype.names or ()}
+    columns: dict[str, Any] = {field.name: given[field.name] for field in fields(kind)}
+    for flag in columns.keys() & {"converged", "mirrored", "at_limit", "doubtful", "exhaustive"}:
         columns[flag] = columns[flag] != 0
     return kind(**{name: column[()] for name, column in columns.items()})
 
@@ -68,6 +69,16 @@ class Pose:
     mirrored: Any
     at_limit: Any
     """The shift is at ``max_shift`` or the rotation at ``max_angle``, so a better pose may lie beyond."""
+    p_value: Any = None
+    """How often noise alone, with the volume's spectrum, would score so well somewhere in the search."""
+    z_score: Any = None
+    """The score in standard deviations of what such noise scores at one pose."""
+    lead: Any = None
+    """Over the best other peak that is no symmetry mate, in standard deviations of their difference."""
+    doubtful: Any = None
+    """The p-value is above 0.01, or the lead is within the noise."""
+    exhaustive: Any = None
+    """The exhaustive search ran."""
 
 
 def as_matrices(rotation: Any) -> NDArray[np.float64]:

@@ -99,7 +99,7 @@ static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *
     s->whole = bh_fourier_sizes(work, size, reach, false);
     s->halves = bh_fourier_sizes(work, size, reach + 0.5, true);
     const size_t sums = sum_reals(s->options.size), side = 2 * (size_t)reach + 3,
-                 table = bh_table_reals(&s->halves);
+                 table = bh_spectrum_reals(&s->halves);
     const uint64_t real = work->real_size, largest = BH_MAX(table, bh_clean_reals(size)) * real;
     const uint64_t each =
         (table + 2 * (bh_fourier_reals(&s->halves) + bh_fourier_reals(&s->whole) + bh_clean_reals(size))) *
@@ -131,7 +131,7 @@ static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const
         bh_weights_for(&s->whole, basis->options.axes, s->options.wedge, bh_weights_at(at),
                        at[BH_SECOND_INPUT].buffer ? bh_basis_voxels(basis) : 0);
     bh_volumes_load(chain, v, at[BH_INPUT], items.count, false);
-    bh_fourier_forward(chain, &s->whole, v->clean, items.count);
+    bh_fourier_forward(chain, &s->whole, v->clean, items.count, s->whole.spectra);
     BH_POSE_LAUNCH(chain, "average_weigh",
                    BH_GRID(side, side, items.count, BH_WEIGHT_OPERATIONS * bh_strips(chain, s->whole.depth)),
                    s->whole.spectra, BH_WEIGHTS(weights), s->options.premultiplied, s->squares);

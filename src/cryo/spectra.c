@@ -16,7 +16,7 @@ size_t bh_fourier_reals(const bh_fourier *f) {
     return 2 * (size_t)f->size * BH_MAX(f->size, 2 * f->reach + 1) * f->depth;
 }
 
-size_t bh_table_reals(const bh_fourier *f) {
+size_t bh_spectrum_reals(const bh_fourier *f) {
     const size_t side = 2 * (size_t)f->reach + 1;
     return 2 * side * side * f->depth;
 }
@@ -104,16 +104,17 @@ static bh_fourier_sum sum_two_axes(bh_chain *chain, const bh_fourier *f, cl_mem 
     return sum_along(chain, f, (2 * f->reach + 1) * f->depth, false);
 }
 
-void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {
-    run_sum(chain, f->halfway, f->spectra, f->twiddles[0], sum_two_axes(chain, f, clean, items), items);
+void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, cl_mem spectra) {
+    run_sum(chain, f->halfway, spectra, f->twiddles[0], sum_two_axes(chain, f, clean, items), items);
 }
 
-void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, bh_weights weights,
-                     int square, bool signs) {
+void bh_fourier_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem clean) {
     const int side = 2 * f->reach + 1;
-    BH_POSE_LAUNCH(chain, "spectrum_cut",
-                   BH_GRID(side, side, items, BH_WEIGHT_OPERATIONS * bh_strips(chain, f->depth)), f->spectra,
-                   BH_WEIGHTS(weights), square, (int)signs);
+    BH_POSE_LAUNCH(chain, "spectrum_filter",
+                   BH_GRID(side, side, items, 4 * BH_WEIGHT_OPERATIONS * bh_strips(chain, f->depth)), filter.spectra,
+                   BH_WEIGHTS(filter.weights), filter.shells ? filter.gains : f->fastest,
+                   BH_FIELDS(bh_filter_sizes, filter.kind, filter.square, filter.shells, filter.first_item, f->reach, f->depth),
+                   BH_REALS(filter.offset), f->spectra);
     bh_fourier_back(chain, f, clean, items);
 }
 

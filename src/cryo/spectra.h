@@ -22,11 +22,14 @@ bh_fourier bh_fourier_sizes(const bh_workspace *work, int size, double band, boo
 size_t bh_fourier_reals(const bh_fourier *f);
 void bh_fourier_create(bh_workspace *work, bh_fourier *f, int sub_batch);
 
-void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
+/* Of one spectrum, or one table. */
+size_t bh_spectrum_reals(const bh_fourier *f);
+
+/* `spectra` may be its own, from which the second goes back. */
+void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, cl_mem spectra);
 void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
 
 /* From clean volumes to their tables. */
-size_t bh_table_reals(const bh_fourier *f);
 void bh_fourier_tabulate(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, cl_mem tables);
 
 /* What was measured. */
@@ -42,6 +45,15 @@ typedef struct {
 bh_weights bh_weights_for(const bh_fourier *f, bh_axes axes, const double *wedge, bh_span values,
                           size_t step);
 
-/* Goes back from the spectra to clean volumes, with only what was measured up to a squared frequency. */
-void bh_fourier_keep(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, bh_weights weights,
-                     int square, bool signs);
+/* As in bh_filter_sizes. */
+typedef struct {
+    cl_mem spectra;
+    bh_weights weights; /* which have the spectra's layout */
+    int square, kind;
+    cl_mem gains;
+    int shells, first_item;
+    bh_offset offset;
+} bh_filtering;
+
+/* From spectra of any reach to clean volumes, with only what was measured up to a squared frequency. */
+void bh_fourier_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem clean);

@@ -7,7 +7,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { MOST_ON_RIM = 1 << 15 };
+enum { MOST_ON_RIM = 1 << 15, MOST_HISTOGRAM_SLABS = 48 };
 
 size_t bh_clean_reals(int size) {
     return (size_t)size * size * bh_round_up(size, BH_MOST_WIDTH);
@@ -29,6 +29,7 @@ bh_volumes bh_volumes_create(bh_workspace *work, const bh_options *options, int 
     v.rim = bh_scratch_buffer(work, (size_t)sub_batch * v.rim_count);
     v.levels = bh_scratch_buffer(work, (size_t)sub_batch * 2);
     v.clean = bh_scratch_buffer(work, sub_batch * bh_clean_reals(size));
+    v.counts = bh_scratch_buffer(work, (size_t)sub_batch * BH_HISTOGRAM_BINS);
     return v;
 }
 
@@ -43,6 +44,20 @@ void bh_volumes_load(bh_chain *chain, const bh_volumes *v, bh_span from, int ite
                    v->ranges, v->size, v->rim, v->rim_count, v->levels);
     BH_POSE_LAUNCH(chain, "volume_clean", slabs, from.buffer, from.offset, v->levels, v->clean, v->stride,
                    invert ? -1.0 : 1.0);
+}
+
+void bh_volumes_histogram(bh_chain *chain, const bh_volumes *v, int items, void *counts) {
+    const int step = bh_divide_up(v->size, MOST_HISTOGRAM_SLABS), rows = bh_divide_up(v->size, step);
+    BH_POSE_LAUNCH(chain, "volume_histogram",
+                   ((bh_grid){1, items, 1, 20.0 * rows * rows * bh_strips(chain, v->size), .of_work_groups = true}),
+                   v->clean, v->size, v->stride, step, v->counts);
+    bh_chain_read(chain, (bh_span){v->counts, 0}, counts, (size_t)items * BH_HISTOGRAM_BINS);
+}
+
+void bh_volumes_clip(bh_chain *chain, const bh_volumes *v, int items, double *limits) {
+    const int strips = v->size * v->stride / chain->work->traits.shape.width;
+    bh_chain_write(chain, (bh_span){v->counts, 0}, limits, (size_t)items);
+    BH_POSE_LAUNCH(chain, "volume_clip", BH_GRID(v->size, items, 1, 3 * strips), v->clean, strips, v->counts);
 }
 
 void bh_volumes_multiply(bh_chain *chain, const bh_volumes *v, cl_mem a, cl_mem b, cl_mem result, int items) {
@@ -66,5 +81,5 @@ bh_moments bh_volumes_moments(bh_chain *chain, const bh_volumes *v, cl_mem a, cl
     double spread = sums[4] / sums[0];
     for (int axis = 1; axis <= 3; axis++)
         spread -= pow(sums[axis] / sums[0], 2);
-    return (bh_moments){sums[0], sqrt(fmax(spread, 0) * 5 / 3), sums[5] / sums[0]};
+    return (bh_moments){sums[0], sqrt(fmax(spread, 0) * 5 / 3), sqrt(fmax(sums[4] / sums[0], 0) * 5 / 3), sums[5] / sums[0]};
 }

@@ -35,6 +35,19 @@ bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work) {
     return bh_workspace_open_beside(&plan->work, work);
 }
 
+bh_status bh_plan_create_beside(const bh_plan *plan, const bh_workspace *work, bh_options options, bh_plan **helper) {
+    options.shape = work->traits.shape.kind;
+    options.work_group = work->traits.shape.kind == BH_SHAPE_GPU ? work->traits.shape.work_group : 0;
+    options.staged = work->traits.is_staged;
+    options.fft = BH_FFT_BUILTIN;
+    options.legendre = BH_LEGENDRE_DENSE;
+    options.no_tuning = 1;
+    options.group = plan->basis->options.group;
+    options.memory_limit = BH_MAX(work->memory_limit - work->bytes, 1);
+    options.buffer_limit = work->buffer_limit;
+    return bh_plan_create(&(bh_context){work->device}, &options, helper);
+}
+
 static void prepare_for_purpose(bh_plan *plan, bh_chain *dry_run) {
     for (const bh_preparation *own = bh_preparations; own->flag; own++)
         if (own->flag == plan->work.purpose)

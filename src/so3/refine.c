@@ -2,6 +2,8 @@
 
 #include "runtime/numbers.h"
 
+#include <string.h>
+
 /* How far a grid falls below a ridge, as a share of its height. Empirical, from tools/bench/fitting.py. */
 #define RIDGE_MARGIN 0.08
 /* Sixteen tries at a 6 x 6 system. */
@@ -24,7 +26,7 @@ bh_refine_buffers bh_refine_buffers_create(bh_workspace *work, bh_refine_sizes s
     buffers.partials = bh_scratch_buffer(work, sub_batch * sizes.partials);
     buffers.sums = bh_scratch_buffer(work, candidates * sizes.sums);
     buffers.starts = bh_scratch_buffer(work, (size_t)sub_batch * BH_POSE_REALS);
-    buffers.on_host = bh_kept_array(work, (size_t)sub_batch * 2 * BH_CANDIDATE_REALS, sizeof(double));
+    buffers.on_host = bh_kept_array(work, (size_t)sub_batch * sizes.peaks * BH_CANDIDATE_REALS, sizeof(double));
     return buffers;
 }
 
@@ -78,27 +80,33 @@ void bh_refinement_run(bh_chain *chain, bh_refinement *refinement, bh_round roun
     }
 }
 
-bool bh_refinement_finish(bh_chain *chain, const bh_refinement *refinement, double apart) {
-    choose(chain, refinement, (bh_round){2, 2, .within = {apart}});
+bool bh_refinement_read(bh_chain *chain, const bh_refinement *refinement) {
     bh_chain_read(chain, (bh_span){refinement->buffers->candidates, 0}, refinement->buffers->on_host,
-                  (size_t)refinement->items * 2 * BH_CANDIDATE_REALS);
+                  (size_t)refinement->items * refinement->entries * BH_CANDIDATE_REALS);
     return bh_chain_finish(chain) == BH_OK;
 }
 
-bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refinement, int item) {
-    double both[2][BH_CANDIDATE_REALS];
+bool bh_refinement_finish(bh_chain *chain, bh_refinement *refinement, int peaks, double apart) {
+    choose(chain, refinement, (bh_round){peaks, peaks, .within = {apart}});
+    refinement->entries = peaks;
+    return bh_refinement_read(chain, refinement);
+}
+
+bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refinement, int item, int rank) {
+    double reals[BH_POSE_REALS + 1];
+    const size_t candidate = (size_t)item * refinement->entries + rank;
     bh_widen_reals(work,
-                   (const char *)refinement->buffers->on_host +
-                       (size_t)item * 2 * BH_CANDIDATE_REALS * work->real_size,
-                   2 * (size_t)BH_CANDIDATE_REALS, *both);
-    const double *best = both[0], value = best[BH_POSE_REALS], rival = both[1][BH_POSE_REALS];
-    if (!isnormal(value))
-        return (bh_peak){{{1, 0, 0, 0, 1, 0, 0, 0, 1}}, .value = isnan(value) ? NAN : 0, .rival = -1};
-    const bh_rotation rotation = bh_rotation_from_quaternion(best);
-    return (bh_peak){best[7] < 0 ? bh_rotation_negated(rotation) : rotation,
-                     {best[4], best[5], best[6]},
-                     fmax(fmin(value, 1), -1),
-                     fmax(fmin(rival, 1), -1)};
+                   (const char *)refinement->buffers->on_host + candidate * BH_CANDIDATE_REALS * work->real_size,
+                   BH_POSE_REALS + 1, reals);
+    bh_peak peak = {{[3] = 1, [7] = 1}, reals[BH_POSE_REALS]};
+    if (bh_is_peak(peak))
+        memcpy(peak.pose, reals, sizeof peak.pose);
+    return peak;
+}
+
+bh_rotation bh_peak_matrix(bh_peak peak) {
+    const bh_rotation rotation = bh_rotation_from_quaternion(peak.pose);
+    return peak.pose[7] < 0 ? bh_rotation_negated(rotation) : rotation;
 }
 
 int bh_pose_sub_batch(const bh_workspace *work, const bh_options *options) {

@@ -1,4 +1,4 @@
-/* From a list of poses for each item of a sub-batch to the best two peaks, with no wait on the way. See
+/* From a list of poses for each item of a sub-batch to the best peaks, with no wait on the way. See
  * kernels/so3/refine.cl. */
 #pragma once
 
@@ -21,6 +21,7 @@ typedef struct {
 typedef struct {
     int entries, capacity, sums; /* the most of each for one item or candidate */
     size_t partials;             /* reals for one item */
+    int peaks;                   /* that are read for one item */
 } bh_refine_sizes;
 
 /* For one item. */
@@ -54,14 +55,32 @@ void bh_refinement_run(bh_chain *chain, bh_refinement *refinement, bh_round roun
                        const void *data);
 
 typedef struct {
-    bh_rotation matrix; /* which may mirror */
-    double shift[3];
-    double value, rival; /* 0 and NaN come with no rotation and no shift, and a rival of -1 is none */
+    double pose[BH_POSE_REALS];
+    double value;
 } bh_peak;
 
-/* Waits for the device, after which bh_refinement_peak gives each item's result. */
-bool bh_refinement_finish(bh_chain *chain, const bh_refinement *refinement, double apart);
-bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refinement, int item);
+/* What is no peak has no rotation and no shift. */
+static inline bool bh_is_peak(bh_peak peak) {
+    return isnormal(peak.value);
+}
+
+/* A best peak's value as it is reported, and a rival's. */
+static inline double bh_peak_correlation(bh_peak best) {
+    return bh_is_peak(best) ? fmax(fmin(best.value, 1), -1) : isnan(best.value) ? NAN : 0;
+}
+
+static inline double bh_peak_rival(bh_peak best, bh_peak next) {
+    return bh_is_peak(best) && bh_is_peak(next) ? bh_peak_correlation(next) : -1;
+}
+
+/* It may mirror. */
+bh_rotation bh_peak_matrix(bh_peak peak);
+
+/* Makes the best `peaks` of each item its list, and waits for the device. bh_refinement_peak then gives them. */
+bool bh_refinement_finish(bh_chain *chain, bh_refinement *refinement, int peaks, double apart);
+/* Likewise, but with the candidates as they are. */
+bool bh_refinement_read(bh_chain *chain, const bh_refinement *refinement);
+bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refinement, int item, int rank);
 
 /* How many items should share launches, memory permitting. */
 int bh_pose_sub_batch(const bh_workspace *work, const bh_options *options);

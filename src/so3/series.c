@@ -1,53 +1,10 @@
 #include "so3/series.h"
 
 #include "runtime/numbers.h"
-#include "so3/math/wigner.h"
 
 #include <gsl/gsl_sf_gamma.h>
 #include <math.h>
 #include <stdlib.h>
-
-static cl_mem create_wigner_table(bh_workspace *work, int max_l) {
-    const size_t count = BH_TILTS * bh_cross_entries(max_l + 1);
-    double *table = bh_temporary_array(work, count, sizeof *table);
-    bh_wigner wigner;
-    if (table && bh_workspace_note(work, bh_wigner_create(max_l, &wigner))) {
-        for (int tilt = 0; tilt < BH_TILTS; tilt++) {
-            double *entry = table + tilt;
-            bh_wigner_start(&wigner, BH_PI * (tilt + 0.5) / BH_TILTS);
-            for (int l = 0; l <= max_l; l++) {
-                if (l > 0)
-                    bh_wigner_advance(&wigner);
-                for (int m = 0; m <= l; m++)
-                    for (int n = -l; n <= l; n++, entry += BH_TILTS)
-                        *entry = bh_wigner_row(&wigner, m)[n];
-            }
-        }
-        bh_wigner_destroy(&wigner);
-    }
-    return bh_hand_over_reals(work, table, count);
-}
-
-/* exp(-i order angle) as [part of the result][angle][order][re, im]. */
-static bh_factor create_twiddles(bh_workspace *work, int first, int orders, int parts) {
-    const size_t count = (size_t)parts * BH_AZIMUTHS * orders * 2;
-    double *table = bh_temporary_array(work, count, sizeof *table), *entry = table;
-    for (int row = 0; table && row < parts * BH_AZIMUTHS; row++)
-        for (int order = first; order < first + orders; order++) {
-            const double angle = 2 * BH_PI * order * row / BH_AZIMUTHS;
-            *entry++ = row < BH_AZIMUTHS ? cos(angle) : -sin(angle);
-            *entry++ = row < BH_AZIMUTHS ? sin(angle) : cos(angle);
-        }
-    cl_mem buffer = bh_hand_over_reals(work, table, count);
-    return bh_packed_factor(buffer, parts * BH_AZIMUTHS, 2 * orders, false);
-}
-
-bh_search_tables bh_search_tables_create(bh_workspace *work, int search_l) {
-    bh_search_tables tables = {create_wigner_table(work, search_l)};
-    tables.gammas = create_twiddles(work, -search_l, 2 * search_l + 1, 2);
-    tables.alphas = create_twiddles(work, 0, search_l + 1, 1);
-    return tables;
-}
 
 /* The raising operator takes n - 1 to n with this factor. */
 static double ladder(int l, int n) {

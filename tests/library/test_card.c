@@ -3,6 +3,7 @@
  * $BALLHARM_CARD_SIZE is N, by default 48. Each batch runs $BALLHARM_CARD_REPEATS times on each kind of
  * queue, by default once. $BALLHARM_CARD_OPERATION leaves the one of that name. */
 #include "harmonics/plan.h"
+#include "molecule.h"
 #include "operations.h"
 
 #include <stdio.h>
@@ -115,7 +116,24 @@ START_TEST(many_images_give_what_the_cpu_gives) {
 }
 END_TEST
 
+/* With the default shifts, the copies of the reference fill several sub-batches. */
+START_TEST(the_exhaustive_search_finds_each_pose) {
+    const fixture *f = sized_fixture_on(_i ? with_an_out_of_order_queue() : test_context(), "gpu", GROUP, 32);
+    const subject s = {.options = f->options, .plan = f->plan, .voxels = (size_t)32 * 32 * 32};
+    f->plan->work.traits.launch_operations = _i ? 2e7 : f->plan->work.traits.launch_operations;
+    const true_pose exact[3] = {{{{0, 0, -1, 0, -1, 0, -1, 0, 0}}, {2.3, -1, 0.4}},
+                                {{{0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6}}, {0, 0, 0}},
+                                {{{-0.6, 0, 0.8, 0, -1, 0, 0.8, 0, 0.6}}, {-1.5, 2, -2}}};
+    bh_pose found[3];
+    fit_exhaustively(make_reference(&s, draw_molecules(&s, 1, &no_pose, 0), NULL), 3, draw_molecules(&s, 3, exact, 1), found);
+    drop_reference();
+    for (int i = 0; i < 3; i++)
+        AT_MOST(pose_error(&s, &found[i], exact[i]), 5e-3);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
     ADD(a_batch_gives_what_its_items_and_the_cpu_give);
+    ADD_LOOP(the_exhaustive_search_finds_each_pose, 2);
     ADD(many_images_give_what_the_cpu_gives);
 }

@@ -1,7 +1,7 @@
 /* Every kernel once, small enough for a simulator, against direct evaluation. tools/test.sh runs this on each
  * OpenCL implementation, with the shape in $BALLHARM_SHAPE and the engine in $BALLHARM_FFT.
  * $BALLHARM_EXPECTED_FFT is the engine that must then be in use. */
-#include "cryo/reference.h"
+#include "cryo/fitting/exhaustive.h"
 #include "harmonics/plan.h"
 #include "molecule.h"
 #include "operations.h"
@@ -33,6 +33,15 @@ static void check_both_directions(const subject *s) {
             s->options.eps);
     AT_MOST(relative_difference(synthesize(s, 1, a), times(s, matrix, s->voxels, a), s->voxels),
             s->options.eps);
+}
+
+static void check_by_definition(const fixture *f, operation which, size_t batch) {
+    const reals input = test_items(f, operations[which].input, batch), output = test_items(f, operations[which].output, batch);
+    verdict judged;
+    OK(fill_input(f, which, &input));
+    OK(run_operation(f, which, 0, batch, input.data, output.data));
+    OK(check_definition(f, which, &input, &output, &judged));
+    ck_assert_msg(judged.error <= judged.limit, "%s is %.2g from its definition", operations[which].name, judged.error);
 }
 
 START_TEST(transforms) {
@@ -103,7 +112,7 @@ START_TEST(fitting_and_moving) {
     /* A score of the search that is NaN would only be passed over. */
     const size_t searched = (size_t)BH_CUBE_ROTATIONS * reference->schedule.zone_rotations;
     const float *scores =
-        host_copy(bh_context_queue(test_context()), reference->buffers.values, 0, searched * sizeof(float));
+        host_copy(bh_context_queue(test_context()), reference->refining.buffers.values, 0, searched * sizeof(float));
     for (size_t i = 0; i < searched; i++)
         ck_assert(!isnan(scores[i]));
     drop_reference();
@@ -117,6 +126,34 @@ START_TEST(fitting_and_moving) {
     AT_MOST(largest_difference(from_native(&s, volume, s.voxels, false) + centre - 3,
                                from_native(&s, fixed, s.voxels, false) + centre - 3, 16),
             1e-5);
+}
+END_TEST
+
+START_TEST(searching_exhaustively) {
+    bh_options options = options_for(9, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.prepare = 0;
+    options.group = 1;
+    const subject s = make_subject(options);
+    const true_pose exact = {{{0, 1, 0, 0, 0, 1, 1, 0, 0}}, {0, 0, 0}};
+    const bh_reference_options limits = {sizeof limits, 0.5, 10};
+    bh_pose found;
+    spare_a_simulator(&s);
+    bh_reference *reference = make_reference(&s, draw_molecules(&s, 1, &no_pose, 0), &limits);
+    fit_exhaustively(reference, 1, draw_molecules(&s, 1, &exact, 0), &found);
+    const bh_exhaustive *e = reference->exhaustive;
+    const size_t searched = bh_surface_reals(&e->tables);
+    const float *scales = host_copy(bh_context_queue(test_context()), e->scales, 0, searched * sizeof(float));
+    ck_assert(isfinite(norm1(from_native(&s, scales, searched, false), searched)));
+    drop_reference();
+    AT_MOST(pose_error(&s, &found, exact), 0.05);
+}
+END_TEST
+
+START_TEST(correlating) {
+    const subject s = small_subject(4, BH_REAL, BH_AXES_XYZ, 0);
+    fixture *f = make_fixture(&s, 0);
+    OK(fixture_prepare(f, OP_CORRELATE));
+    check_by_definition(f, OP_CORRELATE, 1);
 }
 END_TEST
 
@@ -149,14 +186,7 @@ START_TEST(projection_and_reconstruction) {
     fixture *f = make_fixture(&s, 0);
     for (int which = OP_PROJECT; which < OPERATIONS; which++) {
         OK(fixture_prepare(f, which));
-        const reals input = test_items(f, IMAGES, BATCH),
-                    output = test_items(f, operations[which].output, BATCH);
-        verdict judged;
-        OK(fill_input(f, which, &input));
-        OK(run_operation(f, which, 0, BATCH, input.data, output.data));
-        OK(check_definition(f, which, &input, &output, &judged));
-        ck_assert_msg(judged.error <= judged.limit, "%s is %.2g from its definition", operations[which].name,
-                      judged.error);
+        check_by_definition(f, which, BATCH);
     }
 }
 END_TEST
@@ -255,6 +285,8 @@ void add_tests(TCase *tests) {
     ADD_LOOP(transforms, 2);
     ADD(points_and_rotation);
     ADD_LOOP(fitting_and_moving, 2);
+    ADD(searching_exhaustively);
+    ADD(correlating);
     ADD(averaging);
     ADD(projection_and_reconstruction);
     ADD(butterflies);

@@ -7,6 +7,7 @@
 #include "support.h"
 
 #include <ballharm/average.h>
+#include <ballharm/symmetry.h>
 
 #include <stdio.h>
 
@@ -159,7 +160,7 @@ static bh_status use_images(void) {
     return status;
 }
 
-enum { OPERATIONS = 28 };
+enum { OPERATIONS = 31 };
 
 static bh_status operate(int which) {
     bh_plan *p = rig.plan;
@@ -195,6 +196,9 @@ static bh_status operate(int which) {
     case 24: return use_a_set_of_shells();
     case 25: return sum_a_particle();
     case 26: return use_images();
+    case 27: return bh_correlate(p, 1, in, in + 1, &(bh_correlate_options){sizeof(bh_correlate_options), 0, 4}, out);
+    case 28: return bh_fit_part(p, in, NULL, in, &(bh_reference_options){sizeof(bh_reference_options)}, NULL, 2, (bh_pose *)out);
+    case 29: return bh_symmetrize(p, in, "C2", NULL, NULL, out);
     default: return enqueue();
     }
     // clang-format on

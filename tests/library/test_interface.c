@@ -3,6 +3,7 @@
 
 #include <ballharm/average.h>
 #include <ballharm/maps.h>
+#include <ballharm/symmetry.h>
 
 START_TEST(devices_are_chosen_by_id_type_and_name) {
     bh_device_info devices[16], chosen;
@@ -87,6 +88,13 @@ START_TEST(null_and_overlapping_arguments) {
         bh_power(NULL, 1, data, data),
         bh_kam(NULL, 1, data, data),
         bh_align(s.plan, 1, data, data, NULL, NULL),
+        bh_correlate(s.plan, 1, data, NULL, NULL, data),
+        bh_correlate_resolve(NULL, NULL),
+        bh_correlation_peaks(s.plan, 1, data, data, NULL, 1, NULL),
+        bh_fit_part(s.plan, data, NULL, NULL, NULL, NULL, 1, NULL),
+        bh_point_group(NULL, NULL, NULL),
+        bh_find_symmetry(s.plan, NULL, NULL, NULL),
+        bh_symmetrize(s.plan, data, NULL, NULL, NULL, data),
         bh_points_create(NULL, 1, data, NULL),
         bh_analyze_points(NULL, 1, data, data),
         bh_synthesize_points(NULL, 1, data, data),

@@ -113,7 +113,7 @@ def test_starfiles_own_in_any_column_order():
         {name: table.iloc[:, ::-1] for name, table in tables.items()}, "a.star", quote_all_strings=True
     )
     ballharm.cryo.fit("a.star", "reference.mrc", "out.star")
-    assert (errors("out.star") < 0.05).all() and list(rows("out.star"))[:-2] == list(rows("a.star"))
+    assert (errors("out.star") < 0.05).all() and list(rows("out.star"))[:-3] == list(rows("a.star"))
 
 
 def test_all_else_is_kept_as_it_was_written():
@@ -124,7 +124,7 @@ def test_all_else_is_kept_as_it_was_written():
     )
     fit(text.encode() + b"# caf\xe9\n")
     written = Path("out.star").read_bytes().decode("latin-1")
-    added = r"_(rlnAngle|rlnOrigin|ballharm)\w+|(?<=[\"n]\t)[-\d.\t]+\tok|#\d+"
+    added = r"_(rlnAngle|rlnOrigin|ballharm)\w+|(?<=[\"n]\t)[-\d.e\t]+\tok|#\d+"
     assert re.sub(added, "", written).split() == re.sub(added, "", text + "# café").split()
 
 

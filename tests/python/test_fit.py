@@ -163,7 +163,7 @@ def test_two_wedges_need_their_weights(plan):
             plan.fit(volumes, reference, wedge=both, reference_wedge=both), turns, shifts
         )
         assert degrees.max() < 1 and voxels.max() < 0.2
-    assert np.sum(errors(plan.fit(volumes, reference), turns, shifts)[0] > 2) >= 7
+    assert np.sum(errors(plan.fit(volumes, reference, noise="white"), turns, shifts)[0] > 2) >= 7
 
 
 def test_each_volume_may_have_its_own_weights(plan):

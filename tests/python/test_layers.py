@@ -80,7 +80,7 @@ def test_the_sources_point_one_way():
         ("src/runtime/chain.c", "int a = bh_analyze();", "src/runtime/chain needs src/harmonics/transform"),
         ("kernels/so3/refine.h", '#include "kernels/cryo/fit.h"', "so3/refine needs kernels/cryo/fit"),
         ("src/so3/align.c", '#include "cli/job.h"', "src/so3/align needs src/cli/job"),
-        ("src/cryo/reference_tables.c", '#include "cryo/reference.h"', "a circle"),
+        ("src/cryo/fitting/reference_tables.c", '#include "cryo/fitting/reference.h"', "a circle"),
         ("kernels/order.txt", "runtime/more.cl", "mixes the parts"),
         ("python/ballharm/maps.py", "from .cryo import _star", "maps needs python/ballharm/cryo/_star"),
         ("python/ballharm/basis.py", "import ballharm.plan", "a circle"),

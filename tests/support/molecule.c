@@ -1,6 +1,7 @@
 #include "molecule.h"
 
 #include "checks/molecule.h"
+#include "cryo/fitting/exhaustive.h"
 
 const true_pose no_pose = {{{1, 0, 0, 0, 1, 0, 0, 0, 1}}};
 
@@ -36,4 +37,20 @@ bh_reference *make_reference(const subject *s, const void *volume, const bh_refe
     drop_reference();
     OK(bh_reference_create(s->plan, volume, options, &latest));
     return latest;
+}
+
+void fit_exhaustively(bh_reference *reference, size_t batch, const void *volumes, bh_pose *poses) {
+    bh_fit_options options = {sizeof options, .noise = BH_NOISE_WHITE, .search = BH_SEARCH_QUICK};
+    OK(bh_exhaustive_prepare(reference));
+    size_t bytes = 0;
+    cl_mem template = reference->templates[BH_OF_MAP];
+    ck_assert_int_eq(clGetMemObjectInfo(template, CL_MEM_SIZE, sizeof bytes, &bytes, NULL), CL_SUCCESS);
+    ck_assert_int_eq(clEnqueueWriteBuffer(reference->work.device.queue, template, CL_TRUE, 0, bytes, memset(scratch(bytes, 1), 0x3c, bytes), 0, NULL, NULL), CL_SUCCESS);
+    for (bh_band *band = reference->schedule.bands; band < reference->schedule.bands + reference->schedule.band_count; band++)
+        band->round.capacity = band->round.least = BH_RANKS;
+    OK(bh_fit(reference, 1, volumes, 0, NULL, &options, poses));
+    const double without = poses->correlation;
+    options.search = BH_SEARCH_EXHAUSTIVE;
+    OK(bh_fit(reference, batch, volumes, 0, NULL, &options, poses));
+    AT_MOST(without + 0.005, poses->correlation);
 }

@@ -92,10 +92,11 @@ static bh_status enqueue(const bench *b, operation which, size_t batch, cl_mem i
     case OP_SHELLS_AT_ADJOINT: return bh_enqueue_shells_at_adjoint(f->set, ARRAYS, NO_EVENTS);
     case OP_ANALYZE_POINTS: return bh_enqueue_analyze_points(f->points, ARRAYS, NO_EVENTS);
     case OP_SYNTHESIZE_POINTS: return bh_enqueue_synthesize_points(f->points, ARRAYS, NO_EVENTS);
+    case OP_CORRELATE: return bh_correlate_buffers(p, batch, in, 0, device_copy(bh_context_queue(test_context()), f->partner.data, all_bytes(&f->partner)), 0, &whole_correlation, out, at, 0, NULL);
     case OP_MOVE: return bh_move_buffers(p, ARRAYS, batch, own->matrices, own->shifts, 0, NULL);
     case OP_PROJECT: case OP_PROJECTOR_PROJECT: case OP_PROJECTOR_GRADIENTS: case OP_BACKPROJECT: case OP_SUM_IMAGES:
         return enqueue_on_images(f, which, batch, in, out, at);
-    case OP_ALIGN: case OP_FIT: case OP_SUM_PARTICLES: break;
+    case OP_ALIGN: case OP_CORRELATION_PEAKS: case OP_FIT: case OP_SUM_PARTICLES: break;
     }
     // clang-format on
     return BH_ERROR_ARGUMENT;

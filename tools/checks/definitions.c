@@ -127,6 +127,21 @@ static double error_of_expansion(trial *t) {
     return relative_error(&found, &exact);
 }
 
+/* At some rotations of the grid, against the size of its values. */
+static double error_of_correlation(trial *t) {
+    const reals rotated = new_item(t, COEFFICIENTS), *partner = &t->f->partner;
+    const double step = 2 * M_PI / GRID_STEPS, norms = sqrt(inner_product(&t->in, &t->in) * inner_product(partner, partner));
+    double found[GRID_STEPS] = {0}, exact[GRID_STEPS] = {0}, matrix[9];
+    for (int i = 0; i < GRID_STEPS && t->status == BH_OK; i++) {
+        const int j = i % (GRID_STEPS / 2), k = (5 * i + 2) % GRID_STEPS;
+        bh_matrix_from_euler((double[]){step * i, step * (j + 0.5), step * k}, matrix);
+        t->status = bh_rotate(t->f->plan, 1, t->in.data, rotated.data, 1, matrix);
+        exact[i] = inner_product(&rotated, partner) / norms;
+        found[i] = get_real(&t->out, (size_t)(i * GRID_STEPS / 2 + j) * GRID_STEPS + k);
+    }
+    return relative_error(&(reals){found, GRID_STEPS, 1}, &(reals){exact, GRID_STEPS, 1});
+}
+
 /* ---- Run by run ---- */
 
 typedef struct {
@@ -236,7 +251,10 @@ static double error_of(trial *t, operation which) {
     case OP_POWER:
     case OP_KAM:
         return error_by_runs(t, which);
+    case OP_CORRELATE:
+        return error_of_correlation(t);
     case OP_ALIGN:
+    case OP_CORRELATION_PEAKS:
     case OP_FIT:
         return error_of_pose(t, which);
     case OP_MOVE:
@@ -268,8 +286,8 @@ bh_status check_definition(const fixture *f, operation which, const reals *input
                .out = last_item(f, operations[which].output, output)};
     t.item = input->count / t.in.count - 1;
     found->error = error_of(&t, which);
-    found->limit = which > OP_ALIGN     ? POSE_LIMIT
-                   : which == OP_ALIGN  ? 1e-4
+    found->limit = which >= OP_MOVE ? POSE_LIMIT
+                   : which >= OP_ALIGN ? 1e-4
                    : which == OP_EXPAND ? EXPANSION_LIMIT
                                         : f->options.eps;
     while (t.array_count > 0)

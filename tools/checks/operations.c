@@ -27,7 +27,9 @@ const operation_entry operations[OPERATIONS] = {
     [OP_SHELLS_AT_ADJOINT] = {"shells_at_adjoint", SET_SHELLS, VOLUMES},
     [OP_ANALYZE_POINTS] = {"analyze_points", POINT_VALUES, COEFFICIENTS},
     [OP_SYNTHESIZE_POINTS] = {"synthesize_points", COEFFICIENTS, POINT_VALUES},
+    [OP_CORRELATE] = {"correlate", COEFFICIENTS, CORRELATIONS},
     [OP_ALIGN] = {"align", COEFFICIENTS, POSES},
+    [OP_CORRELATION_PEAKS] = {"correlation_peaks", COEFFICIENTS, POSES},
     [OP_MOVE] = {"move", VOLUMES, VOLUMES},
     [OP_FIT] = {"fit", VOLUMES, POSES},
     [OP_SUM_PARTICLES] = {"sum_particles", VOLUMES, SUMS},
@@ -69,6 +71,7 @@ reals item_layout(const fixture *f, array_kind kind) {
         [POINT_VALUES] = {f->point_count, values},
         [POWERS] = {bh_basis_run_count(basis), 1},
         [KAM] = {bh_kam_offset(basis, (int)degrees), parts},
+        [CORRELATIONS] = {GRID_STEPS * GRID_STEPS * GRID_STEPS / 2, 1},
         [POSES] = {POSE_REALS, 1},
         [IMAGES] = {size * size, 1},
         [GRADIENTS] = {8, 1},
@@ -133,6 +136,8 @@ double lowpass_edge(const fixture *f) {
     return lowpass_bandlimit(f) / 2;
 }
 
+const bh_correlate_options whole_correlation = {sizeof whole_correlation, BH_MAX_CORRELATE_L, GRID_STEPS};
+
 item_arguments new_arguments(const fixture *f, operation which, size_t first, size_t batch) {
     item_arguments all = {allocate_or_exit(batch, sizeof(bh_pose)),
                           allocate_or_exit(9 * batch, sizeof(double)),
@@ -181,10 +186,10 @@ static bh_status prepare_molecule(fixture *f, operation which) {
     bh_reference_options options = bh_default_reference_options();
     options.max_shift = 2;
     draw_molecule(&f->options, NULL, 1, 0, &volume);
-    if (which == OP_ALIGN)
+    if (which != OP_FIT)
         f->target = new_items(f, COEFFICIENTS, 1);
-    const bh_status status = which == OP_ALIGN
-                                 ? bh_analyze(f->plan, 1, volume.data, f->target.data)
+    const bh_status status = which != OP_FIT
+ ? bh_analyze(f->plan, 1, volume.data, f->target.data)
                                  : bh_reference_create(f->plan, volume.data, &options, &f->reference);
     free(volume.data);
     return status;
@@ -207,7 +212,11 @@ bh_status fixture_prepare(fixture *f, operation which) {
         return place_points(f);
     if (kinds & 1U << SET_SHELLS && !f->set)
         return choose_radii(f);
-    if ((which == OP_ALIGN && !f->target.data) || (which == OP_FIT && !f->reference))
+    if (which == OP_CORRELATE && !f->partner.data) {
+        f->partner = new_items(f, COEFFICIENTS, 1);
+        fill_noise(&f->partner, 0);
+    }
+    if (kinds & 1U << POSES && !(which == OP_FIT ? (void *)f->reference : f->target.data))
         return prepare_molecule(f, which);
     if (kinds & 1U << IMAGES && !f->volume.data)
         return prepare_projector(f);
@@ -222,6 +231,7 @@ void fixture_release(fixture *f) {
     free(f->volume.data);
     free(f->coordinates);
     free(f->gains.data);
+    free(f->partner.data);
     free(f->target.data);
     *f = (fixture){f->plan, f->options, f->point_count};
 }
@@ -237,7 +247,7 @@ bh_status fill_input(const fixture *f, operation which, const reals *input) {
         double inverse[9];
         for (int entry = 0; entry < 9; entry++)
             inverse[entry] = pose.matrix[entry % 3 * 3 + entry / 3];
-        if (which == OP_ALIGN)
+        if (operations[which].input == COEFFICIENTS)
             status = bh_rotate(f->plan, 1, f->target.data, item.data, 1, inverse);
         else
             draw_molecule(&f->options, &pose, weight_of_item(i), 0, &item);
@@ -256,22 +266,22 @@ static bh_status expand(const fixture *f, size_t batch, const void *in, void *ou
 
 static bh_status find_poses(const fixture *f, operation which, size_t batch, const void *in,
                             const void *weights, void *out) {
-    bh_alignment *aligned = allocate_or_exit(batch, sizeof *aligned);
+    const size_t each = which == OP_CORRELATION_PEAKS ? 3 : 1;
+    bh_alignment *aligned = allocate_or_exit(each * batch, sizeof *aligned);
     bh_pose *fitted = allocate_or_exit(batch, sizeof *fitted);
     const bh_align_options for_align = {sizeof for_align, .mirror = 1};
     const bh_fit_options for_fit = {sizeof for_fit, .mirror = 1};
-    const bh_status status = which == OP_ALIGN
-                                 ? bh_align(f->plan, batch, in, f->target.data, &for_align, aligned)
-                                 : bh_fit(f->reference, batch, in, batch, weights, &for_fit, fitted);
+    const bh_status status = which == OP_ALIGN ? bh_align(f->plan, batch, in, f->target.data, &for_align, aligned)
+                             : which == OP_FIT ? bh_fit(f->reference, batch, in, batch, weights, &for_fit, fitted)
+                             : bh_correlation_peaks(f->plan, batch, in, f->target.data, &for_align, each, aligned);
     reals poses = item_layout(f, POSES);
     poses.data = out;
     for (size_t i = 0; i < batch; i++) {
         for (size_t entry = 0; entry < 12; entry++)
             set_real(&poses, POSE_REALS * i + entry,
-                     entry < 9 ? (which == OP_ALIGN ? aligned[i].matrix : fitted[i].matrix)[entry]
+                     entry < 9 ? (which == OP_FIT ? fitted[i].matrix : aligned[each * i].matrix)[entry]
                                : fitted[i].shift[entry - 9]);
-        set_real(&poses, POSE_REALS * i + 12,
-                 which == OP_ALIGN ? aligned[i].correlation : fitted[i].correlation);
+        set_real(&poses, POSE_REALS * i + 12, which == OP_FIT ? fitted[i].correlation : aligned[each * i].correlation);
     }
     free(aligned);
     free(fitted);
@@ -302,7 +312,8 @@ static bh_status call(const fixture *f, operation which, size_t first, size_t ba
     case OP_SHELLS_AT_ADJOINT: return bh_shells_at_adjoint(f->set, batch, in, out);
     case OP_ANALYZE_POINTS: return bh_analyze_points(f->points, batch, in, out);
     case OP_SYNTHESIZE_POINTS: return bh_synthesize_points(f->points, batch, in, out);
-    case OP_ALIGN: case OP_FIT: return find_poses(f, which, batch, in, own->weights.data, out);
+    case OP_CORRELATE: return bh_correlate(p, batch, in, f->partner.data, &whole_correlation, out);
+    case OP_ALIGN: case OP_CORRELATION_PEAKS: case OP_FIT: return find_poses(f, which, batch, in, own->weights.data, out);
     case OP_MOVE: return bh_move(p, batch, in, out, batch, own->matrices, own->shifts);
     case OP_SUM_PARTICLES: return bh_sum_particles(p, batch, in, batch, own->weights.data, own->poses, NULL, out, NULL);
     case OP_PROJECT: case OP_PROJECTOR_PROJECT: case OP_PROJECTOR_GRADIENTS: case OP_BACKPROJECT: case OP_SUM_IMAGES:

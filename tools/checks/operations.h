@@ -6,6 +6,7 @@
 #include "files/reals.h"
 
 #include <ballharm/average.h>
+#include <ballharm/correlate.h>
 #include <ballharm/project.h>
 
 typedef enum {
@@ -28,7 +29,9 @@ typedef enum {
     OP_SHELLS_AT_ADJOINT,
     OP_ANALYZE_POINTS,
     OP_SYNTHESIZE_POINTS,
+    OP_CORRELATE,
     OP_ALIGN,
+    OP_CORRELATION_PEAKS,
     OP_MOVE,
     OP_FIT,
     OP_SUM_PARTICLES,
@@ -55,6 +58,7 @@ typedef enum {
     POINT_VALUES,
     POWERS,
     KAM,
+    CORRELATIONS,
     POSES,
     IMAGES,
     GRADIENTS,
@@ -62,7 +66,7 @@ typedef enum {
     SUMMED_VOLUME,
     IMAGE_SUMS
 } array_kind;
-enum { POSE_REALS = 13, SET_RADII = 5, EXPAND_ITERATIONS = 2 };
+enum { POSE_REALS = 13, SET_RADII = 5, EXPAND_ITERATIONS = 2, GRID_STEPS = 12 };
 
 typedef struct {
     const char *name; /* of its function, after bh_ */
@@ -81,7 +85,7 @@ typedef struct {
     bh_points *points;
     size_t set_runs[SET_RADII]; /* whose roots are the radii of the set */
     bh_shell_set *set;
-    reals gains, target; /* the second has the molecule's coefficients */
+    reals gains, partner, target; /* the last two are coefficients: of noise, and of the molecule */
     bh_reference *reference;
     reals volume; /* of noise, which the projector has too */
     bh_projector *projector;
@@ -102,6 +106,7 @@ bh_pose pose_of_item(size_t item);
 double weight_of_item(size_t item);
 double lowpass_bandlimit(const fixture *f);
 double lowpass_edge(const fixture *f);
+extern const bh_correlate_options whole_correlation;
 
 /* Noise, or for the operations on poses, the molecule in each item's pose and times its weight. */
 bh_status fill_input(const fixture *f, operation which, const reals *input);

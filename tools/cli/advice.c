@@ -2,6 +2,7 @@
 #include "cli/advice.h"
 
 #include "cli/console.h"
+#include "cli/inspect.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -10,8 +11,9 @@
 enum { TRIAL_SIZE = 40 };
 /* What a shift gains by luck. Empirical. */
 #define SHIFT_LUCK 0.002
+#define POOR 0.5 /* a correlation */
 
-bool advise_other_options(bh_reference *reference, const char *name, const void *volume,
+static bool advise_other_options(bh_reference *reference, const char *name, const void *volume,
                           const bh_fit_options *options) {
     bh_advice found = {sizeof found};
     (void)bh_fit_advice(reference, 1, volume, 0, NULL, options, &found);
@@ -24,6 +26,35 @@ bool advise_other_options(bh_reference *reference, const char *name, const void 
         console_say(WARNING, "%s fits better with the other hand (%.3f against %.3f): give --mirror", name,
                     found.advised, found.correlation);
     return found.invert || found.mirror;
+}
+
+/* The costly trials are for the first poor volume, and each other kind of remark comes once too. */
+void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_options *options, double max_shift) {
+    static bool advised, of_chance, of_limit, of_rival, of_mate, of_noise;
+    const bh_pose *pose = one->pose;
+    if (reference && pose->correlation < BH_GOOD_FIT && first_time(&advised) && advise_other_options(reference, one->name, one->volume, options)) {
+        of_chance = of_limit = of_rival = of_mate = of_noise = true;
+    } else if (one->confidence->p_value > BH_SIGNIFICANT) {
+        if (first_time(&of_chance))
+            console_say(WARNING, "the pose of %s is doubtful: noise alone scores as well with a chance of %.2g; check --wedge, --max-shift and --mask", one->name, one->confidence->p_value);
+    } else if (pose->at_limit) {
+        if (first_time(&of_limit))
+            console_say(WARNING,
+                        "the shift of %s is at its limit of %g voxels, so a better pose may lie beyond: "
+                        "raise --max-shift",
+                        one->name, max_shift);
+    } else if (one->confidence->doubtful) {
+        if (first_time(&of_rival))
+            console_say(WARNING, "the pose of %s is doubtful: another pose fits it about as well%s", one->name, reference ? "" : "; --placements lists several");
+    } else if (!bh_is_clearly_better(pose->correlation, pose->rival) && pose->correlation >= POOR) {
+        if (first_time(&of_mate))
+            console_say(NOTICE, "another pose fits %s about as well: the map may be symmetric", one->name);
+    } else if (pose->correlation < POOR && first_time(&of_noise)) {
+        console_say(NOTICE,
+                    "the correlation of %s is low, though its pose is significant: it "
+                    "is probably noisy, or holds other things too; --resolution, --wedge, --mask and --part may help",
+                    one->name);
+    }
 }
 
 static bool as_volume(const job *j, const engine *small, const void *coefficients, reals *volume) {
@@ -43,6 +74,8 @@ static bool compare_trials(const job *j, const engine *small, const char *name, 
     (void)bh_reference_create(small->plan, volumes[1].data, &bounds, &pinned);
     bh_fit_options options = bh_default_fit_options();
     options.mirror = given(j->chosen, OPTION_MIRROR);
+    options.noise = BH_NOISE_WHITE; /* correlations are compared */
+    options.search = BH_SEARCH_QUICK;
     bh_pose rotated = {0}, shifted = {0};
     bh_advice found = {sizeof found};
     const bool ran = bh_fit(pinned, 1, volumes->data, 0, NULL, &options, &rotated) == BH_OK &&

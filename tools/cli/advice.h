@@ -5,10 +5,16 @@
 
 #include <ballharm/fit.h>
 
-/* Gives a warning, and true, if the other contrast or hand fits this volume clearly better. */
-bool advise_other_options(bh_reference *reference, const char *name, const void *volume,
-                          const bh_fit_options *options);
+typedef struct {
+    const char *name;
+    const void *volume;
+    const bh_pose *pose;
+    const bh_confidence *confidence;
+} fitted;
 
-/* Likewise if a shift or the other contrast would fit these coefficients clearly better than a rotation
+/* Says what is amiss with a pose, if anything. The reference is NULL for a part, which gets no other trials. */
+void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_options *options, double max_shift);
+
+/* Gives a warning, and true, if a shift or the other contrast would fit these coefficients clearly better than a rotation
  * alone. */
 bool advise_a_fit(const job *j, const char *name, const void *moving, const void *reference);

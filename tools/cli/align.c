@@ -48,7 +48,7 @@ static void report(const job *j, size_t item, const bh_alignment *found) {
     bh_pose pose = {.correlation = found->correlation, .rival = found->rival, .mirrored = found->mirrored};
     memcpy(pose.matrix, found->matrix, sizeof pose.matrix);
     memcpy(pose.euler, found->euler, sizeof pose.euler);
-    print_pose(j->chosen, j->place, j->first + item, &pose, 0);
+    print_pose(j->chosen, &(pose_report){&pose, NULL, j->place->stacked, j->first + item});
     const reals moving = items_of(&pair->moving, pair->reference.count, item, 1);
     if (found->correlation < BH_GOOD_FIT && first_time(&advised) &&
         advise_a_fit(j, name_item(&j->source, j->first + item).text, moving.data, pair->reference.data))

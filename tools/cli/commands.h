@@ -16,6 +16,7 @@ bool run_resample(const settings *chosen);
 bool run_shift(const settings *chosen);
 bool run_align(const settings *chosen);
 bool run_fit(const settings *chosen);
+bool run_symmetry(const settings *chosen);
 bool run_spectrum(const settings *chosen);
 bool run_selftest(const settings *chosen);
 bool run_bench(const settings *chosen);

@@ -1,11 +1,18 @@
-/* What align and fit print of a pose, and how they weigh it against others. */
+/* What align, fit and symmetry print of a pose. */
 #pragma once
 
 #include "cli/arguments.h"
-#include "files/placement.h"
 
-#include <ballharm/fit.h>
+#include <ballharm/symmetry.h>
 
-/* `unit` turns the shift into what is printed. With 0 there is no shift. */
-void print_pose(const settings *chosen, const placement *place, uint64_t item, const bh_pose *pose,
-                double unit);
+typedef struct {
+    const bh_pose *pose;
+    const bh_confidence *confidence; /* NULL for an alignment, which has no shift either */
+    bool stacked;
+    uint64_t item;
+    size_t placement; /* from 1, or 0 if there are not several */
+    double voxel;     /* in angstroms, or 0 if unknown */
+} pose_report;
+
+void print_pose(const settings *chosen, const pose_report *report);
+void print_symmetry(const settings *chosen, const bh_symmetry *symmetry, double voxel);

@@ -5,7 +5,7 @@ It needs the extra [cryo]. Notices go to the logger "ballharm.cryo".
 
 from importlib.util import find_spec as _find_spec
 
-from .._point_groups import point_group
+from ..symmetry import point_group
 from ._project import project
 from ._reconstruct import reconstruct
 from ._refine import Result, average, fit

@@ -12,8 +12,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._native import BallharmError, version
+from .._native import NOISES, SEARCHES, BallharmError, version
 from .._output import whole_file
+from ._particles import AT_LIMIT, FLAGS
 from ._project import project
 from ._reconstruct import reconstruct
 from ._refine import average, fit
@@ -72,6 +73,8 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=1, metavar="COUNT", help="fit, average each half and fit again")
     add("--invert", action="store_true", help="the particles have the opposite contrast to the reference")
     add("--mirror", action="store_true", help="try each particle's mirror image too")
+    add("--noise", choices=NOISES, default="auto", help="weight frequencies by each particle's noise (the default), or all alike")
+    add("--search", choices=SEARCHES, default="auto", help="the default is exhaustive where quick leaves doubt")
     add("--reference-wedge", **_WEDGE, help="the reference's own range of tilts")
     add("--reference-voxel-size", **_ANGSTROM, help="in place of its header's")
     _add_options_of_subtomograms(parser)
@@ -145,7 +148,7 @@ def _summary(function: Any, result: Any) -> Iterator[str]:
     if function is project:
         yield f"wrote {', '.join(map(str, result))}"
         return
-    good = np.isin(result.flags, ["ok", "at_limit"])
+    good = np.isin(result.flags, FLAGS[: AT_LIMIT + 1])
     if function is fit:
         yield (
             f"fitted {good.sum()} of {len(good)} particles, with a median correlation of "

@@ -16,10 +16,12 @@ from . import _volumes
 from ._rows import ANGLES, Rows, refuse_rows
 from ._star import Star
 
-FLAGS = ("ok", "at_limit", "unreadable", "empty", "not_finite")
-OK, AT_LIMIT, UNREADABLE, EMPTY, NOT_FINITE = range(len(FLAGS))
-FITTED = np.dtype([("matrix", "f8", (3, 3)), ("shift", "f8", 3), ("correlation", "f8"), ("flag", "i4")])
+FLAGS = ("ok", "doubtful", "at_limit", "unreadable", "empty", "not_finite")
+OK, DOUBTFUL, AT_LIMIT, UNREADABLE, EMPTY, NOT_FINITE = range(len(FLAGS))
+"""Particles with the flags up to AT_LIMIT have a pose, and count in averages."""
+FITTED = np.dtype([("matrix", "f8", (3, 3)), ("shift", "f8", 3), ("correlation", "f8"), ("p_value", "f8"), ("flag", "i4")])
 
+_LEAST_P_VALUE = 1e-30  # which a reader in single precision still takes
 _IN_PIXELS = ("rlnOriginX", "rlnOriginY", "rlnOriginZ")
 _IN_ANGSTROMS = tuple(f"{label}Angst" for label in _IN_PIXELS)
 
@@ -125,6 +127,7 @@ class Particles(Rows):
         poses["matrix"] = (
             matrix_from_euler(np.radians(self._columns(ANGLES))) if self.has_angles else np.eye(3)
         )
+        poses["p_value"] = np.nan
         poses["matrix"][self._numbers("ballharmMirrored", 0) != 0, :, 2] *= -1
         if origins is not None:
             poses["shift"] = np.einsum("nij,nj->ni", poses["matrix"], origins)
@@ -148,6 +151,7 @@ class Particles(Rows):
         for labels, values in (columns | {("ballharmCorrelation",): poses["correlation"][:, None]}).items():
             for label, column in zip(labels, values.T, strict=True):
                 self.table.put(label, (f"{value:.6f}" for value in column.round(6) + 0))
+        self.table.put("ballharmPValue", (f"{value:.3e}" for value in poses["p_value"].clip(_LEAST_P_VALUE)))
         self.table.put("ballharmFlag", (FLAGS[flag] for flag in poses["flag"]))
         if mirrored.any() or "ballharmMirrored" in self.table:
             self.table.put("ballharmMirrored", map(str, mirrored.astype(int)))

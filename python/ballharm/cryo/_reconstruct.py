@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._native import as_int, version
-from .._point_groups import point_group
 from ..reconstruction import Reconstructed, Reconstruction
-from . import _report
+from ..symmetry import point_group
+from . import _report, _setting
 from ._checks import Name, check_numbers, check_outputs
 from ._images import Images
 from ._imaging import EPS, Summing, plan_for, run_chunks, sum_images
@@ -94,6 +94,10 @@ def reconstruct(
     plan_for(job.size, device).prepare("expand", *["reconstruct"] * (scheduler is None))
     with Runner(scheduler, poll) as runner:
         halves = _sum_halves(images, job, runner, checkpoint, progress)
+    if _setting.can_check(symmetry, job.size):
+        rough = _solve(halves, False, False, iterations=3).volume
+        if misfit := _setting.misfit(plan_for(job.size, device), rough, symmetry):
+            log.warning("the particles' map %s", misfit)
     found = _solve(
         halves, has_both, wiener, symmetry=group, iterations=iterations, progress=lambda *_: poll and poll()
     )

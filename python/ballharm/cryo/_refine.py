@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import as_int
-from .._point_groups import point_group
-from . import _references, _report
+from .._native import NOISES, SEARCHES, as_int
+from ..symmetry import point_group
+from . import _references, _report, _setting
 from ._checks import Name, Tilts, check_numbers, check_outputs
-from ._particles import AT_LIMIT, FLAGS, Grid, Particles
-from ._rounds import halves_of, named, run_rounds
+from ._particles import AT_LIMIT, DOUBTFUL, FLAGS, Grid, Particles
+from ._rounds import halves_of, named, run_rounds, sample_average
 from ._running import Checkpoint, Runner, log
 from ._worker import Job, Search
 
@@ -32,6 +32,14 @@ class Result:
     """As from ``ballharm.Average.fsc``, if the particles were averaged or reconstructed."""
     resolution: float | None
     """Of the last shell before the FSC falls below 0.143, in angstroms."""
+    p_value: NDArray[np.float64] | None = None
+    """As in ``ballharm.Pose``, if the particles were fitted."""
+
+
+_MEANINGS = {
+    DOUBTFUL: "noise alone, or another pose, scores about as well",
+    AT_LIMIT: "a better pose may lie past --max-shift or --max-angle",
+}
 
 
 def _open(path: Name, project: Name, voxel_size: float | None, wedge: Tilts | None) -> Particles:
@@ -57,11 +65,7 @@ def _finish(state: dict[str, Any], grid: Grid | None, output: Path | None) -> Re
     good = poses["flag"] <= AT_LIMIT
     for flag, name in enumerate(FLAGS[1:], 1):
         if len(rows := np.flatnonzero(poses["flag"] == flag) + 1):
-            meaning = (
-                "a better pose may lie past --max-shift or --max-angle"
-                if flag == AT_LIMIT
-                else "they are left out of averages"
-            )
+            meaning = _MEANINGS.get(flag, "they are left out of averages")
             log.warning("%d particles are flagged %s, from row %d on: %s", len(rows), name, rows[0], meaning)
     if not good.any():
         raise ValueError("none of the particles can be used")
@@ -79,7 +83,13 @@ def _finish(state: dict[str, Any], grid: Grid | None, output: Path | None) -> Re
         [FLAGS[flag] for flag in poses["flag"]],
         fsc,
         resolution,
+        None if np.isnan(poses["p_value"]).all() else poses["p_value"],
     )
+
+
+def _check_setting(name: str, volume: NDArray[Any], symmetry: str, job: Job, runner: Runner) -> None:
+    for misfit in filter(None, runner.map(_setting.misfit_on, (job.device, symmetry), [volume])):
+        log.warning("%s %s", name, misfit)
 
 
 def fit(
@@ -96,6 +106,8 @@ def fit(
     reference_wedge: Tilts | None = None,
     mirror: bool = False,
     invert: bool = False,
+    noise: str = "auto",
+    search: str = "auto",
     iterations: int = 1,
     average: Name | None = None,
     symmetry: str = "C1",
@@ -112,8 +124,8 @@ def fit(
     ``second_half`` is the map for half-set 2, and ``mask`` a map of how much each voxel counts.
     ``resolution``, ``voxel_size`` and ``reference_voxel_size`` are in angstroms, and ``max_shift`` in voxels.
     ``max_angle``, from the file's angles, is in degrees, unlike ``Plan.fit``'s. ``reference_wedge``,
-    ``mirror`` and ``invert`` are as there. Each of the further ``iterations`` fits each half-set to its own
-    average, and ``average`` names a file for the last.
+    ``mirror``, ``invert``, ``noise`` and ``search`` are as there. Each of the further ``iterations`` fits each
+    half-set to its own average, and ``average`` names a file for the last.
 
     ``wedge``, ``symmetry``, ``project``, ``device``, ``scheduler``, ``progress`` and ``poll`` are as in the
     function ``average``.
@@ -127,6 +139,9 @@ def fit(
     )
     if max_angle is not None and not 0 <= max_angle <= 180:
         raise ValueError(f"max angle is {max_angle}: it must be from 0 to 180 degrees")
+    for name, value, choices in ("noise", noise, NOISES), ("search", search, SEARCHES):
+        if not (isinstance(value, str) and value in choices):
+            raise ValueError(f"{name} is {value!r}: it must be one of {', '.join(choices)}")
     group, averaged = point_group(symmetry), iterations > 1 or average is not None
     if len(group) > 1 and not averaged:
         raise ValueError("a symmetry is for averages: give --iterations or --average too")
@@ -149,10 +164,12 @@ def fit(
             "both halves start from one map, so trust the FSC only beyond its resolution, or --resolution"
         )
     soft = _references.read_mask(Path(mask), references[0]) if mask else None
-    search = Search(references, soft, resolution, max_shift, max_angle, reference_wedge, mirror, invert)
-    job = named(listed, Job("", device, wedge, search, grid if averaged else None, group), iterations)
+    asked = Search(references, soft, resolution, max_shift, max_angle, reference_wedge, mirror, invert, noise, search)
+    job = named(listed, Job("", device, wedge, asked, grid if averaged else None, group), iterations)
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:
+        if _setting.can_check(symmetry, grid.size):
+            _check_setting(str(reference), references[0].on_grid(grid.size, grid.voxel), symmetry, job, runner)
         state = run_rounds(listed, job, iterations, runner, checkpoint, progress)
     result = _finish(state, job.grid, maps)
     if mirrored := int((np.linalg.det(result.matrix) < 0).sum()):
@@ -189,9 +206,12 @@ def average(
     if not listed.has_angles:
         raise ValueError(f"{poses} has no angles: run ballharm-cryo fit first")
     check_outputs(outputs, [poses, *listed.images, *(listed.ctfs or [])])
-    job = named(listed, Job("", device, wedge, None, _common_grid(listed), group), 1)
+    grid = _common_grid(listed)
+    job = named(listed, Job("", device, wedge, None, grid, group), 1)
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:
+        if _setting.can_check(symmetry, grid.size):
+            _check_setting("the particles' average", sample_average(listed, job, runner), symmetry, job, runner)
         result = _finish(run_rounds(listed, job, 1, runner, checkpoint, progress), job.grid, Path(output))
     checkpoint.path.unlink(missing_ok=True)
     return result

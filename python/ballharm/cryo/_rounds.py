@@ -15,6 +15,8 @@ from ._particles import Grid, Particles
 from ._running import Checkpoint, Runner, log, progress_bar
 from ._worker import Chunk, Job, doubts, work
 
+_SAMPLE = 200  # particles
+
 
 def _chunk_rows(particles: Particles) -> list[NDArray[np.intp]]:
     """Rows that share a grid and a half. They do not depend on the workers, and so nor does any sum."""
@@ -92,6 +94,16 @@ def run_rounds(
                 bar.update(len(rows))
             first = 0
     return state
+
+
+def sample_average(particles: Particles, job: Job, runner: Runner) -> NDArray[Any]:
+    """Of chunks spread over the list, with no symmetry."""
+    assert job.grid
+    chunk_rows, total = _chunk_rows(particles), Average(job.grid.size)
+    chunks = (_chunk(particles, rows, particles.poses) for rows in chunk_rows[:: -(-len(particles) // _SAMPLE)])
+    for _, sums in runner.map(work, dataclasses.replace(job, symmetry=np.eye(3)[None]), chunks):
+        total += sums
+    return total.map() if total.sums[..., 2].any() else np.zeros((job.grid.size,) * 3)
 
 
 def named(particles: Particles, job: Job, rounds: int) -> Job:

@@ -14,7 +14,7 @@ from ..averaging import Average
 from ..fitting import Reference
 from ..plan import Plan
 from . import _volumes
-from ._particles import AT_LIMIT, EMPTY, NOT_FINITE, OK, UNREADABLE, Grid
+from ._particles import AT_LIMIT, DOUBTFUL, EMPTY, NOT_FINITE, OK, UNREADABLE, Grid
 from ._volumes import Map
 
 
@@ -29,6 +29,8 @@ class Search:
     reference_wedge: tuple[float, float] | None
     mirror: bool
     invert: bool
+    noise: str
+    search: str
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,9 @@ def _plan(size: int, device: str | None) -> Plan:
     return Plan(size, dtype="float32", axes="zyx", device=device, prepare=())
 
 
-def _plan_for(job: Job, chunk: Chunk) -> Plan:
+def plan_for(size: int, device: str | None) -> Plan:
     with _preparing:
-        return _plan(chunk.grid.size, job.device or os.environ.get("BALLHARM_DEVICE"))
+        return _plan(size, device or os.environ.get("BALLHARM_DEVICE"))
 
 
 def _reference(plan: Plan, name: str, search: Search, chunk: Chunk) -> Reference:
@@ -114,11 +116,14 @@ def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Any, ctfs:
         invert=search.invert,
         start=None if search.max_angle is None else (poses["matrix"], poses["shift"]),
         max_angle=math.radians(search.max_angle or 0),
+        noise=search.noise,
+        search=search.search,
     )
     poses["correlation"] = np.nan_to_num(found.correlation)
+    poses["p_value"] = np.nan_to_num(found.p_value, nan=1)
     poses["flag"] = np.select(
-        [np.isnan(found.correlation), found.correlation == 0, found.at_limit],
-        [NOT_FINITE, EMPTY, AT_LIMIT],
+        [np.isnan(found.correlation), found.correlation == 0, found.doubtful, found.at_limit],
+        [NOT_FINITE, EMPTY, DOUBTFUL, AT_LIMIT],
         OK,
     )
     good = poses["flag"] <= AT_LIMIT
@@ -127,7 +132,7 @@ def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Any, ctfs:
 
 
 def work(job: Job, chunk: Chunk) -> tuple[NDArray[Any], Average | None]:
-    plan, (volumes, ctfs, unreadable) = _plan_for(job, chunk), _read(chunk)
+    plan, (volumes, ctfs, unreadable) = plan_for(chunk.grid.size, job.device), _read(chunk)
     poses = _fit(plan, job, job.search, chunk, volumes, ctfs) if job.search else chunk.poses.copy()
     poses["flag"][unreadable] = UNREADABLE
     if not job.grid:
@@ -154,9 +159,9 @@ def work(job: Job, chunk: Chunk) -> tuple[NDArray[Any], Average | None]:
 def doubts(job: Job, chunk: Chunk) -> list[str]:
     """Tries the other contrast and the other hand on a few particles."""
     assert job.search
-    plan, (volumes, ctfs, _) = _plan_for(job, chunk), _read(chunk)
+    plan, (volumes, ctfs, _) = plan_for(chunk.grid.size, job.device), _read(chunk)
     asked, reference = job.search, _reference(plan, job.name, job.search, chunk)
-    advice = plan._advice(volumes, reference, _weights(job, chunk, ctfs), asked.mirror, asked.invert)
+    advice = plan._advice(volumes, reference, _weights(job, chunk, ctfs), asked.noise, asked.search, mirror=asked.mirror, invert=asked.invert)
     causes = {
         f"the opposite contrast: {'drop' if asked.invert else 'try'} --invert": advice.invert,
         "the other hand: mirror the reference, with ballharm rotate --mirror": advice.mirror,

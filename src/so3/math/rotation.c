@@ -6,6 +6,18 @@
 #include <math.h>
 #include <string.h>
 
+void bh_cross_product(const double a[3], const double b[3], double result[3]) {
+    for (int i = 0; i < 3; i++)
+        result[i] = a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3];
+}
+
+double bh_normalise(double vector[3]) {
+    const double length = sqrt(bh_dot(vector, vector));
+    for (int i = 0; length > 0 && i < 3; i++)
+        vector[i] /= length;
+    return length;
+}
+
 bh_rotation bh_rotation_of(const double matrix[9]) {
     bh_rotation rotation;
     memcpy(rotation.at, matrix, sizeof rotation.at);
@@ -69,6 +81,26 @@ void bh_rotation_to_quaternion(bh_rotation rotation, double quaternion[4]) {
     to_quaternion(rotation.at, q);
     for (int i = 0; i < 4; i++)
         quaternion[i] = q[(i + 1) % 4] / hypot(hypot(q[0], q[1]), hypot(q[2], q[3]));
+}
+
+bh_rotation bh_rotation_about(const double axis[3], double angle) {
+    const double sine = sin(angle / 2) / sqrt(bh_dot(axis, axis));
+    return bh_rotation_from_quaternion((double[]){sine * axis[0], sine * axis[1], sine * axis[2], cos(angle / 2)});
+}
+
+double bh_rotation_axis(bh_rotation rotation, double axis[3]) {
+    double q[4];
+    to_quaternion(rotation.at, q);
+    for (int i = 0; i < 3; i++)
+        axis[i] = q[0] < 0 ? -q[i + 1] : q[i + 1];
+    return 2 * atan2(bh_normalise(axis), fabs(q[0]));
+}
+
+bh_rotation bh_rotation_between_lines(const double from[3], const double to[3]) {
+    const double cosine = bh_dot(from, to);
+    double quaternion[4] = {[3] = cosine + copysign(1, cosine)};
+    bh_cross_product(from, to, quaternion);
+    return bh_rotation_from_quaternion(quaternion);
 }
 
 void bh_rotation_to_euler(bh_rotation rotation, double euler[3]) {

@@ -1,6 +1,7 @@
-#include "cryo/reference_tables.h"
+#include "cryo/fitting/reference_tables.h"
 
-#include "cryo/schedule.h"
+#include "cryo/fitting/schedule.h"
+#include "cryo/math/outliers.h"
 #include "cryo/spectra.h"
 #include "harmonics/host_call.h"
 #include "harmonics/plan_check.h"
@@ -11,6 +12,9 @@
 /* A reference with more of its squares there fills its box with noise, or is crowded. Discounting what leaves
  * the box would then favour the poses that push most out. */
 #define MOST_IN_CORNERS 0.01
+/* With this share of its coarse features there, a reference runs out of its box. Empirical: a membrane has 0.3. */
+#define MOST_COARSE_IN_CORNERS 0.1
+#define COARSE_BAND 6.0
 /* Of the share of all frequencies that the reference has measured, which is the mean overlap. Empirical. */
 #define LEAST_OVERLAP 0.35
 
@@ -19,7 +23,7 @@ typedef struct {
     bh_reference_tables *made;
     bh_reference_options options;
     bh_volumes volumes;
-    bh_fourier whole, halves;
+    bh_fourier whole, halves, coarse;
     cl_mem mask, product, weights, moments_scratch;
     bh_moments moments;
 } maker;
@@ -41,8 +45,13 @@ static bh_status find_range(const bh_plan *plan, const char *name, const void *v
     return range[0] < range[1] ? BH_OK : BH_BAD_ARGUMENT("%s is empty: every value is 0", name);
 }
 
+/* Its edge is a sixteenth of the box wide, and ends at `radius`. */
+static double soft_sphere(double distance, double radius, int size) {
+    return pow(sin(BH_PI / 2 * fmin(fmax((radius - distance) * 16 / size, 0), 1)), 2);
+}
+
 /* In units of its largest value. Interpolation leaves a mask slightly negative in places. */
-static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *mask, int stride) {
+static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *mask, double sphere, int stride) {
     const int size = plan->basis->options.size;
     double range[2] = {0, 1};
     if (mask && bh_workspace_note(work, find_range(plan, "the mask", mask, range)) &&
@@ -54,7 +63,8 @@ static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *m
     for (int row = 0; padded && row < size * size; row++)
         for (int i = 0; i < size; i++) {
             const int x = row / size - size / 2, y = row % size - size / 2, z = i - size / 2;
-            const double value = mask ? bh_real_at(work, mask, (size_t)row * size + i) / range[1] : 1;
+            const double value = mask ? bh_real_at(work, mask, (size_t)row * size + i) / range[1]
+                                 : sphere > 0 ? soft_sphere(sqrt(x * x + y * y + z * z), sphere, size) : 1;
             padded[(size_t)row * stride + i] = x * x + y * y + z * z <= inside && value > 0 ? value : 0;
         }
     return bh_hand_over_reals(work, padded, bh_clean_reals(size));
@@ -83,6 +93,29 @@ static bool has_something(bh_chain *chain, double sum, double least, const char 
     return chain->status == BH_OK;
 }
 
+static void filter(bh_chain *chain, const bh_fourier *f, cl_mem from, bh_filtering filtering, cl_mem to) {
+    filtering.spectra = f->spectra;
+    bh_fourier_forward(chain, f, from, 1, f->spectra);
+    bh_fourier_filter(chain, f, filtering, 1, to);
+}
+
+/* Of the reference as it came. */
+static void survey(bh_chain *chain, maker *m, bh_axes axes) {
+    const bh_volumes *v = &m->volumes;
+    double raw[BH_HISTOGRAM_BINS] = {0}, counts[BH_HISTOGRAM_BINS];
+    bh_volumes_histogram(chain, v, 1, raw);
+    m->moments = bh_volumes_moments(chain, v, v->clean, v->clean, m->moments_scratch);
+    bh_widen_reals(chain->work, raw, BH_HISTOGRAM_BINS, counts);
+    m->made->crest = bh_crest_factor(counts);
+    if (m->mask || !(m->moments.corners > MOST_IN_CORNERS))
+        return;
+    const bh_filtering low = {.weights = bh_weights_for(&m->coarse, axes, NULL, (bh_span){0}, 0),
+                              .square = bh_band_square(v->size, COARSE_BAND)};
+    filter(chain, &m->coarse, v->clean, low, m->product);
+    m->made->fills_box =
+        bh_volumes_moments(chain, v, m->product, m->product, m->moments_scratch).corners > MOST_COARSE_IN_CORNERS;
+}
+
 static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
     maker *m = call->data;
     bh_reference_tables *t = m->made;
@@ -91,7 +124,7 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     const int square = bh_band_square(v->size, t->band), side = 2 * t->reach + 1;
     const bh_weights weights = bh_weights_for(&m->whole, axes, m->options.wedge, (bh_span){m->weights, 0}, 0);
     bh_volumes_load(chain, v, at[BH_INPUT], 1, false);
-    m->moments = bh_volumes_moments(chain, v, v->clean, v->clean, m->moments_scratch);
+    survey(chain, m, axes);
     const double rounding = 1e-10 * m->moments.sum;
     if (!has_something(chain, m->moments.sum, 0, ""))
         return;
@@ -101,8 +134,11 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
                        BH_WEIGHTS(weights), t->coverage);
     cl_mem masked = m->mask ? m->product : v->clean;
     if (t->has_coverage || m->mask) {
-        bh_fourier_forward(chain, &m->whole, v->clean, 1);
-        bh_fourier_keep(chain, &m->whole, v->clean, 1, weights, square, true);
+        if (m->mask && !t->has_coverage)
+            bh_fourier_tabulate(chain, &m->halves, v->clean, 1, t->whole);
+        filter(chain, &m->whole, v->clean, (bh_filtering){.weights = weights, .square = square, .kind = BH_SIGNED}, v->clean);
+        if (m->mask && t->has_coverage)
+            bh_fourier_tabulate(chain, &m->halves, v->clean, 1, t->whole);
         if (m->mask)
             bh_volumes_multiply(chain, v, v->clean, m->mask, masked, 1);
         m->moments = bh_volumes_moments(chain, v, v->clean, masked, m->moments_scratch);
@@ -115,9 +151,8 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     bh_fourier_tabulate(chain, &m->halves, masked, 1, t->spectra[BH_OF_MAP]);
     if (m->mask) {
         bh_fourier_tabulate(chain, &m->halves, m->mask, 1, t->spectra[BH_OF_MASK]);
-        bh_fourier_forward(chain, &m->whole, masked, 1);
-        bh_fourier_keep(chain, &m->whole, masked, 1, bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0),
-                        square, false);
+        filter(chain, &m->whole, masked,
+               (bh_filtering){.weights = bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0), .square = square}, masked);
         t->calibration =
             sqrt(bh_volumes_moments(chain, v, masked, masked, m->moments_scratch).sum / m->moments.sum);
     }
@@ -132,10 +167,11 @@ static void create_temporaries(const bh_plan *plan, bh_workspace *work, maker *m
     bh_fourier_create(work, &m->halves, 1);
     if (t->has_coverage || t->sides > 1)
         bh_fourier_create(work, &m->whole, 1);
-    if (t->sides > 1) {
-        m->mask = upload_mask(work, plan, m->options.mask, m->volumes.stride);
-        m->product = bh_scratch_buffer(work, bh_clean_reals(size));
-    }
+    if (t->sides > 1)
+        m->mask = upload_mask(work, plan, m->options.mask, t->sphere, m->volumes.stride);
+    else
+        bh_fourier_create(work, &m->coarse, 1);
+    m->product = bh_scratch_buffer(work, bh_clean_reals(size));
     const double *wedge = m->options.wedge;
     double share = 1;
     if (m->options.weights)
@@ -149,16 +185,16 @@ bh_status bh_reference_tables_admit(const bh_plan *plan, const bh_reference_opti
     const bh_workspace *work = &plan->work;
     const int size = plan->basis->options.size;
     t->band = sqrt(bh_band_square(size, fmin(band, size)) + 1e-3);
-    t->sides = options->mask || has_small_ball(&plan->basis->options) ? 2 : 1;
+    t->sides = options->mask || t->sphere > 0 || has_small_ball(&plan->basis->options) ? 2 : 1;
     t->widest_band = t->sides > 1 ? bh_mask_band(size, t->band) : t->band;
     t->has_coverage = options->wedge || options->weights;
     const bh_fourier halves = bh_fourier_sizes(work, size, t->widest_band, true);
     const size_t clean = bh_clean_reals(size), spectra = bh_fourier_reals(&halves);
     const uint64_t bytes =
-        ((t->sides + t->has_coverage) * bh_table_reals(&halves) + (2 * t->sides) * clean + 2 * spectra) *
+        ((2 * t->sides - 1 + t->has_coverage) * bh_spectrum_reals(&halves) + (2 + t->sides) * clean + 2 * spectra) *
         work->real_size;
     BH_TRY(bh_workspace_admit(work, "this reference", bytes,
-                              BH_MAX(clean, BH_MAX(spectra, bh_table_reals(&halves))) * work->real_size));
+                              BH_MAX(clean, BH_MAX(spectra, bh_spectrum_reals(&halves))) * work->real_size));
     return bh_check_address_space(work, bytes);
 }
 
@@ -168,13 +204,15 @@ bh_status bh_reference_tables_create(bh_plan *plan, bh_workspace *work, const bh
     bh_reference_tables *t = tables;
     const int size = plan->basis->options.size;
     maker m = {t, *options, .whole = bh_fourier_sizes(work, size, t->widest_band, false),
-               .halves = bh_fourier_sizes(work, size, t->widest_band, true)};
+               .halves = bh_fourier_sizes(work, size, t->widest_band, true),
+               .coarse = bh_fourier_sizes(work, size, fmin(COARSE_BAND, (size - 1) / 2.0), false)};
     t->reach = m.halves.reach;
     t->calibration = 1;
     for (int i = 0; i < t->sides; i++)
-        t->spectra[i] = bh_scratch_buffer(work, bh_table_reals(&m.halves));
+        t->spectra[i] = bh_scratch_buffer(work, bh_spectrum_reals(&m.halves));
+    t->whole = t->sides > 1 ? bh_scratch_buffer(work, bh_spectrum_reals(&m.halves)) : t->spectra[BH_OF_MAP];
     t->coverage =
-        t->has_coverage ? bh_scratch_buffer(work, bh_table_reals(&m.halves)) : t->spectra[BH_OF_MAP];
+        t->has_coverage ? bh_scratch_buffer(work, bh_spectrum_reals(&m.halves)) : t->spectra[BH_OF_MAP];
     const int bin = BH_MAX((int)(size / (2 * t->band)), 1), count = bh_divide_up(size, bin);
     t->bins = (bh_bin_sizes){size, bin, count, bh_round_up(count, work->traits.shape.width)};
     t->masses = bh_scratch_buffer(work, (size_t)count * count * t->bins.stride);
@@ -185,6 +223,7 @@ bh_status bh_reference_tables_create(bh_plan *plan, bh_workspace *work, const bh
     const bh_status status = bh_call_and_wait(call, wait_count, wait_list);
     bh_workspace_roll_back(work, mark);
     t->radius = m.moments.radius;
+    t->extent = m.moments.extent;
     t->is_compact = !t->has_coverage && m.moments.corners < MOST_IN_CORNERS;
     return status;
 }

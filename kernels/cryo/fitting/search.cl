@@ -3,9 +3,12 @@
  *
  *   zone       [strip][x, y, z, w]: rotations that, times those of the cube, cover all rotations
  *   templates  u T (re, im), v |T|^2, u^2 / v, v and 1, tapered: [strip][point][part] over the rotations of
- * the zone, or in the GPU shape [rotation][part][point] columns    [(a, b), and then a](the point at c = 0,
- * or the column at b = 0; the reach of that c or b) surface    [s_c][s_b][s_a]: N twiddles   [step of
- * shift][frequency](cos, sin)
+ *              the zone, or in the GPU shape [rotation][part][point]
+ *   columns    [(a, b), and then a](the point at c = 0, or the column at b = 0; the reach of that c or b)
+ *   surface    [s_c][s_b][s_a]: N
+ *   twiddles   [step of shift][frequency](cos, sin)
+ *
+ * An item whose start has a hand of 0 is passed over.
  */
 
 /* Jobs: (points, strip). */
@@ -183,11 +186,11 @@ INLINE search_task open_task(int number, SEARCH_ARGUMENTS) {
     const int entries = sizes.variants * rotations + 1;
     search_task task = {sheet, sheet / sizes.variants, sheet % sizes.variants, number / sheets};
     task.first_entry = task.item * entries + task.variant * rotations + task.strip * WIDTH;
-    task.allowed = sizes.is_local ? 0 : (1 << WIDTH) - 1;
     const pose start = starts[task.item];
+    task.allowed = sizes.is_local || HAND(start) == 0 ? 0 : (1 << WIDTH) - 1;
     if (task.variant == 0 && task.strip == 0 && WORKER == 0) {
         poses[task.first_entry + entries - 1] = confined(start, ROTATION(start), asked.pose);
-        values[task.first_entry + entries - 1] = sizes.is_local ? 100 : -INFINITY;
+        values[task.first_entry + entries - 1] = sizes.is_local && HAND(start) != 0 ? 100 : -INFINITY;
     }
     ROLLED (i, sizes.is_local && hand_of(task) == HAND(start) ? WIDTH : 0)
         task.allowed |=

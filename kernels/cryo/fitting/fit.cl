@@ -3,7 +3,7 @@
  *   score = N / sqrt(D inside P share),   N = sum Re conj(G) W u T exp(2 pi i k . s / size),
  *                                         D = sum W^2 v |T|^2,   P = sum u^2 / v |G|^2
  *
- * G and W are the moving map's spectrum and weights at k. T is the masked reference's spectrum at Q k, and
+ * G and W are the moving map's spectrum and weights at k, each times its gain in the noise model. T is the masked reference's spectrum at Q k, and
  * (v, u) its coverage there, or 1. `share` is the part of the moving map's squares that lies under the mask:
  * the same N, for the spectra of those squares and of the mask, over their total. `inside` is the part of the
  * reference's squares that the pose leaves in the box, in the last band for a compact reference, and else 1.
@@ -39,6 +39,24 @@ typedef float rough;
 #define DECLARE_ASIDE(type, name, count) volatile __local type name[count][WORK_GROUP]
 #endif
 
+/* The matrix that takes a frequency to its place in a table. */
+INLINE void rows_of(pose own, real3 rows[3]) {
+    UNROLLED (i, 3)
+        rows[i] = applied(reversed(ROTATION(own)), 2 * HAND(own) * (real3)(i == 0, i == 1, i == 2));
+}
+
+/* A table has half of the frequencies. Where it has -k instead, k changes sign, and the result is -1. */
+INLINE lane place_in_table(const real3 rows[3], lane k[3], lane place[3]) {
+    UNROLLED (i, 3)
+        place[i] = rows[i].x * k[0] + rows[i].y * k[1] + rows[i].z * k[2];
+    const lane side = place[2] < 0 ? (lane)-1 : (lane)1;
+    UNROLLED (i, 3) {
+        k[i] *= side;
+        place[i] *= side;
+    }
+    return side;
+}
+
 /* From slopes along the table's axes to those under a rotation of k, where `rows` takes k to its place. */
 INLINE void slopes_of_rotation(pair to[3], const pair from[3], const real3 rows[3], const lane k[3]) {
     pair back[3];
@@ -64,9 +82,8 @@ KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __globa
     const pose own = candidates[number].trial;
     const real3 shift = pitch * OFFSET(own);
     real3 rows[3];
-    UNROLLED (i, 3)
-        rows[i] = applied(reversed(ROTATION(own)), 2 * HAND(own) * (real3)(i == 0, i == 1, i == 2));
-    data += (size_t)JOB_Z * 3 * sizes.count;
+    rows_of(own, rows);
+    data += (size_t)(sizes.first_item + JOB_Z) * 3 * sizes.count;
     lane sum[SUM_PRODUCTS] = {0};
     UNROLLED (i, BH_FIT_SUMS - SUM_PRODUCTS)
         products[i][WORKER] = 0;
@@ -78,13 +95,7 @@ KERNEL void fit_sums(bh_jobs jobs, __global const candidate *candidates, __globa
         lane k[3], place[3];
         UNROLLED (i, 3)
             k[i] = load_lane(points + i * sizes.count + at, ITEM);
-        UNROLLED (i, 3)
-            place[i] = rows[i].x * k[0] + rows[i].y * k[1] + rows[i].z * k[2];
-        const lane side = place[2] < 0 ? (lane)-1 : (lane)1;
-        UNROLLED (i, 3) {
-            k[i] *= side;
-            place[i] *= side;
-        }
+        const lane side = place_in_table(rows, k, place);
         pair found[4], slopes[6], covered = {1, 1};
         if (sizes.has_coverage) {
             sample(found, coverage, sizes.reach, place);
@@ -187,20 +198,20 @@ KERNEL void fit_inside(bh_jobs jobs, __global const candidate *candidates, __glo
 
 /* The slopes of D and P are summed halved. The curvature is Gauss and Newton's, which holds for a perfect
  * match. Noise in the reference makes it too high, by about as much in the rotation as N shows in the shift.
- * Jobs: (strips of candidates, item). */
+ * `sizes` are the mask's, if there is one. Jobs: (strips of candidates, item). */
 KERNEL void fit_consider(bh_jobs jobs, __global pose *poses, __global real *values,
                          __global candidate *candidates, int capacity, __global const real *sums,
                          __global const real *mask_sums, __global const real *inside_sums, int is_cut,
-                         __global const real *totals, bh_search_sizes sizes, bh_score_factors factors) {
+                         __global const real *totals, bh_score_sizes sizes, bh_score_factors factors) {
     EACH_ENTRY (entry, capacity) {
         const int number = JOB_Y * capacity + entry;
         __global candidate *own = candidates + number;
         __global const real *s = sums + number * BH_FIT_SUMS, *under = mask_sums + number * BH_FIT_SUMS;
         real value = 0;
         if (is_refining(own)) {
-            const real total = totals[JOB_Y * (size_t)sizes.data_step];
-            const bool varies = sizes.masked && under[0] > factors.least_share * total;
-            const real share = varies ? under[0] / total : sizes.masked ? factors.least_share : 1;
+            const real total = totals[(sizes.first_item + JOB_Y) * 3 * (size_t)sizes.count];
+            const bool varies = sizes.is_mask && under[0] > factors.least_share * total;
+            const real share = varies ? under[0] / total : sizes.is_mask ? factors.least_share : 1;
             __global const real *inside = inside_sums + number * BH_INSIDE_SUMS;
             const bool corrected = is_cut && inside[0] > 0.5f; /* the correction stops at a half */
             const real kept = corrected ? inside[0] : is_cut ? 0.5f : 1;

@@ -11,18 +11,22 @@ typedef struct {
     double band, widest_band; /* in Fourier pixels: of the fit, and of that and a mask's sums */
     int sides;                /* 2 with a mask */
     bool has_coverage;
+    double sphere; /* the radius of a mask that the caller did not give, or 0 */
 
     int reach;
     cl_mem spectra[BH_SIDES], coverage;
+    cl_mem whole; /* the spectrum with no mask */
     bh_bin_sizes bins;
     cl_mem masses;
-    double radius; /* of the particle, in voxels */
+    double radius, extent; /* of the particle, as in bh_moments */
+    double crest;          /* its largest voxel over their root mean square */
+    bool fills_box;        /* with more than noise */
     double least_overlap;
     bool is_compact;    /* so it is normalised over the part that a pose leaves in the box */
     double calibration; /* a factor of the score, since a mask weighs the reference once and not twice */
 } bh_reference_tables;
 
-/* Fills in the first four fields, for a band in Fourier pixels, and refuses what would not fit beside the
+/* Fills in the first four fields, for a band in Fourier pixels and with `sphere` set, and refuses what would not fit beside the
  * plan. */
 bh_status bh_reference_tables_admit(const bh_plan *plan, const bh_reference_options *options, double band,
                                     bh_reference_tables *tables);

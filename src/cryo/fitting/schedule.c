@@ -1,4 +1,4 @@
-#include "cryo/schedule.h"
+#include "cryo/fitting/schedule.h"
 
 #include "runtime/numbers.h"
 #include "so3/math/orientations.h"
@@ -18,6 +18,8 @@
 #define TRUST_RADIUS 4.0        /* the longest first step, over the degree that a band resolves */
 #define GAP_IN_CELLS 0.7        /* the furthest that a rotation lies from the zone's lattice */
 #define GAPS_APART 2.1          /* the spacing of the first candidates */
+#define LEAST_FIRST_CURVATURE 0.5 /* noise lowers the curvature to at least these shares */
+#define LEAST_CURVATURE 0.05
 enum { LEAST_CANDIDATES = 4, MOST_CANDIDATES = 128 };
 /* The first round, a middle one and the last. Lengths are over the degree too. */
 static const bh_round rounds[3] = {
@@ -41,14 +43,16 @@ static int reach_within(int square) {
     return (int)sqrt(square + 0.5);
 }
 
-/* The frequencies with a >= 0 whose squared lengths lie above `inner` and up to `outer`. `points` may be
- * NULL, or else has rows of `count`. If `halved`, the plane a = 0 has one of each pair too. */
-static int list_points(int inner, int outer, bool halved, double *points, size_t count) {
+int bh_list_points(int inner, int outer, bool halved, double *points, size_t count) {
     int listed = 0;
     for (int a = 0; a * a <= outer; a++)
         for (int wide = reach_within(outer - a * a), b = -wide; b <= wide; b++)
             for (int deep = reach_within(outer - a * a - b * b), c = -deep; c <= deep; c++) {
-                if (a * a + b * b + c * c <= inner || (halved && a == 0 && (b < 0 || (b == 0 && c < 0))))
+                if (a * a + b * b + c * c <= inner) {
+                    c = abs(c);
+                    continue;
+                }
+                if (halved && a == 0 && (b < 0 || (b == 0 && c < 0)))
                     continue;
                 const int row[4] = {a, b, c, a > 0 || (halved && (b || c)) ? 2 : 1};
                 for (int i = 0; points && i < 4; i++)
@@ -62,7 +66,7 @@ static void plan_search(bh_schedule *s, double band, bool masked, bh_kernel_shap
     bh_search_sizes *z = &s->search;
     z->square = bh_band_square(s->size, band);
     z->reach = reach_within(z->square);
-    z->points = list_points(-1, z->square, false, NULL, 0);
+    z->points = bh_list_points(-1, z->square, false, NULL, 0);
     for (int a = 0; a <= z->reach; a++)
         z->columns += 2 * reach_within(z->square - a * a) + 1;
     z->steps = (int)ceil(s->max_shift * SHIFTS_PER_PERIOD * band / s->size);
@@ -81,16 +85,22 @@ static void plan_search(bh_schedule *s, double band, bool masked, bh_kernel_shap
     z->scratch = bh_round_up(z->first_part + BH_MAX(2 * side * z->columns, cells) + masked * cells, 2);
 }
 
+double bh_band_degree(const bh_schedule *s, double band) {
+    return 2 * BH_PI * band * s->shift_unit / s->size + 4;
+}
+
 static void add_band(bh_schedule *s, double band, bool is_last) {
     const bool is_first = s->band_count == 0;
     const bh_band *before = is_first ? NULL : bh_last_band_of(s);
     bh_band *own = &s->bands[s->band_count++];
     own->square = bh_band_square(s->size, band);
-    own->points = before ? before->points + list_points(before->square, own->square, true, NULL, 0)
-                         : list_points(-1, own->square, true, NULL, 0);
+    own->points = before ? before->points + bh_list_points(before->square, own->square, true, NULL, 0)
+                         : bh_list_points(-1, own->square, true, NULL, 0);
     own->shares = bh_divide_up(own->points, POINTS_IN_A_JOB);
     own->softness = is_last ? 0 : 1 / pow(band + 0.5, 2);
-    const double degree = 2 * BH_PI * band * s->shift_unit / s->size + 4;
+    own->least_curvature = is_first ? LEAST_FIRST_CURVATURE : LEAST_CURVATURE;
+    own->is_last = is_last;
+    const double degree = bh_band_degree(s, band);
     own->radius = TRUST_RADIUS / degree;
     bh_round *round = &own->round;
     *round = rounds[is_first ? 0 : 1 + is_last];
@@ -112,7 +122,7 @@ bh_schedule bh_schedule_for(int size, double band, double max_shift, double radi
         add_band(&s, i < rises ? first * pow(band / first, (double)i / rises) : band, i == rises);
     const bh_band *last = bh_last_band_of(&s);
     s.square = masked ? bh_band_square(size, bh_mask_band(size, band)) : last->square;
-    s.points = last->points + list_points(last->square, s.square, true, NULL, 0);
+    s.points = last->points + bh_list_points(last->square, s.square, true, NULL, 0);
     s.search.data_step = 3 * s.points;
     return s;
 }
@@ -121,10 +131,10 @@ cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s) {
     const size_t count = (size_t)s->points;
     double *points = bh_temporary_array(work, 4 * count, sizeof *points);
     for (int i = 0; points && i < s->band_count; i++)
-        list_points(i ? s->bands[i - 1].square : -1, s->bands[i].square, true,
+        bh_list_points(i ? s->bands[i - 1].square : -1, s->bands[i].square, true,
                     points + (i ? s->bands[i - 1].points : 0), count);
     if (points)
-        list_points(bh_last_band_of(s)->square, s->square, true, points + bh_last_band_of(s)->points, count);
+        bh_list_points(bh_last_band_of(s)->square, s->square, true, points + bh_last_band_of(s)->points, count);
     return bh_hand_over_reals(work, points, 4 * count);
 }
 
@@ -132,7 +142,7 @@ cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s) {
     const size_t count = (size_t)s->search.points;
     double *points = bh_temporary_array(work, 4 * count, sizeof *points);
     if (points)
-        list_points(-1, s->search.square, false, points, count);
+        bh_list_points(-1, s->search.square, false, points, count);
     return bh_hand_over_reals(work, points, 4 * count);
 }
 
