@@ -14,7 +14,7 @@ extern "C" {
 
 #define BH_MAX_CORRELATE_L 127 /* the highest l on a grid */
 #define BH_MAX_GRID_STEPS 512  /* along alpha */
-enum { BH_MAX_PEAKS = 256 }; /* in one item's list */
+enum { BH_MAX_PEAKS = 256 };   /* in one item's list */
 
 /* A zero field means its default. */
 typedef struct bh_correlate_options {
@@ -36,14 +36,14 @@ BH_API bh_status bh_correlate_resolve(const bh_basis *basis, bh_correlate_option
  *
  *   alpha = 2 pi i / steps,   beta = 2 pi (j + 1/2) / steps,   gamma = 2 pi k / steps.
  *
- * The values are exact to rounding for any `steps`. `options` may be NULL. The call needs no BH_PREPARE_ flag,
- * and holds its tables only while it runs. */
+ * The values are exact to rounding for any `steps`. `options` may be NULL. The call needs no BH_PREPARE_
+ * flag, and holds its tables only while it runs. */
 BH_API bh_status bh_correlate(bh_plan *plan, size_t batch, const void *moving, const void *reference,
                               const bh_correlate_options *options, void *values);
 
-/* As bh_align, but `peaks` is [batch][count]: each item's highest distinct peaks, refined off the grid, and the
- * best first. Each has the next as its rival. Where an item has fewer, the rest have a correlation of NaN. The
- * options' `peaks` is 256 by default here. */
+/* As bh_align, but `peaks` is [batch][count]: each item's highest distinct peaks, refined off the grid, and
+ * the best first. Each has the next as its rival. Where an item has fewer, the rest have a correlation of
+ * NaN. The options' `peaks` is 256 by default here. */
 BH_API bh_status bh_correlation_peaks(bh_plan *plan, size_t batch, const void *moving, const void *reference,
                                       const bh_align_options *options, size_t count, bh_alignment *peaks);
 

@@ -36,8 +36,8 @@ typedef struct bh_pose {
 /* The arrays are on the host, and are not kept. */
 typedef struct bh_reference_options {
     size_t struct_size;
-    double max_shift;    /* the longest shift, from 0 to N / 2 voxels */
-    double bandlimit;    /* as a root; 0 means the plan's, up to 64 Fourier pixels */
+    double max_shift; /* the longest shift, from 0 to N / 2 voxels */
+    double bandlimit; /* as a root; 0 means the plan's, up to 64 Fourier pixels */
     /* NULL, or a volume that says how much each voxel of the reference counts. With none, a reference whose
      * density runs out of its box, as a membrane's does, is searched for under a soft sphere. */
     const void *mask;
@@ -66,7 +66,8 @@ BH_API void bh_reference_destroy(bh_reference *reference);
 
 /* How far to trust a pose. A volume with no pose gets a p-value of 1, or NaN if it is not finite. */
 typedef struct bh_confidence {
-    double p_value; /* how often noise alone, with the volume's spectrum, scores so well somewhere in the search */
+    double p_value; /* how often noise alone, with the volume's spectrum, scores so well somewhere in the
+                       search */
     double z_score; /* the pose's score, in standard deviations of what such noise scores at one pose */
     /* Its lead over the best other peak that is no symmetry mate, in standard deviations of what the noise
      * does to their difference. It is infinite if none came close. */
@@ -108,7 +109,8 @@ typedef struct bh_fit_options {
 } bh_fit_options;
 
 static inline bh_fit_options bh_default_fit_options(void) {
-    bh_fit_options options = {sizeof(bh_fit_options), 0, 0, NULL, NULL, 0.2617993877991494, BH_NOISE_AUTO, BH_SEARCH_AUTO, NULL, 0, NULL};
+    bh_fit_options options = {sizeof(bh_fit_options), 0,    0, NULL, NULL, 0.2617993877991494, BH_NOISE_AUTO,
+                              BH_SEARCH_AUTO,         NULL, 0, NULL};
     return options;
 }
 
@@ -119,15 +121,16 @@ BH_API bh_status bh_fit(bh_reference *reference, size_t batch, const void *volum
 
 enum { BH_MAX_PLACEMENTS = 1000 };
 
-/* Fits a part, such as a subunit, into a whole that holds other things too, and gives its best `count` placements. Each
- * is sought with those before it erased from the whole. The volumes are in host memory.
+/* Fits a part, such as a subunit, into a whole that holds other things too, and gives its best `count`
+ * placements. Each is sought with those before it erased from the whole. The volumes are in host memory.
  *
- * The arguments are those of bh_reference_create for the whole and of bh_fit for the part, but for these. `weights` is
- * NULL or one set. The mask says how much each voxel of the part counts, and is by default the part's own envelope.
- * `max_shift` is how far the part's centre may lie from the box's, by default N / 2. The noise is the whole's. There is
- * one start at most, and a confidence for each placement. */
+ * The arguments are those of bh_reference_create for the whole and of bh_fit for the part, but for these.
+ * `weights` is NULL or one set. The mask says how much each voxel of the part counts, and is by default the
+ * part's own envelope. `max_shift` is how far the part's centre may lie from the box's, by default N / 2. The
+ * noise is the whole's. There is one start at most, and a confidence for each placement. */
 BH_API bh_status bh_fit_part(bh_plan *plan, const void *part, const void *weights, const void *whole,
-                             const bh_reference_options *limits, const bh_fit_options *options, size_t count, bh_pose *poses);
+                             const bh_reference_options *limits, const bh_fit_options *options, size_t count,
+                             bh_pose *poses);
 
 /* Whether one correlation beats another, such as its rival's, by more than noise or interpolation would
  * explain. */
@@ -145,7 +148,8 @@ typedef struct bh_advice {
 } bh_advice;
 
 /* Seeks the cause of a poor fit, by fitting a few volumes up to three times as bh_fit does, but from no
- * start. Another contrast or hand is advised only if its poses are significant, and score higher than noise explains. */
+ * start. Another contrast or hand is advised only if its poses are significant, and score higher than noise
+ * explains. */
 BH_API bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void *volumes,
                                size_t weight_count, const void *weights, const bh_fit_options *options,
                                bh_advice *advice);

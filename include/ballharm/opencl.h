@@ -152,11 +152,14 @@ BH_API bh_status bh_align_buffers(bh_plan *plan, size_t batch, cl_mem moving, si
                                   cl_mem reference, size_t reference_offset, const bh_align_options *options,
                                   bh_alignment *alignments, cl_uint wait_count, const cl_event *wait_list);
 BH_API bh_status bh_correlate_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset,
-                                      cl_mem reference, size_t reference_offset, const bh_correlate_options *options,
-                                      cl_mem values, size_t values_offset, cl_uint wait_count, const cl_event *wait_list);
-BH_API bh_status bh_correlation_peaks_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset,
-                                       cl_mem reference, size_t reference_offset, const bh_align_options *options,
-                                       size_t count, bh_alignment *peaks, cl_uint wait_count, const cl_event *wait_list);
+                                      cl_mem reference, size_t reference_offset,
+                                      const bh_correlate_options *options, cl_mem values,
+                                      size_t values_offset, cl_uint wait_count, const cl_event *wait_list);
+BH_API bh_status bh_correlation_peaks_buffers(bh_plan *plan, size_t batch, cl_mem moving,
+                                              size_t moving_offset, cl_mem reference, size_t reference_offset,
+                                              const bh_align_options *options, size_t count,
+                                              bh_alignment *peaks, cl_uint wait_count,
+                                              const cl_event *wait_list);
 BH_API bh_status bh_reference_from_buffer(bh_plan *plan, cl_mem volume, size_t volume_offset,
                                           const bh_reference_options *options, bh_reference **reference,
                                           cl_uint wait_count, const cl_event *wait_list);

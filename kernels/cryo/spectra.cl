@@ -42,7 +42,8 @@ INLINE real3 measured_at(__global const real *spectra, int3 k, int item, WEIGHT_
     const int3 upper = k.z < 0 ? -k : k;
     const real weight = WEIGHT_AT(k, item), measured = weight != 0;
     return (real3)(measured * spectra[spectrum_index(layout, item, 0, upper)],
-                   (k.z < 0 ? -measured : measured) * spectra[spectrum_index(layout, item, 1, upper)], weight);
+                   (k.z < 0 ? -measured : measured) * spectra[spectrum_index(layout, item, 1, upper)],
+                   weight);
 }
 
 INLINE real2 gains_at(__global const real2 *gains, int shells, int3 k, int item) {
@@ -53,7 +54,8 @@ INLINE real2 gains_at(__global const real2 *gains, int shells, int3 k, int item)
 /* Up to a squared length of `square`, and moved by `offset`. The result may be the spectra if it has their
  * layout. Jobs: (b, a, item). */
 KERNEL void spectrum_filter(bh_jobs jobs, __global const real *spectra, WEIGHT_ARGUMENTS,
-                            __global const real2 *gains, bh_filter_sizes sizes, bh_offset offset, __global real *result) {
+                            __global const real2 *gains, bh_filter_sizes sizes, bh_offset offset,
+                            __global real *result) {
     if (JOB_X >= jobs.x)
         return;
     const int item = sizes.first_item + JOB_Z;
@@ -63,7 +65,8 @@ KERNEL void spectrum_filter(bh_jobs jobs, __global const real *spectra, WEIGHT_A
         const int3 k = (int3)(JOB_Y - sizes.reach, JOB_X - sizes.reach, c);
         real3 value = 0;
         if (k.x * k.x + k.y * k.y + c * c <= sizes.square)
-            value = measured_at(spectra, k, item, layout, weights, wedge) * gains_at(gains, sizes.shells, k, item).xxy;
+            value = measured_at(spectra, k, item, layout, weights, wedge) *
+                    gains_at(gains, sizes.shells, k, item).xxy;
         if (sizes.kind == BH_SQUARES) {
             value.xy = (real2)(value.z * value.z, 0);
         } else if (sizes.kind == BH_MATCHED && value.z != 0) {
@@ -98,7 +101,8 @@ KERNEL void spectrum_gather(bh_jobs jobs, __global const real *spectra, WEIGHT_A
         if (variants > 1)
             place = rotated_back(cube_rotations, JOB_Z % variants, place);
         const int3 k = convert_int3(place + (layout.reach + 0.5f)) - layout.reach;
-        const real3 value = measured_at(spectra, k, item, layout, weights, wedge) * gains_at(gains, shells, k, item).xxy;
+        const real3 value =
+            measured_at(spectra, k, item, layout, weights, wedge) * gains_at(gains, shells, k, item).xxy;
         data[point] = value.x;
         data[count + point] = value.y;
         data[2 * count + point] = value.z;

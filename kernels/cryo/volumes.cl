@@ -111,7 +111,8 @@ KERNEL void volume_histogram(bh_jobs jobs, __global const real *clean, int size,
     barrier(CLK_LOCAL_MEM_FENCE);
     const int rows = jobs.x > 0 ? (size + step - 1) / step : 0;
     ROLLED (row, rows * rows) {
-        __global const real *own = clean + (((size_t)JOB_Y * size + row / rows * step) * size + row % rows * step) * stride;
+        __global const real *own =
+            clean + (((size_t)JOB_Y * size + row / rows * step) * size + row % rows * step) * stride;
         EACH_SHARED (i, size) {
             const int bin = clamp(511 - (as_int(fabs((float)own[i])) >> 21), 0, BH_HISTOGRAM_BINS - 1);
             if (ITEMS == 1)

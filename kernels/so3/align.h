@@ -33,7 +33,7 @@ typedef struct {
 } bh_cross_sizes;
 
 typedef struct {
-    int steps, strips; /* along alpha and gamma; and of the steps / 2 along beta */
+    int steps, strips;        /* along alpha and gamma; and of the steps / 2 along beta */
     int orders, table_orders; /* the values of m, and of n from 0 on: even numbers */
     int max_l, hands;
 } bh_surface_sizes;

@@ -66,7 +66,8 @@ KERNEL void cross_load(bh_jobs jobs, SLOT_ARGUMENTS, __global const real2 *norms
     const int4 run = runs[FLAT_JOB];
 
     const real largest = norms[JOB_Z].x, scale = 1 / sqrt(norms[JOB_Z].y);
-    pairs += ((size_t)(sizes.first_slot + JOB_Z) * sizes.run_count + FLAT_JOB) * sizes.parts * 2 * sizes.width;
+    pairs +=
+        ((size_t)(sizes.first_slot + JOB_Z) * sizes.run_count + FLAT_JOB) * sizes.parts * 2 * sizes.width;
     ROLLED (part, sizes.parts)
         _Pragma("nounroll") EACH_UP_TO (m, padded_width(RUN_L(run))) {
             const real2 both = m <= RUN_L(run) ? load_pair(SLOT, layout.format | part * BH_FORMAT_IMAGINARY,
@@ -79,7 +80,7 @@ KERNEL void cross_load(bh_jobs jobs, SLOT_ARGUMENTS, __global const real2 *norms
 
 /* Jobs: (strip of n, l, item). */
 KERNEL void cross_multiply(bh_jobs jobs, __global const real *pairs, __global const int *first_runs,
-                        __global real *cross, bh_cross_sizes sizes, int reference_slot) {
+                           __global real *cross, bh_cross_sizes sizes, int reference_slot) {
     const int l = JOB_Y, functions = (first_runs[l + 1] - first_runs[l]) * sizes.parts;
     if (JOB_X >= jobs.x || JOB_X * WIDTH > l)
         return;

@@ -12,8 +12,9 @@
 
 /* The other hand has a factor of (-1)^l. `starts` has the first l of each (m, n) in the table, and then their
  * count. Jobs: (two strips, sheet, m). */
-KERNEL void surface_tilt(bh_jobs jobs, __global const real *cross, ulong cross_step, __global const lane *wigner,
-                         __global const int *starts, __global lane *tilted, bh_surface_sizes sizes) {
+KERNEL void surface_tilt(bh_jobs jobs, __global const real *cross, ulong cross_step,
+                         __global const lane *wigner, __global const int *starts, __global lane *tilted,
+                         bh_surface_sizes sizes) {
     if (JOB_X >= jobs.x)
         return;
     const int m = MIXED(JOB_Z, jobs.z), strips = sizes.strips, next = 2 * JOB_X + 1 < strips;
@@ -45,8 +46,8 @@ KERNEL void surface_tilt(bh_jobs jobs, __global const real *cross, ulong cross_s
     }
 }
 
-/* From [sheet][line][order][cos, sin] to [sheet][angle][line]. Even and odd orders are summed apart, which gives
- * each angle's three mirror images too. Jobs: (strip and then line, sheet). */
+/* From [sheet][line][order][cos, sin] to [sheet][angle][line]. Even and odd orders are summed apart, which
+ * gives each angle's three mirror images too. Jobs: (strip and then line, sheet). */
 KERNEL void surface_sum(bh_jobs jobs, __global const lane *from, __global lane *to,
                         __global const real *twiddles, int lines, bh_surface_sizes sizes) {
     const int job = FLAT_JOB, strips = sizes.strips, steps = sizes.steps;
@@ -57,7 +58,8 @@ KERNEL void surface_sum(bh_jobs jobs, __global const lane *from, __global lane *
     _Pragma("nounroll") for (int first = 0; first <= steps / 4; first += BH_ANGLES_AT_ONCE) {
         lane sums[BH_ANGLES_AT_ONCE][4] = {{0}};
         __global const real *waves = twiddles + 2 * first * sizes.table_orders;
-        _Pragma("nounroll") for (int order = 0; order < sizes.orders; order += 2, waves += 4 * BH_ANGLES_AT_ONCE) {
+        _Pragma("nounroll") for (int order = 0; order < sizes.orders;
+                                 order += 2, waves += 4 * BH_ANGLES_AT_ONCE) {
             UNROLLED (j, 4) {
                 const lane term = from[(2 * order + j) * strips * ITEMS];
                 UNROLLED (i, BH_ANGLES_AT_ONCE)
@@ -134,6 +136,7 @@ KERNEL void surface_peaks(bh_jobs jobs, __global const real *surface, bh_surface
     EACH_ENTRY (cell, BH_CELLS) {
         int3 at;
         values[JOB_Y * BH_CELLS + cell] = cell_peak(surface + JOB_Y * surface_reals(sizes), cell, sizes, &at);
-        poses[JOB_Y * BH_CELLS + cell] = (pose)(rotation_at(at, sizes), 0, 0, 0, JOB_Y % sizes.hands ? -1 : 1);
+        poses[JOB_Y * BH_CELLS + cell] =
+            (pose)(rotation_at(at, sizes), 0, 0, 0, JOB_Y % sizes.hands ? -1 : 1);
     }
 }

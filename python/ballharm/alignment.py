@@ -35,12 +35,18 @@ class Correlation:
         """(..., steps, steps / 2, steps), computed at its first use."""
         plan, moving, fixed, steps = self._plan, self._moving, self._reference, self._options.steps
         place, size = moving.place, steps**3 // 2
-        values = place.result((*moving.leading, steps, steps // 2, steps), plan.dtype, None, moving.array, False)
+        values = place.result(
+            (*moving.leading, steps, steps // 2, steps), plan.dtype, None, moving.array, False
+        )
         for first, count in moving.chunks(max(size, moving.item_size), 32):
             arrays = *place.address(moving.array, first * moving.item_size), *place.address(fixed.array)
             results = ctypes.byref(self._options), *place.address(values, first * size)
             with plan._locked(None, place.queue, moving.is_complex) as own:
-                check(place.call("correlate", [own, count, *arrays, *results], [moving.array, fixed.array, values]))
+                check(
+                    place.call(
+                        "correlate", [own, count, *arrays, *results], [moving.array, fixed.array, values]
+                    )
+                )
         return values
 
     def peaks(self, count: int = 1, mirror: bool = False) -> Alignment:
@@ -102,10 +108,13 @@ class Aligner(Engine):
     ) -> Correlation:
         """The correlation of ``moving`` coefficients, (..., n), with ``reference``, (n,), over all rotations.
 
-        ``max_l`` (default 31) is the highest l compared. ``steps``, a multiple of 4, is the grid's along alpha.
+        ``max_l`` (default 31) is the highest l compared. The grid has ``steps`` along alpha, which
+        is a multiple of 4.
         """
         pair = self._pair(moving, reference, max_l=max_l, steps=steps)
-        options = new("correlate_options", max_l=as_int("max_l", max_l or 0), steps=as_int("steps", steps or 0))
+        options = new(
+            "correlate_options", max_l=as_int("max_l", max_l or 0), steps=as_int("steps", steps or 0)
+        )
         with self._handles(pair[0].place.queue)[1] as plan:
             check(library.bh_correlate_resolve(library.bh_plan_basis(plan), ctypes.byref(options)))
         for each in pair:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array
 from ._native import as_int, as_real, check, library, new
-from .fitting import Fitter, _address, as_poses, _for_each, _tilts, _weighted
+from .fitting import Fitter, _address, _for_each, _tilts, _weighted, as_poses
 from .results import as_matrices
 
 

@@ -220,8 +220,9 @@ class Fitter(Engine):
 
         ``noise`` is "auto", "white", or the noise's power in each shell. ``search`` is "quick", "exhaustive",
         or "auto" for the second where the first leaves doubt. With ``part``, each volume is a part of the
-        reference, such as a subunit. ``mask`` is then round the part, and ``max_shift`` (default N / 2) is how
-        far its centre may go from the box's. ``placements`` implies it, and gives so many, along a further axis.
+        reference, such as a subunit. ``mask`` is then round the part, and ``max_shift`` (default N / 2) is
+        how far its centre may go from the box's. ``placements`` implies it, and gives so many, along a
+        further axis.
         """
         batch = self._real_volumes("the volume", volumes)
         if not isinstance(reference, Reference):
@@ -261,7 +262,13 @@ class Fitter(Engine):
         return from_records(Pose, found.reshape(batch.leading), sure.reshape(batch.leading))
 
     def _fit_parts(
-        self, batch: Batch, weights: Batch | None, starts: Any, whole: Reference, options: Any, placements: int | None
+        self,
+        batch: Batch,
+        weights: Batch | None,
+        starts: Any,
+        whole: Reference,
+        options: Any,
+        placements: int | None,
     ) -> Pose:
         count = 1 if placements is None else as_int("placements", placements)
         if not 1 <= count <= MAX_PLACEMENTS:
@@ -280,7 +287,9 @@ class Fitter(Engine):
         shape = batch.leading if placements is None else (*batch.leading, count)
         return from_records(Pose, found.reshape(shape), sure.reshape(shape))
 
-    def _advice(self, volumes: Any, reference: Reference, wedge: Any, noise: str, search: str, **flags: bool) -> Any:
+    def _advice(
+        self, volumes: Any, reference: Reference, wedge: Any, noise: str, search: str, **flags: bool
+    ) -> Any:
         """The bh_advice for a few volumes in host memory."""
         batch, advice = self._real_volumes("the volume", volumes, Host()), new("advice")
         tilts, weights = _tilts(wedge), self._weights(wedge, batch)

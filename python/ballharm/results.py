@@ -17,7 +17,9 @@ def _record(name: str) -> np.dtype[Any]:
     return np.dtype([(key, ("f8", (3, 3)) if key == "matrix" else kind) for key, kind in members], align=True)
 
 
-REPORT, ALIGNMENT, POSE, CONFIDENCE = map(_record, ("bh_expand_report", "bh_alignment", "bh_pose", "bh_confidence"))
+REPORT, ALIGNMENT, POSE, CONFIDENCE = map(
+    _record, ("bh_expand_report", "bh_alignment", "bh_pose", "bh_confidence")
+)
 
 
 def from_records(kind: type[_Result], *records: NDArray[Any]) -> _Result:

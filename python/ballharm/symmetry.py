@@ -75,7 +75,10 @@ class Symmetries(Fitter):
         self, volume: Any, group: str, matrix: Any = None, shift: ArrayLike | None = None
     ) -> NDArray[Any]:
         """The mean over a ``group`` of one ``volume``, once ``matrix`` and ``shift`` have moved it."""
-        values, pose = self._on_host("the map", volume), as_poses(np.eye(3) if matrix is None else matrix, shift)
+        values, pose = (
+            self._on_host("the map", volume),
+            as_poses(np.eye(3) if matrix is None else matrix, shift),
+        )
         if pose.size != 1:
             raise ValueError(f"there are {pose.shape} poses for one map")
         at, moved = values.ctypes.data, (pose["matrix"].ctypes.data, pose["shift"].ctypes.data)

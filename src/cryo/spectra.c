@@ -111,9 +111,10 @@ void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int 
 void bh_fourier_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem clean) {
     const int side = 2 * f->reach + 1;
     BH_POSE_LAUNCH(chain, "spectrum_filter",
-                   BH_GRID(side, side, items, 4 * BH_WEIGHT_OPERATIONS * bh_strips(chain, f->depth)), filter.spectra,
-                   BH_WEIGHTS(filter.weights), filter.shells ? filter.gains : f->fastest,
-                   BH_FIELDS(bh_filter_sizes, filter.kind, filter.square, filter.shells, filter.first_item, f->reach, f->depth),
+                   BH_GRID(side, side, items, 4 * BH_WEIGHT_OPERATIONS * bh_strips(chain, f->depth)),
+                   filter.spectra, BH_WEIGHTS(filter.weights), filter.shells ? filter.gains : f->fastest,
+                   BH_FIELDS(bh_filter_sizes, filter.kind, filter.square, filter.shells, filter.first_item,
+                             f->reach, f->depth),
                    BH_REALS(filter.offset), f->spectra);
     bh_fourier_back(chain, f, clean, items);
 }

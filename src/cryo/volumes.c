@@ -48,9 +48,10 @@ void bh_volumes_load(bh_chain *chain, const bh_volumes *v, bh_span from, int ite
 
 void bh_volumes_histogram(bh_chain *chain, const bh_volumes *v, int items, void *counts) {
     const int step = bh_divide_up(v->size, MOST_HISTOGRAM_SLABS), rows = bh_divide_up(v->size, step);
-    BH_POSE_LAUNCH(chain, "volume_histogram",
-                   ((bh_grid){1, items, 1, 20.0 * rows * rows * bh_strips(chain, v->size), .of_work_groups = true}),
-                   v->clean, v->size, v->stride, step, v->counts);
+    BH_POSE_LAUNCH(
+        chain, "volume_histogram",
+        ((bh_grid){1, items, 1, 20.0 * rows * rows * bh_strips(chain, v->size), .of_work_groups = true}),
+        v->clean, v->size, v->stride, step, v->counts);
     bh_chain_read(chain, (bh_span){v->counts, 0}, counts, (size_t)items * BH_HISTOGRAM_BINS);
 }
 
@@ -81,5 +82,6 @@ bh_moments bh_volumes_moments(bh_chain *chain, const bh_volumes *v, cl_mem a, cl
     double spread = sums[4] / sums[0];
     for (int axis = 1; axis <= 3; axis++)
         spread -= pow(sums[axis] / sums[0], 2);
-    return (bh_moments){sums[0], sqrt(fmax(spread, 0) * 5 / 3), sqrt(fmax(sums[4] / sums[0], 0) * 5 / 3), sums[5] / sums[0]};
+    return (bh_moments){sums[0], sqrt(fmax(spread, 0) * 5 / 3), sqrt(fmax(sums[4] / sums[0], 0) * 5 / 3),
+                        sums[5] / sums[0]};
 }

@@ -35,7 +35,8 @@ bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work) {
     return bh_workspace_open_beside(&plan->work, work);
 }
 
-bh_status bh_plan_create_beside(const bh_plan *plan, const bh_workspace *work, bh_options options, bh_plan **helper) {
+bh_status bh_plan_create_beside(const bh_plan *plan, const bh_workspace *work, bh_options options,
+                                bh_plan **helper) {
     options.shape = work->traits.shape.kind;
     options.work_group = work->traits.shape.kind == BH_SHAPE_GPU ? work->traits.shape.work_group : 0;
     options.staged = work->traits.is_staged;

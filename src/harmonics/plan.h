@@ -47,9 +47,10 @@ void bh_plan_retain(bh_plan *plan, uint64_t preparations);
 void bh_plan_release(bh_plan *plan, uint64_t preparations);
 /* A workspace for something that is made from the plan, under a memory limit that covers both. */
 bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work);
-/* A helper plan of another size, which runs as this one does, in the memory that `work` leaves. It takes the methods
- * that are quickest to set up. */
-bh_status bh_plan_create_beside(const bh_plan *plan, const bh_workspace *work, bh_options options, bh_plan **helper);
+/* A helper plan of another size, which runs as this one does, in the memory that `work` leaves. It takes the
+ * methods that are quickest to set up. */
+bh_status bh_plan_create_beside(const bh_plan *plan, const bh_workspace *work, bh_options options,
+                                bh_plan **helper);
 
 /* Some buffer for a dry run's arguments. */
 static inline bh_span bh_stand_in(const bh_plan *plan) {

@@ -52,9 +52,9 @@ static align_buffers create_scratch(bh_plan *plan, int max_l, int asked, int lis
     const uint64_t each = (slot + slot / 4 + cross + 2 * surface + bh_refine_reals(sizes)) * work->real_size,
                    largest = BH_MAX(BH_MAX(2 * slot, cross), surface) * work->real_size;
     bh_workspace_note(work, bh_workspace_admit(work, "alignment", each + slot * work->real_size, largest));
-    align_buffers s = {
-        bh_choose_sub_batch(work, plan->basis->options.size, asked, (bh_sub_batch_bytes){each, largest, each},
-                            each + bh_plan_staged_bytes(plan))};
+    align_buffers s = {bh_choose_sub_batch(work, plan->basis->options.size, asked,
+                                           (bh_sub_batch_bytes){each, largest, each},
+                                           each + bh_plan_staged_bytes(plan))};
     s.factors = bh_series_factors_create(work, max_l);
     s.cross = bh_cross_create(plan, max_l, s.sub_batch + 1, s.sub_batch, true);
     s.surfaces = bh_surface_buffers_create(work, tables, 2 * s.sub_batch);
@@ -85,8 +85,9 @@ static void evaluate(bh_chain *chain, const void *data) {
     BH_POSE_LAUNCH(chain, "align_series",
                    BH_GRID(bh_divide_up(capacity, BH_CANDIDATES_IN_STRIP), run->l + 1, items,
                            spans * (48 * run->l + 240)),
-                   c->candidates, capacity, run->scratch.cross.matrices, bh_cross_reals(run->scratch.cross.max_l),
-                   run->scratch.factors.table, run->scratch.factors.degrees, c->partials);
+                   c->candidates, capacity, run->scratch.cross.matrices,
+                   bh_cross_reals(run->scratch.cross.max_l), run->scratch.factors.table,
+                   run->scratch.factors.degrees, c->partials);
     bh_refinement_add(chain, &run->refinement, BH_ALIGN_SUMS, (run->l + 1) * bh_series_span(chain->work),
                       c->sums);
     BH_POSE_LAUNCH(chain, "align_consider", bh_entry_grid(chain, capacity, items, BH_CONSIDER_OPERATIONS),
@@ -126,7 +127,8 @@ static void find_peaks(bh_chain *chain, alignment_run *run, int items, bh_span m
     run->l = BH_MIN(max_l, SEARCH_L);
     const bh_surface_sizes sizes = bh_surface_sizes_for(tables, run->l, hands);
     bh_surface_sum(chain, tables, sizes, &s->cross, items, s->surfaces);
-    BH_POSE_LAUNCH(chain, "surface_peaks", bh_entry_grid(chain, BH_CELLS, items * hands, bh_cell_operations(sizes)),
+    BH_POSE_LAUNCH(chain, "surface_peaks",
+                   bh_entry_grid(chain, BH_CELLS, items * hands, bh_cell_operations(sizes)),
                    s->surfaces.values, BH_STRUCT(sizes), s->buffers.poses, s->buffers.values);
     run->refinement = (bh_refinement){&s->buffers, items, hands * BH_CELLS, {0, 1}};
     bh_refinement_run(chain, &run->refinement, round_at(run, true), evaluate, run);
@@ -145,13 +147,15 @@ static void align_step(bh_chain *chain, const bh_call *call, bh_items items, con
     for (int i = 0; i < items.count; i++)
         for (int rank = 0; rank < each; rank++) {
             const bh_peak own = bh_refinement_peak(chain->work, &run->refinement, i, rank),
-                          next = rank + 1 < peaks ? bh_refinement_peak(chain->work, &run->refinement, i, rank + 1)
-                                                  : (bh_peak){0};
+                          next = rank + 1 < peaks
+                                     ? bh_refinement_peak(chain->work, &run->refinement, i, rank + 1)
+                                     : (bh_peak){0};
             const bh_rotation matrix = bh_peak_matrix(own);
             bh_alignment *found = &run->alignments[(items.first + i) * each + rank];
-            *found = (bh_alignment){.correlation = rank == 0 || bh_is_peak(own) ? bh_peak_correlation(own) : NAN,
-                                    .rival = bh_peak_rival(own, next),
-                                    .mirrored = bh_rotation_mirrors(matrix)};
+            *found =
+                (bh_alignment){.correlation = rank == 0 || bh_is_peak(own) ? bh_peak_correlation(own) : NAN,
+                               .rival = bh_peak_rival(own, next),
+                               .mirrored = bh_rotation_mirrors(matrix)};
             memcpy(found->matrix, matrix.at, sizeof found->matrix);
             bh_euler_from_matrix(found->matrix, found->euler);
         }
@@ -163,14 +167,15 @@ void bh_prepare_align(bh_plan *plan, bh_chain *dry_run) {
         return;
     const int max_l = plan->basis->runs.max_l;
     a->tables = bh_surface_tables_create(&plan->work, BH_MIN(max_l, SEARCH_L), SEARCH_STEPS);
-    a->usual =
-        create_scratch(plan, BH_MIN(max_l, DEFAULT_L), bh_pose_sub_batch(&plan->work, &plan->basis->options), 0);
+    a->usual = create_scratch(plan, BH_MIN(max_l, DEFAULT_L),
+                              bh_pose_sub_batch(&plan->work, &plan->basis->options), 0);
     alignment_run run = {plan, {.peaks = 1}, .scratch = a->usual};
     if (plan->work.status == BH_OK)
         find_peaks(dry_run, &run, 1, bh_stand_in(plan), bh_stand_in(plan));
 }
 
-static bh_status read_options(const bh_plan *plan, const bh_align_options *given, int listed, bh_align_options *options) {
+static bh_status read_options(const bh_plan *plan, const bh_align_options *given, int listed,
+                              bh_align_options *options) {
     BH_TRY(BH_READ_OPTIONS(align_options, struct_size, given, options));
     if (options->max_l < 0 || options->max_l > BH_MAX_ALIGN_L)
         return BH_BAD_ARGUMENT("the alignment's max_l is %d: it must be from 1 to %d", options->max_l,
@@ -185,8 +190,8 @@ static bh_status read_options(const bh_plan *plan, const bh_align_options *given
 
 /* Scratch for a list of peaks, or for an unusually high l, lives for this call only. */
 static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array reference,
-                       const bh_align_options *options, int listed, bh_alignment *alignments, cl_uint wait_count,
-                       const cl_event *wait_list) {
+                       const bh_align_options *options, int listed, bh_alignment *alignments,
+                       cl_uint wait_count, const cl_event *wait_list) {
     if (!plan || !alignments)
         return BH_NULL_ARGUMENT("plan and alignments");
     alignment_run run = {plan, .listed = listed, .alignments = alignments};
@@ -194,7 +199,9 @@ static bh_status align(bh_plan *plan, size_t batch, bh_array moving, bh_array re
     BH_TRY(bh_plan_prepare(plan, BH_PREPARE_ALIGN));
     const bh_resource *mark = plan->work.resources;
     const align_buffers *usual = &aligner_of(plan)->usual;
-    run.scratch = listed || run.options.max_l > usual->cross.max_l ? create_scratch(plan, run.options.max_l, 1, listed) : *usual;
+    run.scratch = listed || run.options.max_l > usual->cross.max_l
+                      ? create_scratch(plan, run.options.max_l, 1, listed)
+                      : *usual;
     bh_call call = {plan,
                     BH_PREPARE_ALIGN,
                     batch,
@@ -234,8 +241,9 @@ bh_status bh_correlation_peaks(bh_plan *plan, size_t batch, const void *moving, 
 }
 
 bh_status bh_correlation_peaks_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset,
-                                       cl_mem reference, size_t reference_offset, const bh_align_options *options,
-                                       size_t count, bh_alignment *peaks, cl_uint wait_count, const cl_event *wait_list) {
+                                       cl_mem reference, size_t reference_offset,
+                                       const bh_align_options *options, size_t count, bh_alignment *peaks,
+                                       cl_uint wait_count, const cl_event *wait_list) {
     BH_TRY(check_count(count));
     return align(plan, batch, BH_ON_DEVICE(moving, moving_offset), BH_ON_DEVICE(reference, reference_offset),
                  options, (int)count, peaks, wait_count, wait_list);

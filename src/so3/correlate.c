@@ -48,13 +48,16 @@ static int set_up(correlator *c, bh_plan *plan, size_t batch) {
     const bh_surface_tables layout = bh_surface_layout(work, max_l, c->options.steps);
     const uint64_t real = work->real_size, wigner = bh_wigner_table_reals(&layout) * real,
                    surface = bh_surface_reals(&layout) * real, slot = 2 * bh_slot_reals(plan, max_l) * real,
-                   each = 2 * slot + bh_cross_reals(max_l) * real + 3 * surface, largest = BH_MAX(2 * slot, surface);
+                   each = 2 * slot + bh_cross_reals(max_l) * real + 3 * surface,
+                   largest = BH_MAX(2 * slot, surface);
     bh_staging_release(&plan->staging);
-    if (!bh_workspace_note(work, bh_workspace_admit(work, "this correlation", wigner + each, BH_MAX(wigner, largest))))
+    if (!bh_workspace_note(
+            work, bh_workspace_admit(work, "this correlation", wigner + each, BH_MAX(wigner, largest))))
         return 1;
     c->tables = bh_surface_tables_create(work, max_l, c->options.steps);
-    const int most = bh_choose_sub_batch(work, plan->basis->options.size, bh_pose_sub_batch(work, &plan->basis->options),
-                                         (bh_sub_batch_bytes){each, largest, each}, each + bh_plan_staged_bytes(plan));
+    const int most =
+        bh_choose_sub_batch(work, plan->basis->options.size, bh_pose_sub_batch(work, &plan->basis->options),
+                            (bh_sub_batch_bytes){each, largest, each}, each + bh_plan_staged_bytes(plan));
     const int items = (int)BH_MIN((size_t)most, batch);
     c->cross = bh_cross_create(plan, max_l, items + 1, items, true);
     c->surfaces = bh_surface_buffers_create(work, &c->tables, items);
@@ -69,8 +72,9 @@ static void correlate_step(bh_chain *chain, const bh_call *call, bh_items items,
     bh_cross_load(chain, &c->cross, max_l, at[BH_SHARED], items.count, 1);
     bh_cross_multiply(chain, &c->cross, max_l, 0, items.count, items.count);
     bh_surface_sum(chain, &c->tables, sizes, &c->cross, items.count, c->surfaces);
-    BH_POSE_LAUNCH(chain, "surface_store", BH_GRID(steps / 2, steps, items.count, 20 * bh_strips(chain, steps)),
-                   c->surfaces.values, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset, BH_STRUCT(sizes));
+    BH_POSE_LAUNCH(chain, "surface_store",
+                   BH_GRID(steps / 2, steps, items.count, 20 * bh_strips(chain, steps)), c->surfaces.values,
+                   at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset, BH_STRUCT(sizes));
 }
 
 static bh_status correlate(bh_plan *plan, size_t batch, bh_array moving, bh_array reference,
@@ -96,12 +100,15 @@ static bh_status correlate(bh_plan *plan, size_t batch, bh_array moving, bh_arra
 
 bh_status bh_correlate(bh_plan *plan, size_t batch, const void *moving, const void *reference,
                        const bh_correlate_options *options, void *values) {
-    return correlate(plan, batch, BH_ON_HOST(moving), BH_ON_HOST(reference), options, BH_ON_HOST(values), 0, NULL);
+    return correlate(plan, batch, BH_ON_HOST(moving), BH_ON_HOST(reference), options, BH_ON_HOST(values), 0,
+                     NULL);
 }
 
-bh_status bh_correlate_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset, cl_mem reference,
-                               size_t reference_offset, const bh_correlate_options *options, cl_mem values,
-                               size_t values_offset, cl_uint wait_count, const cl_event *wait_list) {
-    return correlate(plan, batch, BH_ON_DEVICE(moving, moving_offset), BH_ON_DEVICE(reference, reference_offset),
-                     options, BH_ON_DEVICE(values, values_offset), wait_count, wait_list);
+bh_status bh_correlate_buffers(bh_plan *plan, size_t batch, cl_mem moving, size_t moving_offset,
+                               cl_mem reference, size_t reference_offset, const bh_correlate_options *options,
+                               cl_mem values, size_t values_offset, cl_uint wait_count,
+                               const cl_event *wait_list) {
+    return correlate(plan, batch, BH_ON_DEVICE(moving, moving_offset),
+                     BH_ON_DEVICE(reference, reference_offset), options, BH_ON_DEVICE(values, values_offset),
+                     wait_count, wait_list);
 }

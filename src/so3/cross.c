@@ -10,7 +10,8 @@ static bh_cross_sizes sizes_of(const bh_cross *cross, int max_l, int first) {
 }
 
 size_t bh_slot_reals(const bh_plan *plan, int max_l) {
-    return 2 * (size_t)plan->basis->runs.first[max_l + 1] * bh_round_up(max_l + 1, plan->work.traits.shape.width);
+    return 2 * (size_t)plan->basis->runs.first[max_l + 1] *
+           bh_round_up(max_l + 1, plan->work.traits.shape.width);
 }
 
 bh_cross bh_cross_create(bh_plan *plan, int max_l, int slots, int items, bool may_be_complex) {
@@ -23,7 +24,8 @@ bh_cross bh_cross_create(bh_plan *plan, int max_l, int slots, int items, bool ma
     return cross;
 }
 
-void bh_cross_load(bh_chain *chain, const bh_cross *cross, int max_l, bh_span coefficients, int first, int items) {
+void bh_cross_load(bh_chain *chain, const bh_cross *cross, int max_l, bh_span coefficients, int first,
+                   int items) {
     const bh_plan *plan = cross->plan;
     const bh_cross_sizes sizes = sizes_of(cross, max_l, first);
     const bh_layout layout = {coefficients.offset, bh_plan_reals(plan), bh_plan_format(plan)};
@@ -33,11 +35,13 @@ void bh_cross_load(bh_chain *chain, const bh_cross *cross, int max_l, bh_span co
                    coefficients.buffer, BH_STRUCT(layout), plan->runs.runs, BH_STRUCT(sizes), cross->scales);
     BH_POSE_LAUNCH(chain, "cross_norms", bh_entry_grid(chain, items, 1, 10.0 * runs), cross->scales, runs,
                    cross->norms, items);
-    BH_POSE_LAUNCH(chain, "cross_load", bh_flat_grid(runs, items, bh_run_operations(plan)), coefficients.buffer,
-                   BH_STRUCT(layout), plan->runs.runs, BH_STRUCT(sizes), cross->norms, cross->pairs);
+    BH_POSE_LAUNCH(chain, "cross_load", bh_flat_grid(runs, items, bh_run_operations(plan)),
+                   coefficients.buffer, BH_STRUCT(layout), plan->runs.runs, BH_STRUCT(sizes), cross->norms,
+                   cross->pairs);
 }
 
-void bh_cross_multiply(bh_chain *chain, const bh_cross *cross, int max_l, int first, int items, int reference) {
+void bh_cross_multiply(bh_chain *chain, const bh_cross *cross, int max_l, int first, int items,
+                       int reference) {
     const bh_plan *plan = cross->plan;
     const bh_cross_sizes sizes = sizes_of(cross, max_l, first);
     BH_POSE_LAUNCH(chain, "cross_multiply",

@@ -28,6 +28,8 @@ typedef struct {
 /* For `items` at a time, in the plan's workspace. If `may_be_complex`, the plan's values may change. */
 bh_cross bh_cross_create(bh_plan *plan, int max_l, int slots, int items, bool may_be_complex);
 /* Fills `items` slots from `first` on. */
-void bh_cross_load(bh_chain *chain, const bh_cross *cross, int max_l, bh_span coefficients, int first, int items);
+void bh_cross_load(bh_chain *chain, const bh_cross *cross, int max_l, bh_span coefficients, int first,
+                   int items);
 /* Fills `matrices`, for those slots as the moving ones. */
-void bh_cross_multiply(bh_chain *chain, const bh_cross *cross, int max_l, int first, int items, int reference);
+void bh_cross_multiply(bh_chain *chain, const bh_cross *cross, int max_l, int first, int items,
+                       int reference);

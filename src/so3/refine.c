@@ -26,7 +26,8 @@ bh_refine_buffers bh_refine_buffers_create(bh_workspace *work, bh_refine_sizes s
     buffers.partials = bh_scratch_buffer(work, sub_batch * sizes.partials);
     buffers.sums = bh_scratch_buffer(work, candidates * sizes.sums);
     buffers.starts = bh_scratch_buffer(work, (size_t)sub_batch * BH_POSE_REALS);
-    buffers.on_host = bh_kept_array(work, (size_t)sub_batch * sizes.peaks * BH_CANDIDATE_REALS, sizeof(double));
+    buffers.on_host =
+        bh_kept_array(work, (size_t)sub_batch * sizes.peaks * BH_CANDIDATE_REALS, sizeof(double));
     return buffers;
 }
 
@@ -95,9 +96,9 @@ bool bh_refinement_finish(bh_chain *chain, bh_refinement *refinement, int peaks,
 bh_peak bh_refinement_peak(const bh_workspace *work, const bh_refinement *refinement, int item, int rank) {
     double reals[BH_POSE_REALS + 1];
     const size_t candidate = (size_t)item * refinement->entries + rank;
-    bh_widen_reals(work,
-                   (const char *)refinement->buffers->on_host + candidate * BH_CANDIDATE_REALS * work->real_size,
-                   BH_POSE_REALS + 1, reals);
+    bh_widen_reals(
+        work, (const char *)refinement->buffers->on_host + candidate * BH_CANDIDATE_REALS * work->real_size,
+        BH_POSE_REALS + 1, reals);
     bh_peak peak = {{[3] = 1, [7] = 1}, reals[BH_POSE_REALS]};
     if (bh_is_peak(peak))
         memcpy(peak.pose, reals, sizeof peak.pose);

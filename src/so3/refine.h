@@ -76,7 +76,8 @@ static inline double bh_peak_rival(bh_peak best, bh_peak next) {
 /* It may mirror. */
 bh_rotation bh_peak_matrix(bh_peak peak);
 
-/* Makes the best `peaks` of each item its list, and waits for the device. bh_refinement_peak then gives them. */
+/* Makes the best `peaks` of each item its list, and waits for the device. bh_refinement_peak then gives them.
+ */
 bool bh_refinement_finish(bh_chain *chain, bh_refinement *refinement, int peaks, double apart);
 /* Likewise, but with the candidates as they are. */
 bool bh_refinement_read(bh_chain *chain, const bh_refinement *refinement);

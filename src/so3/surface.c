@@ -13,7 +13,8 @@ bh_surface_tables bh_surface_layout(const bh_workspace *work, int max_l, int ste
     return (bh_surface_tables){max_l, steps, bh_divide_up(steps / 2, width), width};
 }
 
-/* The place of each (m, n) among all (m, n, l), and then their count, which it returns. `starts` may be NULL. */
+/* The place of each (m, n) among all (m, n, l), and then their count, which it returns. `starts` may be NULL.
+ */
 static int list_starts(int max_l, int *starts) {
     const int orders = orders_up_to(max_l);
     int count = 0;
@@ -70,7 +71,8 @@ static cl_mem upload_twiddles(bh_workspace *work, const bh_surface_tables *t) {
     for (int block = 0; table && block < blocks; block++)
         for (int order = 0; order < orders; order++)
             for (int i = 0; i < BH_ANGLES_AT_ONCE; i++) {
-                const double angle = 2 * BH_PI * (order * (block * BH_ANGLES_AT_ONCE + i) % t->steps) / t->steps;
+                const double angle =
+                    2 * BH_PI * (order * (block * BH_ANGLES_AT_ONCE + i) % t->steps) / t->steps;
                 *entry++ = cos(angle);
                 *entry++ = sin(angle);
             }
@@ -89,7 +91,8 @@ size_t bh_surface_reals(const bh_surface_tables *tables) {
     return side * side * tables->strips * tables->width;
 }
 
-bh_surface_buffers bh_surface_buffers_create(bh_workspace *work, const bh_surface_tables *tables, int surfaces) {
+bh_surface_buffers bh_surface_buffers_create(bh_workspace *work, const bh_surface_tables *tables,
+                                             int surfaces) {
     bh_surface_buffers buffers;
     buffers.values = bh_scratch_buffer(work, surfaces * bh_surface_reals(tables));
     buffers.halfway = bh_scratch_buffer(work, surfaces * bh_surface_reals(tables));
@@ -97,18 +100,22 @@ bh_surface_buffers bh_surface_buffers_create(bh_workspace *work, const bh_surfac
 }
 
 bh_surface_sizes bh_surface_sizes_for(const bh_surface_tables *tables, int max_l, int hands) {
-    return (bh_surface_sizes){tables->steps, tables->strips, orders_up_to(max_l), orders_up_to(tables->max_l), max_l, hands};
+    return (bh_surface_sizes){tables->steps, tables->strips, orders_up_to(max_l), orders_up_to(tables->max_l),
+                              max_l,         hands};
 }
 
-void bh_surface_sum(bh_chain *chain, const bh_surface_tables *tables, bh_surface_sizes sizes, const bh_cross *cross,
-                    int items, bh_surface_buffers buffers) {
+void bh_surface_sum(bh_chain *chain, const bh_surface_tables *tables, bh_surface_sizes sizes,
+                    const bh_cross *cross, int items, bh_surface_buffers buffers) {
     const int surfaces = items * sizes.hands;
     const double line = (sizes.steps / 4.0 + BH_ANGLES_AT_ONCE) * (4 * sizes.orders + 12);
     BH_POSE_LAUNCH(chain, "surface_tilt",
-                   BH_GRID(bh_divide_up(sizes.strips, 2), surfaces, sizes.orders, 20.0 * sizes.orders * (sizes.orders + 1)),
-                   cross->matrices, bh_cross_reals(cross->max_l), tables->wigner, tables->starts, buffers.values, BH_STRUCT(sizes));
-    BH_POSE_LAUNCH(chain, "surface_sum", bh_flat_grid((size_t)sizes.strips * 2 * sizes.orders, surfaces, line),
-                   buffers.values, buffers.halfway, tables->twiddles, 2 * sizes.orders, BH_STRUCT(sizes));
+                   BH_GRID(bh_divide_up(sizes.strips, 2), surfaces, sizes.orders,
+                           20.0 * sizes.orders * (sizes.orders + 1)),
+                   cross->matrices, bh_cross_reals(cross->max_l), tables->wigner, tables->starts,
+                   buffers.values, BH_STRUCT(sizes));
+    BH_POSE_LAUNCH(chain, "surface_sum",
+                   bh_flat_grid((size_t)sizes.strips * 2 * sizes.orders, surfaces, line), buffers.values,
+                   buffers.halfway, tables->twiddles, 2 * sizes.orders, BH_STRUCT(sizes));
     BH_POSE_LAUNCH(chain, "surface_sum", bh_flat_grid((size_t)sizes.strips * sizes.steps, surfaces, line),
                    buffers.halfway, buffers.values, tables->twiddles, sizes.steps, BH_STRUCT(sizes));
 }

@@ -20,13 +20,14 @@ typedef struct {
     cl_mem values, halfway; /* the first holds `tilted` too */
 } bh_surface_buffers;
 
-bh_surface_buffers bh_surface_buffers_create(bh_workspace *work, const bh_surface_tables *tables, int surfaces);
+bh_surface_buffers bh_surface_buffers_create(bh_workspace *work, const bh_surface_tables *tables,
+                                             int surfaces);
 
 /* For l up to the tables' at most. */
 bh_surface_sizes bh_surface_sizes_for(const bh_surface_tables *tables, int max_l, int hands);
 /* From the first `items` of the matrices to a surface for each item and hand. */
-void bh_surface_sum(bh_chain *chain, const bh_surface_tables *tables, bh_surface_sizes sizes, const bh_cross *cross,
-                    int items, bh_surface_buffers buffers);
+void bh_surface_sum(bh_chain *chain, const bh_surface_tables *tables, bh_surface_sizes sizes,
+                    const bh_cross *cross, int items, bh_surface_buffers buffers);
 
 /* Of finding one cell's peak. */
 static inline double bh_cell_operations(bh_surface_sizes sizes) {

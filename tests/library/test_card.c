@@ -125,7 +125,8 @@ START_TEST(the_exhaustive_search_finds_each_pose) {
                                 {{{0.36, 0.48, -0.8, -0.8, 0.6, 0, 0.48, 0.64, 0.6}}, {0, 0, 0}},
                                 {{{-0.6, 0, 0.8, 0, -1, 0, 0.8, 0, 0.6}}, {-1.5, 2, -2}}};
     bh_pose found[3];
-    fit_exhaustively(make_reference(&s, draw_molecules(&s, 1, &no_pose, 0), NULL), 3, draw_molecules(&s, 3, exact, 1), found);
+    fit_exhaustively(make_reference(&s, draw_molecules(&s, 1, &no_pose, 0), NULL), 3,
+                     draw_molecules(&s, 3, exact, 1), found);
     drop_reference();
     for (int i = 0; i < 3; i++)
         AT_MOST(pose_error(&s, &found[i], exact[i]), 5e-3);

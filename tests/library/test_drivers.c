@@ -36,12 +36,14 @@ static void check_both_directions(const subject *s) {
 }
 
 static void check_by_definition(const fixture *f, operation which, size_t batch) {
-    const reals input = test_items(f, operations[which].input, batch), output = test_items(f, operations[which].output, batch);
+    const reals input = test_items(f, operations[which].input, batch),
+                output = test_items(f, operations[which].output, batch);
     verdict judged;
     OK(fill_input(f, which, &input));
     OK(run_operation(f, which, 0, batch, input.data, output.data));
     OK(check_definition(f, which, &input, &output, &judged));
-    ck_assert_msg(judged.error <= judged.limit, "%s is %.2g from its definition", operations[which].name, judged.error);
+    ck_assert_msg(judged.error <= judged.limit, "%s is %.2g from its definition", operations[which].name,
+                  judged.error);
 }
 
 START_TEST(transforms) {
@@ -111,8 +113,8 @@ START_TEST(fitting_and_moving) {
     OK(bh_fit(reference, 1, volume, 0, NULL, NULL, &found));
     /* A score of the search that is NaN would only be passed over. */
     const size_t searched = (size_t)BH_CUBE_ROTATIONS * reference->schedule.zone_rotations;
-    const float *scores =
-        host_copy(bh_context_queue(test_context()), reference->refining.buffers.values, 0, searched * sizeof(float));
+    const float *scores = host_copy(bh_context_queue(test_context()), reference->refining.buffers.values, 0,
+                                    searched * sizeof(float));
     for (size_t i = 0; i < searched; i++)
         ck_assert(!isnan(scores[i]));
     drop_reference();

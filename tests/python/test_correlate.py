@@ -25,10 +25,14 @@ def test_a_symmetric_map_has_a_peak_for_each_rotation():
     own = plan.analyze(sum(blobs(24, member.apply([6, 2, 3]), member.apply([1, 5, -2])) for member in group))
     peaks = plan.correlate(own, own).peaks(7)
     assert (peaks.correlation[:6] > 0.9999).all() and peaks.correlation[6] == peaks.rival[5] < 0.9
-    assert all((Rotation.from_matrix(peaks.matrix[:6]) * member.inv()).magnitude().min() < 2e-3 for member in group)
+    assert all(
+        (Rotation.from_matrix(peaks.matrix[:6]) * member.inv()).magnitude().min() < 2e-3 for member in group
+    )
 
 
-@pytest.mark.parametrize(("options", "cause"), [({"steps": 6}, "multiple of 4"), ({"max_l": 128}, "from 1 to 127")])
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"steps": 6}, "multiple of 4"), ({"max_l": 128}, "from 1 to 127")]
+)
 def test_refusals(options, cause):
     plan = ballharm.Plan(6)
     with pytest.raises(ValueError, match=cause):

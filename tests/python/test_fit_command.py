@@ -35,7 +35,16 @@ def test_any_box_and_voxel_size(command, box, voxel):
         file.voxel_size, file.header.origin = 2, (10, 20, 30)
     (found,), said = fitted("a.mrc", "b.mrc", "--output", "out.mrc", "--preview", "out.png")
     assert is_right(found) and found["correlation"] > 0.999 and "warning" not in said
-    assert found.keys() == {"matrix", "euler", "shift", "correlation", "rival", "mirrored", "p_value", "doubtful"}
+    assert found.keys() == {
+        "matrix",
+        "euler",
+        "shift",
+        "correlation",
+        "rival",
+        "mirrored",
+        "p_value",
+        "doubtful",
+    }
     assert relative(load("out.mrc") - 100, 20 * reference) < 0.01
     with mrcfile.open("out.mrc") as file:
         assert file.header.origin.item() == (10, 20, 30) and file.voxel_size.x == pytest.approx(2)

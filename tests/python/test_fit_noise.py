@@ -52,7 +52,9 @@ def test_coloured_noise_is_estimated_or_given(plan, rng):
     for model in "auto", amplitude(np.arange(SIZE // 2 + 1)) ** 2:
         found = plan.fit(noisy, REFERENCE, **TOMOGRAM, noise=model)
         assert right(found, truth).all() and not found.doubtful.any()
-        plain = plan.fit(noisy, REFERENCE, **TOMOGRAM, noise="white", search="quick", start=found, max_angle=0)
+        plain = plan.fit(
+            noisy, REFERENCE, **TOMOGRAM, noise="white", search="quick", start=found, max_angle=0
+        )
         assert np.allclose(found.correlation, plain.correlation, atol=0.05)
 
 
@@ -87,7 +89,10 @@ def test_a_gold_bead_and_a_membrane_do_not_mislead(plan, rng):
     noisy = particles(4)[0] + weighted(gold, wedge(-60, 60, SIZE)) + noise(rng, 4, 5, 1)
     assert right(plan.fit(noisy, REFERENCE, **TOMOGRAM), truth).all()
     small, places = SHAPES["small"], np.moveaxis(np.indices((SIZE,) * 3), 0, -1) - SIZE // 2
-    heights = [places[..., 2], *(places @ q[2] + t[2] for q, t in zip(truth[0].as_matrix(), truth[1], strict=True))]
+    heights = [
+        places[..., 2],
+        *(places @ q[2] + t[2] for q, t in zip(truth[0].as_matrix(), truth[1], strict=True)),
+    ]
     slabs = 2 * np.exp(-((np.array(heights) + 6) ** 2) / 6)
     found = plan.fit(unposed(small, *truth, SIZE) + slabs[1:], drawn(small, SIZE) + slabs[0], max_shift=3)
     assert right(found, truth).all()
@@ -96,13 +101,17 @@ def test_a_gold_bead_and_a_membrane_do_not_mislead(plan, rng):
 def test_the_score_under_a_mask_and_a_wedge_is_its_definition(plan, rng):
     clean, truth = particles(2)
     noisy, measured = clean + noise(rng, 2, 4, 1), wedge(-60, 60, SIZE) * (LENGTHS < SIZE / 2)
-    mask = ndimage.gaussian_filter(1.0 * (REFERENCE > 0.1 * REFERENCE.max()), 1.5)
+    mask = ndimage.gaussian_filter(1.0 * (0.1 * REFERENCE.max() < REFERENCE), 1.5)
     found = plan.fit(noisy, REFERENCE, mask=mask, **TOMOGRAM)
     models = weighted(unposed(BEADS, Rotation.from_matrix(found.matrix), found.shift, SIZE), measured)
-    for volume, r, q, t, score in zip(noisy, models, found.matrix, found.shift, found.correlation, strict=True):
+    for volume, r, q, t, score in zip(
+        noisy, models, found.matrix, found.shift, found.correlation, strict=True
+    ):
         g = weighted(volume - ballharm.background(volume), measured)
         m = ndimage.affine_transform(mask, q, SIZE // 2 + t - q @ np.full(3, SIZE // 2))
-        assert score == pytest.approx((m * r * g).sum() / np.sqrt((m * r * r).sum() * (m * g * g).sum()), abs=0.005)
+        assert score == pytest.approx(
+            (m * r * g).sum() / np.sqrt((m * r * r).sum() * (m * g * g).sum()), abs=0.005
+        )
     assert right(found, truth).all()
 
 
@@ -149,8 +158,12 @@ def test_the_command_flags_noise_and_gives_no_advice_on_it(plan, rng):
     words = save("a.npy", volume), save("b.npy", REFERENCE), "--wedge", -60, 60, "--max-shift", 3
     done = run("fit", *words, "--json", "--search", "quick")
     found = json.loads(done.stdout)
-    assert found["doubtful"] and "is doubtful: noise alone" in done.stderr and "fits better" not in done.stderr
-    assert found["p_value"] == pytest.approx(plan.fit(volume, REFERENCE, **TOMOGRAM, search="quick").p_value, rel=0.01)
+    assert (
+        found["doubtful"] and "is doubtful: noise alone" in done.stderr and "fits better" not in done.stderr
+    )
+    assert found["p_value"] == pytest.approx(
+        plan.fit(volume, REFERENCE, **TOMOGRAM, search="quick").p_value, rel=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -177,7 +190,11 @@ def real_maps(shared):
 
 @pytest.mark.full
 @pytest.mark.usefixtures("real_maps")
-@pytest.mark.parametrize(("volume", "cases"), [("map", ["noise 100"]), ("other", ["membrane", "gold", "part"])])
+@pytest.mark.parametrize(
+    ("volume", "cases"), [("map", ["noise 100"]), ("other", ["membrane", "gold", "part"])]
+)
 def test_real_maps_in_real_noise(volume, cases):
-    said = run_python(ROOT / "tools/bench/noise.py", f"{volume}.npy", "noise.npy", *(f"--only={case}" for case in cases))
+    said = run_python(
+        ROOT / "tools/bench/noise.py", f"{volume}.npy", "noise.npy", *(f"--only={case}" for case in cases)
+    )
     assert said.count(" right; ") == len(cases)

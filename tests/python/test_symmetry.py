@@ -26,9 +26,15 @@ def plan():
 def oligomer(name, rng):
     """Beads in a random pose, with the group's rotations there and its centre."""
     group, turn = Rotation.create_group(name), Rotation.random(random_state=rng)
-    unit = Rotation.random(count := max(3, 40 // len(group)), random_state=rng).apply([1, 0, 0]) * rng.uniform(6, 14, (count, 1))
+    unit = Rotation.random(count := max(3, 40 // len(group)), random_state=rng).apply(
+        [1, 0, 0]
+    ) * rng.uniform(6, 14, (count, 1))
     centre = rng.uniform(-2.5, 2.5, 3)
-    return turn.apply(np.vstack([member.apply(unit) for member in group])) + centre, turn * group * turn.inv(), centre
+    return (
+        turn.apply(np.vstack([member.apply(unit) for member in group])) + centre,
+        turn * group * turn.inv(),
+        centre,
+    )
 
 
 def is_right(found, name, members, centre):
@@ -48,7 +54,9 @@ def test_each_group_is_named_in_noise(plan, name, count):
     for _ in range(count):
         beads, members, centre = oligomer(name, rng)
         clean = drawn(beads)
-        right += is_right(plan.symmetry(5 + clean + clean.std() * rng.standard_normal(clean.shape)), name, members, centre)
+        right += is_right(
+            plan.symmetry(5 + clean + clean.std() * rng.standard_normal(clean.shape)), name, members, centre
+        )
     assert right >= 0.9 * count
 
 
@@ -63,7 +71,9 @@ def test_as_a_card_and_in_the_other_order_of_axes(monkeypatch, rng):
     assert np.allclose(even.T, drawn(beads @ found.matrix.T + found.shift, SIZE + 1), atol=0.03)
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.full] * (name != "D7")) for name in GROUPS[1:]])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.full] * (name != "D7")) for name in GROUPS[1:]]
+)
 def test_relion_leaves_the_written_map_unchanged(name, rng):
     save("map.mrc", drawn(oligomer(name, rng)[0]), voxel=2)
     found = json.loads(run("symmetry", "map.mrc", "--output", "standard.mrc", "--json").stdout)
@@ -79,7 +89,17 @@ def test_a_near_miss_is_reported_and_can_be_imposed(plan, rng):
     found = plan.symmetry(volume)
     assert (found.group, found.near_miss, found.holds) == ("C1", "C3", True) and found.near_correlation < 0.97
     assert "nearly has C3" in run("symmetry", save("map.npy", volume)).stderr
-    said = run("symmetry", "map.npy", "--group", "c3", "--symmetrize", "--output", "even.npy", "--preview", "even.png")
+    said = run(
+        "symmetry",
+        "map.npy",
+        "--group",
+        "c3",
+        "--symmetrize",
+        "--output",
+        "even.npy",
+        "--preview",
+        "even.png",
+    )
     assert "does not have C3" in said.stderr and said.stdout.split()[:2] == ["group", "C3"]
     again = plan.symmetry(load("even.npy"))
     assert again.group == "C3" and again.in_setting and again.correlation > 0.999
@@ -89,7 +109,9 @@ def test_a_near_miss_is_reported_and_can_be_imposed(plan, rng):
 def test_real_maps(shared):
     (gal,) = (shared / "data").rglob("betaGal.mrc")
     np.save("ribosome.npy", emfile.read(shared / "data/particles/cryocat_template48.em")[1])
-    assert [json.loads(run("symmetry", path, "--json").stdout)["group"] for path in (gal, "ribosome.npy")] == ["D2", "C1"]
+    assert [
+        json.loads(run("symmetry", path, "--json").stdout)["group"] for path in (gal, "ribosome.npy")
+    ] == ["D2", "C1"]
 
 
 @pytest.mark.parametrize(
@@ -103,14 +125,23 @@ def test_real_maps(shared):
     ],
 )
 def test_refusals(words, status, cause, rng):
-    for name, values in ("flat", np.ones((8,) * 3)), ("map", rng.random((8,) * 3)), ("stack", rng.random((2, 8, 8, 8))):
+    for name, values in (
+        ("flat", np.ones((8,) * 3)),
+        ("map", rng.random((8,) * 3)),
+        ("stack", rng.random((2, 8, 8, 8))),
+    ):
         np.save(name, values)
     assert cause in run("symmetry", *words, status=status).stderr and not leftovers()
 
 
 @pytest.mark.parametrize("twist", [0, 25])
 def test_an_average_warns_of_another_setting(monkeypatch, twist):
-    beads = np.vstack([member.apply(projects.BEADS[:5] * 1.2) for member in Rotation.from_matrix(ballharm.point_group("D3"))])
+    beads = np.vstack(
+        [
+            member.apply(projects.BEADS[:5] * 1.2)
+            for member in Rotation.from_matrix(ballharm.point_group("D3"))
+        ]
+    )
     monkeypatch.setattr(projects, "BEADS", Rotation.from_euler("z", twist, degrees=True).apply(beads))
     table = projects.by_hand(4)
     starfile.write({"optics": projects.optics(), "particles": table}, "truth.star")
@@ -118,4 +149,8 @@ def test_an_average_warns_of_another_setting(monkeypatch, twist):
     fitting = "fit", "truth.star", "reference.mrc", "--output", "poses.star", "--average", "map.mrc"
     for words in fitting, ("average", "truth.star", "--output", "map.mrc"):
         said = cryo(*words, "--symmetry", "D3").stderr
-        assert ("25 degrees and 0.0 voxels from the standard setting of D3" in said) == ("will blur" in said) == bool(twist)
+        assert (
+            ("25 degrees and 0.0 voxels from the standard setting of D3" in said)
+            == ("will blur" in said)
+            == bool(twist)
+        )

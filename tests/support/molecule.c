@@ -45,8 +45,11 @@ void fit_exhaustively(bh_reference *reference, size_t batch, const void *volumes
     size_t bytes = 0;
     cl_mem template = reference->templates[BH_OF_MAP];
     ck_assert_int_eq(clGetMemObjectInfo(template, CL_MEM_SIZE, sizeof bytes, &bytes, NULL), CL_SUCCESS);
-    ck_assert_int_eq(clEnqueueWriteBuffer(reference->work.device.queue, template, CL_TRUE, 0, bytes, memset(scratch(bytes, 1), 0x3c, bytes), 0, NULL, NULL), CL_SUCCESS);
-    for (bh_band *band = reference->schedule.bands; band < reference->schedule.bands + reference->schedule.band_count; band++)
+    ck_assert_int_eq(clEnqueueWriteBuffer(reference->work.device.queue, template, CL_TRUE, 0, bytes,
+                                          memset(scratch(bytes, 1), 0x3c, bytes), 0, NULL, NULL),
+                     CL_SUCCESS);
+    for (bh_band *band = reference->schedule.bands;
+         band < reference->schedule.bands + reference->schedule.band_count; band++)
         band->round.capacity = band->round.least = BH_RANKS;
     OK(bh_fit(reference, 1, volumes, 0, NULL, &options, poses));
     const double without = poses->correlation;

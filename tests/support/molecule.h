@@ -21,6 +21,7 @@ double pose_error(const subject *s, const bh_pose *found, true_pose exact);
 bh_reference *make_reference(const subject *s, const void *volume, const bh_reference_options *options);
 void drop_reference(void);
 
-/* Fits with the exhaustive search alone. The quick one's peaks compete with its own and would hide its faults, so this
- * spoils the reference for that, and checks that the first volume then gets a worse pose from it. */
+/* Fits with the exhaustive search alone. The quick one's peaks compete with its own and would hide its
+ * faults, so this spoils the reference for that, and checks that the first volume then gets a worse pose from
+ * it. */
 void fit_exhaustively(bh_reference *reference, size_t batch, const void *volumes, bh_pose *poses);

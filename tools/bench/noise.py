@@ -32,11 +32,15 @@ class Scene:
     """Seeded poses, and what the cases are built from."""
 
     def __init__(self, molecule: NDArray[Any], subtomogram: NDArray[Any], count: int, seed: int) -> None:
-        self.molecule, self.size, self.count = molecule - ballharm.background(molecule), len(subtomogram), count
+        self.molecule, self.size, self.count = (
+            molecule - ballharm.background(molecule),
+            len(subtomogram),
+            count,
+        )
         self.rng = np.random.default_rng(seed)
         self.rotations = Rotation.random(count, random_state=self.rng)
         self.shifts = self.directions() * 3.5 * np.cbrt(self.rng.random((count, 1)))
-        self.places = np.stack(np.mgrid[(slice(-(self.size // 2), (self.size + 1) // 2),) * 3], -1)
+        self.places = np.moveaxis(np.mgrid[(slice(-(self.size // 2), (self.size + 1) // 2),) * 3], 0, -1)
         along_x, along_z = fft.fftfreq(self.size)[:, None, None], fft.rfftfreq(self.size)
         self.measured = along_z <= np.sqrt(3) * np.abs(along_x)
         self.spectrum = np.abs(fft.rfftn(subtomogram - subtomogram.mean()))
@@ -95,7 +99,10 @@ def as_a_part(scene: Scene) -> Case:
     blurred = ndimage.gaussian_filter(whole, 2)
     is_site = (blurred > 0.4 * blurred.max()) & (np.linalg.norm(scene.places, axis=-1) > scene.size / 6)
     scene.shifts = scene.rng.choice(scene.places[is_site], scene.count).astype(float)
-    parts = [posed(whole * scene.sphere(scene.size / 6, at), scene.rotations[[i]], at[None])[0] for i, at in enumerate(scene.shifts)]
+    parts = [
+        posed(whole * scene.sphere(scene.size / 6, at), scene.rotations[[i]], at[None])[0]
+        for i, at in enumerate(scene.shifts)
+    ]
     noisy = whole + whole.std() / 2 * scene.rng.standard_normal(whole.shape)
     return Case(np.array(parts), noisy, {"part": True, "max_shift": None})
 
@@ -120,11 +127,15 @@ def run(name: str, maps: list[NDArray[Any]], seed: int, **chosen: str) -> bool:
     make, count, share = CASES[name]
     scene = Scene(maps[0], maps[1], count, seed)
     volumes, reference, options = make(scene)
-    plan, options = ballharm.Plan(scene.size, dtype="float32", prepare=()), {"max_shift": 4} | options | chosen
+    plan, options = (
+        ballharm.Plan(scene.size, dtype="float32", prepare=()),
+        {"max_shift": 4} | options | chosen,
+    )
     plan.fit(volumes[0], reference, **options)
     start = time.perf_counter()
     found = plan.fit(volumes, reference, **options)
-    cost = f"{found.exhaustive.sum()} searched exhaustively; {1e3 * (time.perf_counter() - start) / count:.0f} ms each"
+    each = 1e3 * (time.perf_counter() - start) / count
+    cost = f"{found.exhaustive.sum()} searched exhaustively; {each:.0f} ms each"
     if make is noise_alone:
         below = {level: int((found.p_value < level).sum()) for level in (0.5, 0.05, 0.01, 0.001)}
         print(f"{name}: of {count}, the counts with p below each level are {below}; {cost}", flush=True)
@@ -132,14 +143,17 @@ def run(name: str, maps: list[NDArray[Any]], seed: int, **chosen: str) -> bool:
     degrees = np.degrees((Rotation.from_matrix(found.matrix) * scene.rotations.inv()).magnitude())
     right = (degrees < 8) & (np.linalg.norm(found.shift - scene.shifts, axis=1) < 1.5)
     print(
-        f"{name}: {right.sum()} of {count} right; {found.doubtful.sum()} doubtful, and {(~right & ~found.doubtful).sum()} wrong without that; {cost}",
+        f"{name}: {right.sum()} of {count} right; {found.doubtful.sum()} doubtful, "
+        f"and {(~right & ~found.doubtful).sum()} wrong without that; {cost}",
         flush=True,
     )
     return bool(right.mean() >= share)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("maps", nargs=2)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", action="append", choices=CASES)
@@ -147,5 +161,7 @@ if __name__ == "__main__":
     parser.add_argument("--search", default="auto")
     given = parser.parse_args()
     arrays = [np.load(path).astype(float) for path in given.maps]
-    results = [run(name, arrays, given.seed, noise=given.noise, search=given.search) for name in given.only or CASES]
+    results = [
+        run(name, arrays, given.seed, noise=given.noise, search=given.search) for name in given.only or CASES
+    ]
     sys.exit(not all(results))

@@ -130,7 +130,8 @@ static double error_of_expansion(trial *t) {
 /* At some rotations of the grid, against the size of its values. */
 static double error_of_correlation(trial *t) {
     const reals rotated = new_item(t, COEFFICIENTS), *partner = &t->f->partner;
-    const double step = 2 * M_PI / GRID_STEPS, norms = sqrt(inner_product(&t->in, &t->in) * inner_product(partner, partner));
+    const double step = 2 * M_PI / GRID_STEPS,
+                 norms = sqrt(inner_product(&t->in, &t->in) * inner_product(partner, partner));
     double found[GRID_STEPS] = {0}, exact[GRID_STEPS] = {0}, matrix[9];
     for (int i = 0; i < GRID_STEPS && t->status == BH_OK; i++) {
         const int j = i % (GRID_STEPS / 2), k = (5 * i + 2) % GRID_STEPS;
@@ -286,8 +287,8 @@ bh_status check_definition(const fixture *f, operation which, const reals *input
                .out = last_item(f, operations[which].output, output)};
     t.item = input->count / t.in.count - 1;
     found->error = error_of(&t, which);
-    found->limit = which >= OP_MOVE ? POSE_LIMIT
-                   : which >= OP_ALIGN ? 1e-4
+    found->limit = which >= OP_MOVE     ? POSE_LIMIT
+                   : which >= OP_ALIGN  ? 1e-4
                    : which == OP_EXPAND ? EXPANSION_LIMIT
                                         : f->options.eps;
     while (t.array_count > 0)

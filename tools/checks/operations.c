@@ -189,7 +189,7 @@ static bh_status prepare_molecule(fixture *f, operation which) {
     if (which != OP_FIT)
         f->target = new_items(f, COEFFICIENTS, 1);
     const bh_status status = which != OP_FIT
- ? bh_analyze(f->plan, 1, volume.data, f->target.data)
+                                 ? bh_analyze(f->plan, 1, volume.data, f->target.data)
                                  : bh_reference_create(f->plan, volume.data, &options, &f->reference);
     free(volume.data);
     return status;
@@ -271,9 +271,11 @@ static bh_status find_poses(const fixture *f, operation which, size_t batch, con
     bh_pose *fitted = allocate_or_exit(batch, sizeof *fitted);
     const bh_align_options for_align = {sizeof for_align, .mirror = 1};
     const bh_fit_options for_fit = {sizeof for_fit, .mirror = 1};
-    const bh_status status = which == OP_ALIGN ? bh_align(f->plan, batch, in, f->target.data, &for_align, aligned)
-                             : which == OP_FIT ? bh_fit(f->reference, batch, in, batch, weights, &for_fit, fitted)
-                             : bh_correlation_peaks(f->plan, batch, in, f->target.data, &for_align, each, aligned);
+    const bh_status status =
+        which == OP_ALIGN ? bh_align(f->plan, batch, in, f->target.data, &for_align, aligned)
+        : which == OP_FIT
+            ? bh_fit(f->reference, batch, in, batch, weights, &for_fit, fitted)
+            : bh_correlation_peaks(f->plan, batch, in, f->target.data, &for_align, each, aligned);
     reals poses = item_layout(f, POSES);
     poses.data = out;
     for (size_t i = 0; i < batch; i++) {
@@ -281,7 +283,8 @@ static bh_status find_poses(const fixture *f, operation which, size_t batch, con
             set_real(&poses, POSE_REALS * i + entry,
                      entry < 9 ? (which == OP_FIT ? fitted[i].matrix : aligned[each * i].matrix)[entry]
                                : fitted[i].shift[entry - 9]);
-        set_real(&poses, POSE_REALS * i + 12, which == OP_FIT ? fitted[i].correlation : aligned[each * i].correlation);
+        set_real(&poses, POSE_REALS * i + 12,
+                 which == OP_FIT ? fitted[i].correlation : aligned[each * i].correlation);
     }
     free(aligned);
     free(fitted);

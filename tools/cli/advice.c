@@ -14,7 +14,7 @@ enum { TRIAL_SIZE = 40 };
 #define POOR 0.5 /* a correlation */
 
 static bool advise_other_options(bh_reference *reference, const char *name, const void *volume,
-                          const bh_fit_options *options) {
+                                 const bh_fit_options *options) {
     bh_advice found = {sizeof found};
     (void)bh_fit_advice(reference, 1, volume, 0, NULL, options, &found);
     if (found.invert)
@@ -29,14 +29,19 @@ static bool advise_other_options(bh_reference *reference, const char *name, cons
 }
 
 /* The costly trials are for the first poor volume, and each other kind of remark comes once too. */
-void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_options *options, double max_shift) {
+void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_options *options,
+                   double max_shift) {
     static bool advised, of_chance, of_limit, of_rival, of_mate, of_noise;
     const bh_pose *pose = one->pose;
-    if (reference && pose->correlation < BH_GOOD_FIT && first_time(&advised) && advise_other_options(reference, one->name, one->volume, options)) {
+    if (reference && pose->correlation < BH_GOOD_FIT && first_time(&advised) &&
+        advise_other_options(reference, one->name, one->volume, options)) {
         of_chance = of_limit = of_rival = of_mate = of_noise = true;
     } else if (one->confidence->p_value > BH_SIGNIFICANT) {
         if (first_time(&of_chance))
-            console_say(WARNING, "the pose of %s is doubtful: noise alone scores as well with a chance of %.2g; check --wedge, --max-shift and --mask", one->name, one->confidence->p_value);
+            console_say(WARNING,
+                        "the pose of %s is doubtful: noise alone scores as well with a chance of %.2g; check "
+                        "--wedge, --max-shift and --mask",
+                        one->name, one->confidence->p_value);
     } else if (pose->at_limit) {
         if (first_time(&of_limit))
             console_say(WARNING,
@@ -45,15 +50,17 @@ void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_opti
                         one->name, max_shift);
     } else if (one->confidence->doubtful) {
         if (first_time(&of_rival))
-            console_say(WARNING, "the pose of %s is doubtful: another pose fits it about as well%s", one->name, reference ? "" : "; --placements lists several");
+            console_say(WARNING, "the pose of %s is doubtful: another pose fits it about as well%s",
+                        one->name, reference ? "" : "; --placements lists several");
     } else if (!bh_is_clearly_better(pose->correlation, pose->rival) && pose->correlation >= POOR) {
         if (first_time(&of_mate))
             console_say(NOTICE, "another pose fits %s about as well: the map may be symmetric", one->name);
     } else if (pose->correlation < POOR && first_time(&of_noise)) {
-        console_say(NOTICE,
-                    "the correlation of %s is low, though its pose is significant: it "
-                    "is probably noisy, or holds other things too; --resolution, --wedge, --mask and --part may help",
-                    one->name);
+        console_say(
+            NOTICE,
+            "the correlation of %s is low, though its pose is significant: it "
+            "is probably noisy, or holds other things too; --resolution, --wedge, --mask and --part may help",
+            one->name);
     }
 }
 

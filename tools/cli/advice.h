@@ -12,9 +12,11 @@ typedef struct {
     const bh_confidence *confidence;
 } fitted;
 
-/* Says what is amiss with a pose, if anything. The reference is NULL for a part, which gets no other trials. */
-void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_options *options, double max_shift);
+/* Says what is amiss with a pose, if anything. The reference is NULL for a part, which gets no other trials.
+ */
+void remark_on_fit(const fitted *one, bh_reference *reference, const bh_fit_options *options,
+                   double max_shift);
 
-/* Gives a warning, and true, if a shift or the other contrast would fit these coefficients clearly better than a rotation
- * alone. */
+/* Gives a warning, and true, if a shift or the other contrast would fit these coefficients clearly better
+ * than a rotation alone. */
 bool advise_a_fit(const job *j, const char *name, const void *moving, const void *reference);

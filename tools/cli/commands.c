@@ -27,11 +27,19 @@ const option_spec option_specs[OPTION_COUNT] = {
                       "The tilts that MOVING was measured at: degrees about Y, with the beam along Z at 0.",
                       -90, 90},
     [OPTION_REFERENCE_WEDGE] = {"reference-wedge", PAIR, "LOW HIGH", "The same for REFERENCE.", -90, 90},
-    [OPTION_NOISE] = {"noise", CHOICE, "auto|white", "Weight frequencies by the noise that each map has (the default), or all alike."},
-    [OPTION_SEARCH] = {"search", CHOICE, "auto|quick|exhaustive", "The default is the quick search, and the exhaustive one where that leaves doubt."},
-    [OPTION_PART] = {"part", FLAG, "", "MOVING is a part of REFERENCE, such as a subunit. A mask is then round the part, and --max-shift (default half the box) limits its centre."},
-    [OPTION_PLACEMENTS] = {"placements", WHOLE, "K", "Give the K best places of a part. --output is then a stack.", 1, BH_MAX_PLACEMENTS},
-    [OPTION_GROUP] = {"group", TEXT, "GROUP", "Find the pose of this point group, such as C3, in place of the largest that the map has."},
+    [OPTION_NOISE] = {"noise", CHOICE, "auto|white",
+                      "Weight frequencies by the noise that each map has (the default), or all alike."},
+    [OPTION_SEARCH] = {"search", CHOICE, "auto|quick|exhaustive",
+                       "The default is the quick search, and the exhaustive one where that leaves doubt."},
+    [OPTION_PART] = {"part", FLAG, "",
+                     "MOVING is a part of REFERENCE, such as a subunit. A mask is then round the part, and "
+                     "--max-shift (default half the box) limits its centre."},
+    [OPTION_PLACEMENTS] = {"placements", WHOLE, "K",
+                           "Give the K best places of a part. --output is then a stack.", 1,
+                           BH_MAX_PLACEMENTS},
+    [OPTION_GROUP] =
+        {"group", TEXT, "GROUP",
+         "Find the pose of this point group, such as C3, in place of the largest that the map has."},
     [OPTION_SYMMETRIZE] = {"symmetrize", FLAG, "", "Average the output over the point group."},
     [OPTION_OUTPUT] = {"output", TEXT, "MAP",
                        "Write the whole map, moved by the pose. It gets the box and place of any REFERENCE."},
@@ -137,16 +145,19 @@ const command_spec command_specs[] = {
      "resample map.mrc binned.mrc --new-voxel-size 3", run_resample},
     {"fit", "MOVING REFERENCE", 2,
      WITH(MAX_SHIFT) | WITH(RESOLUTION) | WITH(MASK) | WITH(MIRROR) | WITH(INVERT) | WITH(WEDGE) |
-         WITH(REFERENCE_WEDGE) | WITH(NOISE) | WITH(SEARCH) | WITH(PART) | WITH(PLACEMENTS) | WITH(OUTPUT) | WITH(JSON) | WITH(PREVIEW) | WITH(VOXEL_SIZE) | WITH(AXES) |
-         WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT) | ON_DEVICE,
+         WITH(REFERENCE_WEDGE) | WITH(NOISE) | WITH(SEARCH) | WITH(PART) | WITH(PLACEMENTS) | WITH(OUTPUT) |
+         WITH(JSON) | WITH(PREVIEW) | WITH(VOXEL_SIZE) | WITH(AXES) | WITH(PRECISION) | WITH(MEMORY_LIMIT) |
+         WITH(BUFFER_LIMIT) | ON_DEVICE,
      0, "Find the rotation and shift that take one map onto another",
      "The two may differ in box, voxel size and background, and MOVING may be a stack. Prints the matrix, "
      "the angles and shift for rotate, the correlation, that of the best rival pose, and a p-value.",
      "fit particle.mrc reference.mrc --wedge -60 60 --output fitted.mrc", run_fit},
     {"symmetry", "MAP", 1,
-     WITH(GROUP) | WITH(OUTPUT) | WITH(SYMMETRIZE) | WITH(JSON) | WITH(PREVIEW) | WITH(VOXEL_SIZE) | WITH(AXES) | WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT) | ON_DEVICE,
+     WITH(GROUP) | WITH(OUTPUT) | WITH(SYMMETRIZE) | WITH(JSON) | WITH(PREVIEW) | WITH(VOXEL_SIZE) |
+         WITH(AXES) | WITH(PRECISION) | WITH(MEMORY_LIMIT) | WITH(BUFFER_LIMIT) | ON_DEVICE,
      0, "Find a map's point group",
-     "Prints the group (Cn, Dn, T, O or I), its centre, and the pose that takes the map to RELION's standard setting.",
+     "Prints the group (Cn, Dn, T, O or I), its centre, and the pose that takes the map to RELION's standard "
+     "setting.",
      "symmetry map.mrc --output standard.mrc --symmetrize", run_symmetry},
     {"align", "MOVING REFERENCE", 2, ON_FILES | WITH(BACKGROUND) | WITH(OUTPUT) | WITH(JSON) | WITH(MIRROR),
      0, "Find the rotation that takes one map onto another",

@@ -17,7 +17,8 @@ bool open_real_map(const settings *chosen, const char *path, const char *role, i
     if (input_is_complex(file))
         return FAIL("%s is complex, and %s takes real maps", path, chosen->command->name);
     if (file->place.batch > 1 && role)
-        return FAIL("%s is a stack of %" PRIu64 " volumes, and the %s must be one", path, file->place.batch, role);
+        return FAIL("%s is a stack of %" PRIu64 " volumes, and the %s must be one", path, file->place.batch,
+                    role);
     warn_of_images(file);
     return placement_check_grid(&file->place, path);
 }
@@ -42,8 +43,7 @@ bh_map cube_at(const map_cube *c, const reals *cubes, size_t item) {
     return placement_packed(&c->cube, &one);
 }
 
-bool cube_read(const map_cube *c, input *file, uint64_t item, bh_map cube, double *level,
-                      bool *is_finite) {
+bool cube_read(const map_cube *c, input *file, uint64_t item, bh_map cube, double *level, bool *is_finite) {
     const int *box = file->place.box, size = c->cube.box[0];
     const double scale[3] = {cube_scale(c, file, 0), cube_scale(c, file, 1), cube_scale(c, file, 2)};
     const bool as_it_is =

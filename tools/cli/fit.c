@@ -57,7 +57,11 @@ static bool choose_cube(fitting *f) {
         return FAIL("with the voxels of %s, %s would be %.0f across, and the limit is %d: check the voxel "
                     "sizes, or crop it with `ballharm resample`",
                     f->fixed.path, f->moving.path, side, BH_MAX_SIZE);
-    f->capacity = f->is_part ? 1 : (size_t)fmax(fmin(fmin((1 << 24) / pow(side, 3), MOST_AT_ONCE), (double)f->moving.place.batch), 1);
+    f->capacity =
+        f->is_part
+            ? 1
+            : (size_t)fmax(fmin(fmin((1 << 24) / pow(side, 3), MOST_AT_ONCE), (double)f->moving.place.batch),
+                           1);
     cube_choose(&f->c, f->chosen, (int)side, f->capacity == 1);
     return true;
 }
@@ -121,18 +125,18 @@ static bool prepare_reference(fitting *f) {
     bool ok = !f->is_part || engine_volumes(&f->c.e, 1, &f->whole);
     bh_map map = cube_at(&f->c, f->is_part ? &f->whole : &f->cubes, 0);
     ok = ok && cube_read(&f->c, &f->fixed, 0, map, level, NULL) &&
-              (!f->mask.path || (engine_volumes(&f->c.e, 1, &f->mask_values) &&
-                                 cube_read(&f->c, &f->mask, 0, cube_at(&f->c, &f->mask_values, 0), NULL, NULL)));
+         (!f->mask.path || (engine_volumes(&f->c.e, 1, &f->mask_values) &&
+                            cube_read(&f->c, &f->mask, 0, cube_at(&f->c, &f->mask_values, 0), NULL, NULL)));
     f->limits.mask = f->mask_values.data;
     if (ok && !f->is_part) {
         console_phase("preparing the reference (a new device first compiles its kernels)");
         ok = bh_reference_create(f->c.e.plan, map.values, &f->limits, &f->reference) == BH_OK ||
-                FAIL("cannot fit to %s: %s", f->fixed.path, bh_last_error());
+             FAIL("cannot fit to %s: %s", f->fixed.path, bh_last_error());
         free(f->mask_values.data);
         f->limits.mask = f->mask_values.data = NULL;
     }
-    return ok && (!f->picture_out.file ||
-                  (cube_cut(&f->c, &map, level, f->fixed.path) && preview_map(f, PREVIEW_INPUT, &map, level)));
+    return ok && (!f->picture_out.file || (cube_cut(&f->c, &map, level, f->fixed.path) &&
+                                           preview_map(f, PREVIEW_INPUT, &map, level)));
 }
 
 /* ---- The chunks ---- */
@@ -146,9 +150,11 @@ static bool report(fitting *f, size_t i, size_t rank) {
         return FAIL("there is nothing to fit: %s is zero or constant", name.text);
     if (!f->is_finite[i])
         pose->correlation = confidence->p_value = NAN;
-    print_pose(f->chosen, &(pose_report){pose, confidence, f->moving.place.stacked, f->first + i, given(f->chosen, OPTION_PLACEMENTS) ? rank + 1 : 0, f->c.voxel});
+    print_pose(f->chosen, &(pose_report){pose, confidence, f->moving.place.stacked, f->first + i,
+                                         given(f->chosen, OPTION_PLACEMENTS) ? rank + 1 : 0, f->c.voxel});
     if (isnormal(pose->correlation))
-        remark_on_fit(&(fitted){name.text, cube_at(&f->c, &f->cubes, i).values, pose, confidence}, f->reference, &f->options, f->limits.max_shift);
+        remark_on_fit(&(fitted){name.text, cube_at(&f->c, &f->cubes, i).values, pose, confidence},
+                      f->reference, &f->options, f->limits.max_shift);
     else if (f->is_finite[i] && rank == 0)
         console_say(WARNING, "%s is zero or constant, so it has no pose", name.text);
     return true;
@@ -183,7 +189,8 @@ static bool deliver(fitting *f, size_t rank) {
     }
     console_phase("moving volume %" PRIu64 " of %" PRIu64, f->first + 1, f->moving.place.batch);
     bool ok = count == 0 ||
-              succeeded(bh_move(f->c.e.plan, count, f->cubes.data, cube_at(&f->c, &f->cubes, f->is_part).values, count, *matrices, *shifts));
+              succeeded(bh_move(f->c.e.plan, count, f->cubes.data,
+                                cube_at(&f->c, &f->cubes, f->is_part).values, count, *matrices, *shifts));
     for (size_t i = 0; ok && i < count; i++) {
         bh_map map = cube_at(&f->c, &f->cubes, i + f->is_part);
         ok = cube_cut(&f->c, &map, f->levels[i], name_item(&f->moving, f->first + i).text) &&
@@ -201,7 +208,8 @@ static bool fit_chunk(fitting *f) {
     console_phase("fitting volume %" PRIu64 " of %" PRIu64, f->first + 1, f->moving.place.batch);
     if (!f->is_part)
         return succeeded(bh_fit(f->reference, f->count, f->cubes.data, 0, NULL, &f->options, f->poses));
-    return bh_fit_part(f->c.e.plan, f->cubes.data, NULL, f->whole.data, &f->limits, &f->options, f->placements, f->poses) == BH_OK ||
+    return bh_fit_part(f->c.e.plan, f->cubes.data, NULL, f->whole.data, &f->limits, &f->options,
+                       f->placements, f->poses) == BH_OK ||
            FAIL("cannot fit to %s: %s", f->fixed.path, bh_last_error());
 }
 
@@ -226,23 +234,27 @@ static bool open_files(fitting *f) {
         (path && !open_output(path, false, &f->out)) || !open_picture(chosen, &f->picture_out) ||
         !open_real_map(chosen, chosen->operands[0], NULL, &f->moving) ||
         !open_real_map(chosen, chosen->operands[1], "reference", &f->fixed) ||
-        !placement_check(&f->fixed.place, f->fixed.path) || (mask && !open_real_map(chosen, mask, "mask", &f->mask)))
+        !placement_check(&f->fixed.place, f->fixed.path) ||
+        (mask && !open_real_map(chosen, mask, "mask", &f->mask)))
         return false;
     notice_of_pair(chosen, &f->moving, &f->fixed);
     return choose_cube(f) && (!path || start_volumes(chosen, &f->out, &f->c.place, &f->writer));
 }
 
 bool run_fit(const settings *chosen) {
-    fitting f = {chosen, .limits = bh_default_reference_options(), .options = bh_default_fit_options(), .placements = (size_t)number_or(chosen, OPTION_PLACEMENTS, 1), .is_part = given(chosen, OPTION_PART) || given(chosen, OPTION_PLACEMENTS)};
+    fitting f = {chosen, .limits = bh_default_reference_options(), .options = bh_default_fit_options(),
+                 .placements = (size_t)number_or(chosen, OPTION_PLACEMENTS, 1),
+                 .is_part = given(chosen, OPTION_PART) || given(chosen, OPTION_PLACEMENTS)};
     const bool ok = open_files(&f) && choose_limits(&f) && engine_connect(&f.c.e, chosen) &&
                     engine_check(&f.c.e) && engine_plan(&f.c.e) &&
                     succeeded(bh_reference_check(f.c.e.plan, &f.limits)) &&
-                    engine_volumes(&f.c.e, f.capacity + f.is_part, &f.cubes) && prepare_reference(&f) && fit_chunks(&f) &&
-                    (!f.out.file || volume_writer_finish(&f.writer)) &&
+                    engine_volumes(&f.c.e, f.capacity + f.is_part, &f.cubes) && prepare_reference(&f) &&
+                    fit_chunks(&f) && (!f.out.file || volume_writer_finish(&f.writer)) &&
                     commit_outputs(&f.out, &f.picture, &f.picture_out);
     if (ok)
-        console_say(NOTICE, "fitted %" PRIu64 " volume%s in a cube of %d, in %.2f s on %s", f.moving.place.batch,
-                    f.moving.place.batch == 1 ? "" : "s", f.c.cube.box[0], console_clock(), f.c.e.device.name);
+        console_say(NOTICE, "fitted %" PRIu64 " volume%s in a cube of %d, in %.2f s on %s",
+                    f.moving.place.batch, f.moving.place.batch == 1 ? "" : "s", f.c.cube.box[0],
+                    console_clock(), f.c.e.device.name);
     bh_reference_destroy(f.reference);
     cube_close(&f.c);
     preview_close(&f.picture);

@@ -67,13 +67,16 @@ static void add_rotation(record *r, const double matrix[9], const double euler[3
     for (int i = 0; i < 9; i++)
         m[i] = tidy(matrix[i], r->as_json ? 1e-9 : 1e-6);
     if (r->as_json)
-        add(r, "matrix", "[[%.9f, %.9f, %.9f], [%.9f, %.9f, %.9f], [%.9f, %.9f, %.9f]]", m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8]);
+        add(r, "matrix", "[[%.9f, %.9f, %.9f], [%.9f, %.9f, %.9f], [%.9f, %.9f, %.9f]]", m[0], m[1], m[2],
+            m[3], m[4], m[5], m[6], m[7], m[8]);
     for (const double *row = m; row < m + 9 && !r->as_json; row += 3)
         add(r, row == m ? "matrix" : "", "% .6f % .6f % .6f", row[0], row[1], row[2]);
-    /* Near beta = 0 or 180 only the sum or difference of the others matters, and it reads best as one angle. */
+    /* Near beta = 0 or 180 only the sum or difference of the others matters, and it reads best as one angle.
+     */
     const double *e = euler, near = 1e-5;
     const int pole = e[1] < near ? 1 : e[1] > M_PI - near ? -1 : 0;
-    add_triple(r, "euler", (double[3]){remainder(e[0] + pole * e[2], 2 * M_PI), e[1], pole ? 0 : e[2]}, 180 / M_PI, mirrored ? " after --mirror" : "");
+    add_triple(r, "euler", (double[3]){remainder(e[0] + pole * e[2], 2 * M_PI), e[1], pole ? 0 : e[2]},
+               180 / M_PI, mirrored ? " after --mirror" : "");
 }
 
 void print_pose(const settings *chosen, const pose_report *report) {

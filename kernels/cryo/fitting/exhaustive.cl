@@ -7,8 +7,8 @@
  *   best    [hand][score, shift] surfaces, where a shift is numbered [s][t]
  */
 
-/* D is itself a correlation, of the squares of the weights and of the reference. `cross` begins with its mean,
- * and less than `least` of that is ringing. Jobs: strips. */
+/* D is itself a correlation, of the squares of the weights and of the reference. `cross` begins with its
+ * mean, and less than `least` of that is ringing. Jobs: strips. */
 KERNEL void exhaustive_begin(bh_jobs jobs, __global const lane *norms, __global const real *cross, real least,
                              bh_surface_sizes sizes, __global lane *scales, __global lane *best) {
     const int strip = FLAT_JOB, strips = surface_reals(sizes) / WIDTH;
@@ -48,9 +48,12 @@ KERNEL void exhaustive_peaks(bh_jobs jobs, __global const real *best, bh_surface
         const int shift = (int)best[surface_reals(sizes) + grid_index(at, sizes)];
         const real4 back = rotation_at(at, sizes);
         const pose own = (pose)(reversed(back),
-                                hand * applied(back, OFFSET(shifts[shift % copies])) + OFFSET(shifts[copies + shift / copies]), hand);
-        const bool is_allowed = asked.least_cosine < 0 || (hand == HAND(starts[0]) &&
-                                fabs(dot(ROTATION(own), ROTATION(starts[0]))) >= asked.least_cosine);
+                                hand * applied(back, OFFSET(shifts[shift % copies])) +
+                                    OFFSET(shifts[copies + shift / copies]),
+                                hand);
+        const bool is_allowed =
+            asked.least_cosine < 0 ||
+            (hand == HAND(starts[0]) && fabs(dot(ROTATION(own), ROTATION(starts[0]))) >= asked.least_cosine);
         poses[JOB_Y * BH_CELLS + cell] = confined(own, ROTATION(starts[0]), asked.pose);
         values[JOB_Y * BH_CELLS + cell] = is_allowed && !isnan(height) ? height : -INFINITY;
     }

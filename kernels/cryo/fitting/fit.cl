@@ -3,10 +3,11 @@
  *   score = N / sqrt(D inside P share),   N = sum Re conj(G) W u T exp(2 pi i k . s / size),
  *                                         D = sum W^2 v |T|^2,   P = sum u^2 / v |G|^2
  *
- * G and W are the moving map's spectrum and weights at k, each times its gain in the noise model. T is the masked reference's spectrum at Q k, and
- * (v, u) its coverage there, or 1. `share` is the part of the moving map's squares that lies under the mask:
- * the same N, for the spectra of those squares and of the mask, over their total. `inside` is the part of the
- * reference's squares that the pose leaves in the box, in the last band for a compact reference, and else 1.
+ * G and W are the moving map's spectrum and weights at k, each times its gain in the noise model. T is the
+ * masked reference's spectrum at Q k, and (v, u) its coverage there, or 1. `share` is the part of the moving
+ * map's squares that lies under the mask: the same N, for the spectra of those squares and of the mask, over
+ * their total. `inside` is the part of the reference's squares that the pose leaves in the box, in the last
+ * band for a compact reference, and else 1.
  *
  * Two wedges may share few frequencies, which then agree by chance. So where the overlap, the mean of v over
  * what the moving map has measured, is below `least_overlap`, the score falls in proportion.

@@ -1,4 +1,5 @@
-/* The model M(k) = W u T exp(2 pi i k . s / size) of a moving map's spectrum at a pose, in the terms of fit.cl.
+/* The model M(k) = W u T exp(2 pi i k . s / size) of a moving map's spectrum at a pose, in the terms of
+ * fit.cl.
  *
  *   poses     [item][rank], where a hand of 0 means none
  *   points    as in spectra.cl, shell after shell
@@ -32,8 +33,8 @@ INLINE pair model_at(pose own, const lane frequency[3], pair *covered, pair *slo
 
 /* With no `ranks` only the moving map is summed. Jobs: (share, rank, item). */
 KERNEL void fit_shell_terms(bh_jobs jobs, __global const real *spectra, WEIGHT_ARGUMENTS,
-                            __global const real *points, __global const int2 *shares, __global const pose *poses,
-                            int ranks, MODEL_ARGUMENTS, __global lane *partials) {
+                            __global const real *points, __global const int2 *shares,
+                            __global const pose *poses, int ranks, MODEL_ARGUMENTS, __global lane *partials) {
     DECLARE_ASIDE(lane, sum, BH_SHELL_SUMS);
     if (JOB_X >= jobs.x)
         return;
@@ -44,7 +45,8 @@ KERNEL void fit_shell_terms(bh_jobs jobs, __global const real *spectra, WEIGHT_A
     _Pragma("nounroll") for (int at = shares[JOB_X].x; at < end; at += WIDTH) {
         places measured[3];
         _Pragma("nounroll") EACH_LANE (i) {
-            const int3 k = convert_int3((real3)(points[at + i], points[sizes.count + at + i], points[2 * sizes.count + at + i]));
+            const int3 k = convert_int3(
+                (real3)(points[at + i], points[sizes.count + at + i], points[2 * sizes.count + at + i]));
             const real3 value = measured_at(spectra, k, JOB_Z, layout, weights, wedge);
             measured[0].at[i / ITEMS] = value.x;
             measured[1].at[i / ITEMS] = value.y;
@@ -69,7 +71,8 @@ KERNEL void fit_shell_terms(bh_jobs jobs, __global const real *spectra, WEIGHT_A
                 continue;
             sum[BH_SHELL_CROSS][WORKER] += times * real_dot(g, model);
             sum[BH_SHELL_MODEL][WORKER] += times * real_dot(model, model);
-            sum[BH_SHELL_VARIANCE][WORKER] += times * (BH_VARIANCE_UNIT * real_dot(g, g)) * real_dot(model, model);
+            sum[BH_SHELL_VARIANCE][WORKER] +=
+                times * (BH_VARIANCE_UNIT * real_dot(g, g)) * real_dot(model, model);
             sum[BH_SHELL_LIKENESS][WORKER] += times * real_dot(best, model);
             UNROLLED (i, 3)
                 UNROLLED (j, 3)
@@ -79,7 +82,8 @@ KERNEL void fit_shell_terms(bh_jobs jobs, __global const real *spectra, WEIGHT_A
         }
     }
     UNROLLED (i, BH_SHELL_SUMS)
-        STRIP(partials, (((size_t)JOB_Z * jobs.y + JOB_Y) * jobs.x + JOB_X) * BH_SHELL_SUMS + i) = sum[i][WORKER];
+        STRIP(partials, (((size_t)JOB_Z * jobs.y + JOB_Y) * jobs.x + JOB_X) * BH_SHELL_SUMS + i) =
+            sum[i][WORKER];
 }
 
 /* `first_shares` has each shell's, and then their count. Jobs: (shell, rank and item). */
@@ -91,15 +95,14 @@ KERNEL void fit_shell_sums(bh_jobs jobs, __global const real *partials, __global
     _Pragma("nounroll") EACH_UP_TO (i, BH_SHELL_SUMS) {
         real sum = 0;
         _Pragma("nounroll") for (int share = first_shares[JOB_X]; share < first_shares[JOB_X + 1]; share++)
-            UNROLLED (place, WIDTH)
-                sum += partials[(share * BH_SHELL_SUMS + i) * WIDTH + place];
+            UNROLLED (place, WIDTH) sum += partials[(share * BH_SHELL_SUMS + i) * WIDTH + place];
         sums[(JOB_Y * jobs.x + JOB_X) * BH_SHELL_SUMS + i] = sum;
     }
 }
 
 /* M as a spectrum up to a squared length of `sizes.used`, or if `squares`, v |T|^2. Jobs: (b, a, item). */
-KERNEL void fit_model(bh_jobs jobs, __global const pose *poses, int first_pose, WEIGHT_ARGUMENTS, MODEL_ARGUMENTS,
-                      int squares, __global real *spectra) {
+KERNEL void fit_model(bh_jobs jobs, __global const pose *poses, int first_pose, WEIGHT_ARGUMENTS,
+                      MODEL_ARGUMENTS, int squares, __global real *spectra) {
     if (JOB_X >= jobs.x)
         return;
     const pose own = poses[first_pose + JOB_Z];
@@ -116,8 +119,10 @@ KERNEL void fit_model(bh_jobs jobs, __global const pose *poses, int first_pose, 
                             : (pair){covered.im * value.re, covered.im * value.im};
         }
         const int3 k = (int3)(a, b, first);
-        store_lane(weight.whole != 0 ? weight.whole * value.re : (lane)0, spectra + spectrum_index(layout, JOB_Z, 0, k), ITEM);
-        store_lane(weight.whole != 0 ? weight.whole * value.im : (lane)0, spectra + spectrum_index(layout, JOB_Z, 1, k), ITEM);
+        store_lane(weight.whole != 0 ? weight.whole * value.re : (lane)0,
+                   spectra + spectrum_index(layout, JOB_Z, 0, k), ITEM);
+        store_lane(weight.whole != 0 ? weight.whole * value.im : (lane)0,
+                   spectra + spectrum_index(layout, JOB_Z, 1, k), ITEM);
     }
 }
 

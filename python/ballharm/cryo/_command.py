@@ -73,8 +73,18 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, default=1, metavar="COUNT", help="fit, average each half and fit again")
     add("--invert", action="store_true", help="the particles have the opposite contrast to the reference")
     add("--mirror", action="store_true", help="try each particle's mirror image too")
-    add("--noise", choices=NOISES, default="auto", help="weight frequencies by each particle's noise (the default), or all alike")
-    add("--search", choices=SEARCHES, default="auto", help="the default is exhaustive where quick leaves doubt")
+    add(
+        "--noise",
+        choices=NOISES,
+        default="auto",
+        help="weight frequencies by each particle's noise (the default), or all alike",
+    )
+    add(
+        "--search",
+        choices=SEARCHES,
+        default="auto",
+        help="the default is exhaustive where quick leaves doubt",
+    )
     add("--reference-wedge", **_WEDGE, help="the reference's own range of tilts")
     add("--reference-voxel-size", **_ANGSTROM, help="in place of its header's")
     _add_options_of_subtomograms(parser)

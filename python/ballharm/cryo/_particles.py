@@ -19,7 +19,9 @@ from ._star import Star
 FLAGS = ("ok", "doubtful", "at_limit", "unreadable", "empty", "not_finite")
 OK, DOUBTFUL, AT_LIMIT, UNREADABLE, EMPTY, NOT_FINITE = range(len(FLAGS))
 """Particles with the flags up to AT_LIMIT have a pose, and count in averages."""
-FITTED = np.dtype([("matrix", "f8", (3, 3)), ("shift", "f8", 3), ("correlation", "f8"), ("p_value", "f8"), ("flag", "i4")])
+FITTED = np.dtype(
+    [("matrix", "f8", (3, 3)), ("shift", "f8", 3), ("correlation", "f8"), ("p_value", "f8"), ("flag", "i4")]
+)
 
 _LEAST_P_VALUE = 1e-30  # which a reader in single precision still takes
 _IN_PIXELS = ("rlnOriginX", "rlnOriginY", "rlnOriginZ")

@@ -124,8 +124,8 @@ def fit(
     ``second_half`` is the map for half-set 2, and ``mask`` a map of how much each voxel counts.
     ``resolution``, ``voxel_size`` and ``reference_voxel_size`` are in angstroms, and ``max_shift`` in voxels.
     ``max_angle``, from the file's angles, is in degrees, unlike ``Plan.fit``'s. ``reference_wedge``,
-    ``mirror``, ``invert``, ``noise`` and ``search`` are as there. Each of the further ``iterations`` fits each
-    half-set to its own average, and ``average`` names a file for the last.
+    ``mirror``, ``invert``, ``noise`` and ``search`` are as there. Each of the further ``iterations`` fits
+    each half-set to its own average, and ``average`` names a file for the last.
 
     ``wedge``, ``symmetry``, ``project``, ``device``, ``scheduler``, ``progress`` and ``poll`` are as in the
     function ``average``.
@@ -164,12 +164,16 @@ def fit(
             "both halves start from one map, so trust the FSC only beyond its resolution, or --resolution"
         )
     soft = _references.read_mask(Path(mask), references[0]) if mask else None
-    asked = Search(references, soft, resolution, max_shift, max_angle, reference_wedge, mirror, invert, noise, search)
+    asked = Search(
+        references, soft, resolution, max_shift, max_angle, reference_wedge, mirror, invert, noise, search
+    )
     job = named(listed, Job("", device, wedge, asked, grid if averaged else None, group), iterations)
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:
         if _setting.can_check(symmetry, grid.size):
-            _check_setting(str(reference), references[0].on_grid(grid.size, grid.voxel), symmetry, job, runner)
+            _check_setting(
+                str(reference), references[0].on_grid(grid.size, grid.voxel), symmetry, job, runner
+            )
         state = run_rounds(listed, job, iterations, runner, checkpoint, progress)
     result = _finish(state, job.grid, maps)
     if mirrored := int((np.linalg.det(result.matrix) < 0).sum()):
@@ -211,7 +215,9 @@ def average(
     checkpoint = Checkpoint(Path(output), job.name)
     with Runner(scheduler, poll) as runner:
         if _setting.can_check(symmetry, grid.size):
-            _check_setting("the particles' average", sample_average(listed, job, runner), symmetry, job, runner)
+            _check_setting(
+                "the particles' average", sample_average(listed, job, runner), symmetry, job, runner
+            )
         result = _finish(run_rounds(listed, job, 1, runner, checkpoint, progress), job.grid, Path(output))
     checkpoint.path.unlink(missing_ok=True)
     return result

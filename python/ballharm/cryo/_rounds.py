@@ -100,7 +100,9 @@ def sample_average(particles: Particles, job: Job, runner: Runner) -> NDArray[An
     """Of chunks spread over the list, with no symmetry."""
     assert job.grid
     chunk_rows, total = _chunk_rows(particles), Average(job.grid.size)
-    chunks = (_chunk(particles, rows, particles.poses) for rows in chunk_rows[:: -(-len(particles) // _SAMPLE)])
+    chunks = (
+        _chunk(particles, rows, particles.poses) for rows in chunk_rows[:: -(-len(particles) // _SAMPLE)]
+    )
     for _, sums in runner.map(work, dataclasses.replace(job, symmetry=np.eye(3)[None]), chunks):
         total += sums
     return total.map() if total.sums[..., 2].any() else np.zeros((job.grid.size,) * 3)

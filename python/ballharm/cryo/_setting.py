@@ -25,13 +25,17 @@ def misfit(plan: Plan, volume: NDArray[Any], symmetry: str) -> str | None:
         return None
     found = plan.symmetry(volume, symmetry)
     if not found.holds and not found.near_miss:
-        return f"does not have {found.group} in any setting, so that symmetry will blur the map: `ballharm symmetry` names the group"
+        return (
+            f"does not have {found.group} in any setting, so that symmetry will blur the map: "
+            "`ballharm symmetry` names the group"
+        )
     if found.in_setting:
         return None
     degrees = np.degrees(np.arccos(np.clip((np.trace(found.matrix) - 1) / 2, -1, 1)))
     return (
-        f"is {degrees:.0f} degrees and {np.linalg.norm(found.shift):.1f} voxels from the standard setting of {found.group}, so that "
-        f"symmetry will blur the map: fit to what `ballharm symmetry --group {found.group} --output` makes of the reference"
+        f"is {degrees:.0f} degrees and {np.linalg.norm(found.shift):.1f} voxels from the standard setting "
+        f"of {found.group}, so that symmetry will blur the map: fit to what "
+        f"`ballharm symmetry --group {found.group} --output` makes of the reference"
     )
 
 

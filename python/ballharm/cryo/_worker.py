@@ -161,7 +161,15 @@ def doubts(job: Job, chunk: Chunk) -> list[str]:
     assert job.search
     plan, (volumes, ctfs, _) = plan_for(chunk.grid.size, job.device), _read(chunk)
     asked, reference = job.search, _reference(plan, job.name, job.search, chunk)
-    advice = plan._advice(volumes, reference, _weights(job, chunk, ctfs), asked.noise, asked.search, mirror=asked.mirror, invert=asked.invert)
+    advice = plan._advice(
+        volumes,
+        reference,
+        _weights(job, chunk, ctfs),
+        asked.noise,
+        asked.search,
+        mirror=asked.mirror,
+        invert=asked.invert,
+    )
     causes = {
         f"the opposite contrast: {'drop' if asked.invert else 'try'} --invert": advice.invert,
         "the other hand: mirror the reference, with ballharm rotate --mirror": advice.mirror,

@@ -12,8 +12,8 @@
 #define SHARE_OF_MISFIT 0.1
 #define SHARE_OF_HEIGHT 0.05
 #define ROUNDING 1e-4
-/* What a wider search gains by luck: in correlation, and in z-score as a share, on average, and for one volume by
- * chance. Empirical. */
+/* What a wider search gains by luck: in correlation, and in z-score as a share, on average, and for one
+ * volume by chance. Empirical. */
 #define LUCK 0.002
 #define SHARE_OF_Z 0.04
 #define MEAN_LUCK 0.5
@@ -49,7 +49,8 @@ static means means_of(size_t batch, const bh_pose *poses, const bh_confidence *c
 }
 
 static bool beats(means other, means own) {
-    return other.significant >= 0.5 && other.z_score > (1 + SHARE_OF_Z) * own.z_score + MEAN_LUCK + CHANCE / sqrt(other.count);
+    return other.significant >= 0.5 &&
+           other.z_score > (1 + SHARE_OF_Z) * own.z_score + MEAN_LUCK + CHANCE / sqrt(other.count);
 }
 
 bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void *volumes, size_t weight_count,
@@ -65,7 +66,8 @@ bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void *volum
     trying.confidences = calloc(batch % (BH_MAX_BATCH + 1) + 1, sizeof *trying.confidences);
     trying.starts = NULL;
     bh_status status = poses && trying.confidences ? BH_OK : BH_OUT_OF_MEMORY();
-    for (int trial = 0; trial < TRIALS && status == BH_OK && of[AS_GIVEN].correlation < BH_GOOD_FIT; trial++) {
+    for (int trial = 0; trial < TRIALS && status == BH_OK && of[AS_GIVEN].correlation < BH_GOOD_FIT;
+         trial++) {
         if (trial == MIRRORED && given.mirror) {
             of[MIRRORED] = of[AS_GIVEN];
             continue;
@@ -83,9 +85,10 @@ bh_status bh_fit_advice(bh_reference *reference, size_t batch, const void *volum
     BH_TRY(status);
     bh_advice found = {.invert = beats(of[INVERTED], of[AS_GIVEN]) && beats(of[INVERTED], of[MIRRORED]),
                        .correlation = of[AS_GIVEN].correlation};
-    found.mirror = found.invert ? !given.mirror && of[INVERTED].mirrored > 0.5 &&
-                                      bh_is_clearly_better(of[INVERTED].correlation - LUCK, of[INVERTED].rival)
-                                : of[MIRRORED].mirrored >= 0.5 && beats(of[MIRRORED], of[AS_GIVEN]);
+    found.mirror = found.invert
+                       ? !given.mirror && of[INVERTED].mirrored > 0.5 &&
+                             bh_is_clearly_better(of[INVERTED].correlation - LUCK, of[INVERTED].rival)
+                       : of[MIRRORED].mirrored >= 0.5 && beats(of[MIRRORED], of[AS_GIVEN]);
     found.advised = of[found.invert ? INVERTED : found.mirror ? MIRRORED : AS_GIVEN].correlation;
     bh_write_struct(advice, &found, sizeof found);
     return BH_OK;

@@ -16,7 +16,8 @@
 /* The slots that follow those of the copies. */
 enum { REFERENCE_SQUARES, MOVING, OTHER_SLOTS };
 
-/* The small plan has the transforms' kernels and an order of its own, so the two chains wait for each other. */
+/* The small plan has the transforms' kernels and an order of its own, so the two chains wait for each other.
+ */
 static void expand(bh_chain *chain, const bh_exhaustive *e, int first_slot, int items) {
     bh_chain own = bh_chain_begin(&e->plan->work, BH_AFTER(chain));
     own.status = chain->status;
@@ -52,7 +53,8 @@ static bh_status create_buffers(const bh_reference *r, bh_exhaustive *e) {
     const uint64_t real = work->real_size, surface = bh_surface_reals(&layout) * real,
                    copies = slots * bh_slot_reals(e->plan, max_l) * real,
                    each = 4 * surface + (4 * bh_clean_reals(grid->size) + bh_cross_reals(max_l)) * real,
-                   fixed = copies + 5 * surface + (bh_wigner_table_reals(&layout) + bh_refine_reals(sizes)) * real;
+                   fixed = copies + 5 * surface +
+                           (bh_wigner_table_reals(&layout) + bh_refine_reals(sizes)) * real;
     BH_TRY(bh_workspace_admit(work, "the exhaustive search", fixed + each, BH_MAX(copies, 4 * surface)));
     e->at_once = bh_choose_sub_batch(work, grid->size, bh_pose_sub_batch(work, &e->plan->basis->options),
                                      (bh_sub_batch_bytes){each, 2 * surface, each}, fixed);
@@ -81,8 +83,12 @@ static bh_status expand_copies(const bh_reference *r, const bh_exhaustive *e) {
     const bh_reference_tables *t = &r->tables;
     const int copies = e->grid.count[0];
     bh_chain chain = bh_chain_begin(&r->plan->work, 0, NULL);
-    bh_model model = {t->spectra[BH_OF_MAP], t->has_coverage, e->shifts, 0,
-                      bh_weights_for(&e->fourier, BH_AXES_XYZ, NULL, (bh_span){0}, 0), bh_band_square(r->schedule.size, e->grid.band)};
+    bh_model model = {t->spectra[BH_OF_MAP],
+                      t->has_coverage,
+                      e->shifts,
+                      0,
+                      bh_weights_for(&e->fourier, BH_AXES_XYZ, NULL, (bh_span){0}, 0),
+                      bh_band_square(r->schedule.size, e->grid.band)};
     for (; model.first_pose < copies; model.first_pose += e->at_once) {
         const int count = BH_MIN(e->at_once, copies - model.first_pose);
         bh_model_volumes(&chain, r, model, &e->fourier, count, e->volumes);
@@ -97,7 +103,7 @@ static bh_status expand_copies(const bh_reference *r, const bh_exhaustive *e) {
 
 static bh_status set_up(bh_reference *r, bh_exhaustive *e) {
     BH_TRY(r->work.status);
-    e->grid = bh_exhaustive_grid_for(&r->schedule, fmin(fmax(r->tables.extent, 1), r->schedule.size / 2.0));
+    e->grid = bh_exhaustive_grid_for(&r->schedule, fmin(fmax(r->tables.extent, 1), r->schedule.size / 2.0), r->is_part);
     e->band_count = bh_exhaustive_bands(&r->schedule, &e->grid, e->bands);
     BH_TRY(create_plan(r, e));
     BH_TRY(create_buffers(r, e));
@@ -124,8 +130,9 @@ static void expand_moving(const bh_particles *p, int item, int kind, const doubl
     const bh_reference *r = p->reference;
     const bh_exhaustive *e = r->exhaustive;
     const double pitch = r->schedule.shift_unit / r->schedule.size;
-    const bh_filtering filter = {r->spectra, p->weights, bh_band_square(r->schedule.size, e->grid.band), kind, r->gains,
-                                 r->shells.count, item, {pitch * pose[4], pitch * pose[5], pitch * pose[6]}};
+    const bh_filtering filter = {
+        r->spectra,      p->weights, bh_band_square(r->schedule.size, e->grid.band),     kind, r->gains,
+        r->shells.count, item,       {pitch * pose[4], pitch * pose[5], pitch * pose[6]}};
     bh_fourier_filter(p->chain, &e->fourier, filter, 1, e->volumes);
     expand(p->chain, e, e->grid.count[0] + MOVING, 1);
 }
@@ -143,21 +150,22 @@ static void search_item(const bh_particles *p, int item, const double *coarse_sh
     const size_t strips = (size_t)sizes.steps * sizes.steps * sizes.strips;
     expand_moving(p, item, BH_SQUARES, coarse_shifts);
     correlate(chain, e, sizes, copies + REFERENCE_SQUARES, 1);
-    BH_POSE_LAUNCH(chain, "exhaustive_begin", bh_flat_grid(strips, 1, 40), e->surfaces.values, e->cross.matrices, LEAST_NORM,
-                   BH_STRUCT(sizes), e->scales, e->best);
+    BH_POSE_LAUNCH(chain, "exhaustive_begin", bh_flat_grid(strips, 1, 40), e->surfaces.values,
+                   e->cross.matrices, LEAST_NORM, BH_STRUCT(sizes), e->scales, e->best);
     for (int coarse = 0; coarse < e->grid.count[1]; coarse++) {
         expand_moving(p, item, BH_MATCHED, coarse_shifts + (size_t)coarse * BH_POSE_REALS);
         for (int first = 0; first < copies; first += e->at_once) {
             const bh_shift_range range = {coarse * copies + first, BH_MIN(e->at_once, copies - first)};
             correlate(chain, e, sizes, first, range.shifts);
-            BH_POSE_LAUNCH(chain, "exhaustive_keep", bh_flat_grid(strips, hands, 8 * range.shifts + 20), e->surfaces.values,
-                           e->scales, BH_STRUCT(sizes), BH_STRUCT(range), e->best);
+            BH_POSE_LAUNCH(chain, "exhaustive_keep", bh_flat_grid(strips, hands, 8 * range.shifts + 20),
+                           e->surfaces.values, e->scales, BH_STRUCT(sizes), BH_STRUCT(range), e->best);
         }
     }
     bh_pose_list list = bh_pose_list_begin(p, &e->refining, item, 1, hands * BH_CELLS + BH_RANKS);
     const bh_search_limits limits = bh_pose_list_limits(&list, 2 * BH_PI / sizes.steps);
     const bh_refine_buffers *c = &e->refining.buffers;
-    BH_POSE_LAUNCH(chain, "exhaustive_peaks", bh_entry_grid(chain, BH_CELLS, hands, bh_cell_operations(sizes)), e->best,
+    BH_POSE_LAUNCH(chain, "exhaustive_peaks",
+                   bh_entry_grid(chain, BH_CELLS, hands, bh_cell_operations(sizes)), e->best,
                    BH_STRUCT(sizes), e->shifts, copies, c->starts, BH_REALS(limits), c->poses, c->values);
     bh_pose_list_add_best(&list);
     bh_pose_list_refine(&list, e->bands, e->band_count);

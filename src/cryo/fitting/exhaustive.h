@@ -23,5 +23,6 @@ typedef struct bh_exhaustive {
 
 /* Makes the reference's tables for it, unless they exist. After a failure the reference is as it was. */
 bh_status bh_exhaustive_prepare(bh_reference *r);
-/* Fills the peaks of each wanted item's trial, from its weighted data. The peaks of its best finding compete. */
+/* Fills the peaks of each wanted item's trial, from its weighted data. The peaks of its best finding compete.
+ */
 void bh_exhaustive_search(const bh_particles *p);

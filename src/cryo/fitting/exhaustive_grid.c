@@ -11,11 +11,12 @@
 #define DEGREE_SHARE 0.8    /* the l that is searched, over that */
 #define CUBES_IN_PERIOD 1.6 /* of the fine lattice, in the band's shortest period */
 #define MOST_WORK 1.5e10    /* the shifts times the fourth power of the steps */
+#define MOST_WORK_FOR_PART 9e10 /* whose long shifts would leave too low a band to tell places apart */
 #define LEAST_CURVATURE 0.5 /* as in bh_band */
 enum { MOST_STEPS = 80, MOST_COPIES = 600 };
 enum { FIRST_CANDIDATES = 256, NEXT_CANDIDATES = 48, LAST_CANDIDATES = 8 };
 
-#define COVERING_RADIUS 0.559 /* of a body-centred lattice, in sides of its cube */
+#define COVERING_RADIUS 0.559    /* of a body-centred lattice, in sides of its cube */
 #define LONGEST_FINE_SHIFT 0.125 /* of the box */
 
 /* The points of a body-centred lattice within a radius, from 0 on. `poses` may be NULL. */
@@ -27,7 +28,8 @@ static int list_lattice(double side, double radius, double unit, double *poses) 
             for (int c = -reach + (abs(a + reach) & 1); c <= reach; c += 2) {
                 if (sqrt(a * a + b * b + c * c) * side / 2 > radius)
                     continue;
-                const double step = side / 2 / unit, pose[BH_POSE_REALS] = {0, 0, 0, 1, a * step, b * step, c * step, 1};
+                const double step = side / 2 / unit,
+                             pose[BH_POSE_REALS] = {0, 0, 0, 1, a * step, b * step, c * step, 1};
                 for (int i = 0; poses && i < BH_POSE_REALS; i++)
                     poses[count * BH_POSE_REALS + i] = pose[i];
                 count++;
@@ -51,20 +53,25 @@ static bh_exhaustive_grid grid_at(const bh_schedule *s, double band, double exte
     return grid;
 }
 
-bh_exhaustive_grid bh_exhaustive_grid_for(const bh_schedule *s, double extent) {
-    bh_exhaustive_grid grid = grid_at(s, fmin(fmin(s->band, MOST_BAND), MOST_DEGREE * s->size / (2 * BH_PI * extent)), extent);
-    while (grid.band > 2 && (grid.count[0] > MOST_COPIES || grid.count[0] * grid.count[1] * pow(grid.steps, 4) > MOST_WORK))
+bh_exhaustive_grid bh_exhaustive_grid_for(const bh_schedule *s, double extent, bool is_part) {
+    const double work = is_part ? MOST_WORK_FOR_PART : MOST_WORK;
+    bh_exhaustive_grid grid =
+        grid_at(s, fmin(fmin(s->band, MOST_BAND), MOST_DEGREE * s->size / (2 * BH_PI * extent)), extent);
+    while (grid.band > 2 &&
+           (grid.count[0] > MOST_COPIES || grid.count[0] * grid.count[1] * pow(grid.steps, 4) > work))
         grid = grid_at(s, 0.97 * grid.band, extent);
     return grid;
 }
 
 void bh_exhaustive_shifts(const bh_schedule *s, const bh_exhaustive_grid *grid, double *poses) {
     for (int i = 0; i < 2; i++)
-        list_lattice(grid->side[i], grid->radius[i], s->shift_unit, poses + (size_t)i * grid->count[0] * BH_POSE_REALS);
+        list_lattice(grid->side[i], grid->radius[i], s->shift_unit,
+                     poses + (size_t)i * grid->count[0] * BH_POSE_REALS);
 }
 
 /* Most candidates are evaluated once, and ranked by the height that their series predicts. */
-int bh_exhaustive_bands(const bh_schedule *s, const bh_exhaustive_grid *grid, bh_band bands[BH_MOST_BANDS + 2]) {
+int bh_exhaustive_bands(const bh_schedule *s, const bh_exhaustive_grid *grid,
+                        bh_band bands[BH_MOST_BANDS + 2]) {
     int first = 0, count = 0;
     while (first + 1 < s->band_count && s->bands[first].square < 0.8 * grid->band * grid->band)
         first++;
@@ -76,8 +83,8 @@ int bh_exhaustive_bands(const bh_schedule *s, const bh_exhaustive_grid *grid, bh
         bands[count].softness = 0;
         bands[count].is_last = false;
         bands[count].least_curvature = LEAST_CURVATURE;
-        bands[count].round = (bh_round){capacity, capacity, count ? 3 : 2,
-                                        {.apart = 1 / degree, .settled = count ? 0.08 / degree : 1e3}};
+        bands[count].round = (bh_round){
+            capacity, capacity, count ? 3 : 2, {.apart = 1 / degree, .settled = count ? 0.08 / degree : 1e3}};
     }
     for (int i = first + (first + 1 < s->band_count); i < s->band_count; i++, count++) {
         bands[count] = s->bands[i];

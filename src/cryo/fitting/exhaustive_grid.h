@@ -3,8 +3,8 @@
 
 #include "cryo/fitting/schedule.h"
 
-/* Copies of the reference take the fine shifts. Long shifts would carry them out of the ball, so the moving map
- * takes coarse ones besides. Lengths are in voxels. */
+/* Copies of the reference take the fine shifts. Long shifts would carry them out of the ball, so the moving
+ * map takes coarse ones besides. Lengths are in voxels. */
 typedef struct {
     double band; /* in Fourier pixels */
     int size;    /* of the box in which both are expanded */
@@ -14,9 +14,10 @@ typedef struct {
 } bh_exhaustive_grid;
 
 /* For a particle that reaches so far from the box's centre. */
-bh_exhaustive_grid bh_exhaustive_grid_for(const bh_schedule *s, double extent);
+bh_exhaustive_grid bh_exhaustive_grid_for(const bh_schedule *s, double extent, bool is_part);
 /* The shifts of both lattices, as poses with no rotation. */
 void bh_exhaustive_shifts(const bh_schedule *s, const bh_exhaustive_grid *grid, double *poses);
 
 /* The rounds that take its peaks to the fit's own band. Returns their count. */
-int bh_exhaustive_bands(const bh_schedule *s, const bh_exhaustive_grid *grid, bh_band bands[BH_MOST_BANDS + 2]);
+int bh_exhaustive_bands(const bh_schedule *s, const bh_exhaustive_grid *grid,
+                        bh_band bands[BH_MOST_BANDS + 2]);

@@ -71,7 +71,8 @@ static void fit_step(bh_chain *chain, const bh_call *call, bh_items items, const
     p->count = items.count;
     for (size_t i = 0; i < (size_t)items.count; i++)
         p->items[i] = (bh_particle){
-            p->options.starts ? peak_of(r, p->options.starts + items.first + i) : (bh_peak){{[3] = 1, [7] = 1}},
+            p->options.starts ? peak_of(r, p->options.starts + items.first + i)
+                              : (bh_peak){{[3] = 1, [7] = 1}},
             .trial = {run->gains + 2 * i * shells, .sums = run->sums + 2 * i * BH_RANKS * shells},
             .best = {run->gains + (2 * i + 1) * shells, .sums = run->sums + (2 * i + 1) * BH_RANKS * shells}};
     bh_find_poses(p);
@@ -102,7 +103,8 @@ static bh_status read_options(const bh_fit_options *given, size_t batch, bh_fit_
         return BH_BAD_ARGUMENT("max_angle is %g: it is in radians, not degrees, and must be from 0 to pi",
                                options->max_angle);
     if (options->search < BH_SEARCH_AUTO || options->search > BH_SEARCH_EXHAUSTIVE)
-        return BH_BAD_ARGUMENT("search is %d: it must be BH_SEARCH_AUTO, _QUICK or _EXHAUSTIVE", options->search);
+        return BH_BAD_ARGUMENT("search is %d: it must be BH_SEARCH_AUTO, _QUICK or _EXHAUSTIVE",
+                               options->search);
     for (size_t i = 0; options->starts && batch <= BH_MAX_BATCH && i < batch; i++)
         BH_TRY(bh_check_pose(i, options->starts[i].matrix, options->starts[i].shift));
     return BH_OK;
@@ -130,7 +132,8 @@ static bh_status fit(bh_reference *reference, size_t batch, bh_array volumes, si
     run.gains = calloc(2 * items * shells, sizeof *run.gains);
     run.sums = calloc(2 * items * BH_RANKS * shells, sizeof *run.sums);
     const bh_status status = p->items && p->on_host && run.gains && run.sums
-                                 ? bh_call_and_wait(call, wait_count, wait_list) : BH_OUT_OF_MEMORY();
+                                 ? bh_call_and_wait(call, wait_count, wait_list)
+                                 : BH_OUT_OF_MEMORY();
     free(p->items);
     free(p->on_host);
     free(run.gains);

@@ -14,8 +14,9 @@ typedef struct {
 } bh_model;
 
 /* To clean volumes of any size, which span the reference's box. */
-void bh_model_volumes(bh_chain *chain, const bh_reference *r, bh_model model, const bh_fourier *f, int items, cl_mem clean);
+void bh_model_volumes(bh_chain *chain, const bh_reference *r, bh_model model, const bh_fourier *f, int items,
+                      cl_mem clean);
 
-/* Fills the values of each wanted item's `scored` by sums over the voxels under a caller's mask. Those in Fourier
- * space take a mask and weights to commute, which they do not. */
+/* Fills the values of each wanted item's `scored` by sums over the voxels under a caller's mask. Those in
+ * Fourier space take a mask and weights to commute, which they do not. */
 void bh_score_under_mask(const bh_particles *p);

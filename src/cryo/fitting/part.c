@@ -1,6 +1,7 @@
-/* Fitting a part into a whole. The score is normalised by all of a reference, so the two swap roles: the part, under a
- * mask and in the middle of its box, is the reference to which the whole is fitted. */
+/* Fitting a part into a whole. The score is normalised by all of a reference, so the two swap roles: the
+ * part, under a mask and in the middle of its box, is the reference to which the whole is fitted. */
 #include "cryo/arguments.h"
+#include "cryo/fitting/reference.h"
 #include "cryo/maps/outline.h"
 #include "cryo/maps/view.h"
 #include "runtime/error.h"
@@ -10,8 +11,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The envelope is of the part blurred over this share of its radius, and rises between these shares of the largest
- * value. Empirical, from tools/bench/noise.py. */
+/* The envelope is of the part blurred over this share of its radius, and rises between these shares of the
+ * largest value. Empirical, from tools/bench/noise.py. */
 #define BLUR 0.1
 #define ENVELOPE_FROM 0.05
 #define ENVELOPE_TO 0.25
@@ -45,15 +46,17 @@ static bh_status draw_envelope(const part_fit *f, const bh_outline *outline) {
     for (size_t i = 0; i < voxels; i++) {
         double place[3];
         const double within = bh_soft_step(3 - 2 * bh_voxel_place(f->size, i, place) / outline->radius);
-        bh_view_set(&f->cubes[MASK], i, within * bh_soft_step((blurred[i] / largest - ENVELOPE_FROM) / (ENVELOPE_TO - ENVELOPE_FROM)));
+        bh_view_set(&f->cubes[MASK], i,
+                    within *
+                        bh_soft_step((blurred[i] / largest - ENVELOPE_FROM) / (ENVELOPE_TO - ENVELOPE_FROM)));
     }
     free(blurred);
     return BH_OK;
 }
 
 static bh_status centre_part(part_fit *f, const void *part) {
-    const bh_map given = map_of(f, part), mask = map_of(f, f->limits.mask), own = map_of(f, f->cubes[PART].values),
-                 own_mask = map_of(f, f->cubes[MASK].values);
+    const bh_map given = map_of(f, part), mask = map_of(f, f->limits.mask),
+                 own = map_of(f, f->cubes[PART].values), own_mask = map_of(f, f->cubes[MASK].values);
     bh_outline outline, of_mask;
     BH_TRY(bh_outline_of(&given, "the part", &outline));
     if (mask.values)
@@ -69,7 +72,8 @@ static bh_status centre_part(part_fit *f, const void *part) {
 /* Of a pose, with `centre` moved to the origin before the inverse acts. */
 static bh_pose inverse_of(bh_pose pose, const double centre[3]) {
     const bh_rotation inverse = bh_rotation_inverse(bh_rotation_of(pose.matrix));
-    const double back[3] = {-pose.shift[0] - centre[0], -pose.shift[1] - centre[1], -pose.shift[2] - centre[2]};
+    const double back[3] = {-pose.shift[0] - centre[0], -pose.shift[1] - centre[1],
+                            -pose.shift[2] - centre[2]};
     bh_rotation_apply(inverse, back, pose.shift);
     memcpy(pose.matrix, inverse.at, sizeof pose.matrix);
     bh_euler_from_matrix(pose.matrix, pose.euler);
@@ -91,7 +95,8 @@ static bh_status erase(const part_fit *f, bh_pose pose) {
     return BH_OK;
 }
 
-static bh_status place(const part_fit *f, const void *weights, size_t count, bh_pose *poses, bh_confidence *confidences) {
+static bh_status place(const part_fit *f, const void *weights, size_t count, bh_pose *poses,
+                       bh_confidence *confidences) {
     bh_reference_options limits = f->limits;
     bh_fit_options options = f->options;
     const bh_pose start = options.starts ? inverse_of(*options.starts, (double[3]){0}) : (bh_pose){0};
@@ -105,10 +110,13 @@ static bh_status place(const part_fit *f, const void *weights, size_t count, bh_
     options.search = options.search == BH_SEARCH_AUTO ? BH_SEARCH_EXHAUSTIVE : options.search;
     bh_reference *reference = NULL;
     bh_status status = bh_reference_create(f->plan, f->cubes[PART].values, &limits, &reference);
+    if (status == BH_OK)
+        reference->is_part = true;
     for (size_t i = 0; status == BH_OK && i < count; i++) {
         bh_pose found;
         options.confidences = &confidences[i];
-        status = bh_fit(reference, 1, f->cubes[WHOLE].values, f->limits.weights != NULL, f->limits.weights, &options, &found);
+        status = bh_fit(reference, 1, f->cubes[WHOLE].values, f->limits.weights != NULL, f->limits.weights,
+                        &options, &found);
         if (status == BH_OK)
             poses[i] = inverse_of(found, f->centre);
         if (status == BH_OK && i + 1 < count)
@@ -137,7 +145,8 @@ static bh_status best_possible(const part_fit *f, const void *part, double *corr
     return BH_OK;
 }
 
-static bh_status run(part_fit *f, const void *part, const void *weights, const void *whole, size_t count, bh_pose *poses) {
+static bh_status run(part_fit *f, const void *part, const void *weights, const void *whole, size_t count,
+                     bh_pose *poses) {
     const bh_map given = map_of(f, whole);
     bh_outline outline;
     bh_confidence confidences[BH_MAX_PLACEMENTS];
@@ -160,8 +169,9 @@ static bh_status run(part_fit *f, const void *part, const void *weights, const v
     return BH_OK;
 }
 
-bh_status bh_fit_part(bh_plan *plan, const void *part, const void *weights, const void *whole, const bh_reference_options *limits,
-                      const bh_fit_options *options, size_t count, bh_pose *poses) {
+bh_status bh_fit_part(bh_plan *plan, const void *part, const void *weights, const void *whole,
+                      const bh_reference_options *limits, const bh_fit_options *options, size_t count,
+                      bh_pose *poses) {
     if (!plan || !part || !whole || !poses)
         return BH_NULL_ARGUMENT("plan, part, whole and poses");
     if (count < 1 || count > BH_MAX_PLACEMENTS)

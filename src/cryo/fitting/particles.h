@@ -14,10 +14,10 @@ typedef struct {
 } bh_finding;
 
 typedef struct {
-    bh_peak start;  /* whose hand is 1 if there is none */
-    double clipped; /* the limit of its clean voxels, or 0 */
+    bh_peak start;                /* whose hand is 1 if there is none */
+    double clipped;               /* the limit of its clean voxels, or 0 */
     double other_limit, z_before; /* for a second try at that */
-    bool is_wanted; /* by the search in progress */
+    bool is_wanted;               /* by the search in progress */
     bh_finding trial, best;
     bh_peak scored[2]; /* the best two, with the correlation by its definition */
 } bh_particle;
@@ -35,8 +35,8 @@ typedef struct {
 
 /* Fills the reference's `spectra`, from volumes that are clipped if `clips`. */
 void bh_particles_load(const bh_particles *p, bool clips);
-/* Gathers the data of the score, with each item's trial gains, or with none. That of the quick search is a part
- * of its own. */
+/* Gathers the data of the score, with each item's trial gains, or with none. That of the quick search is a
+ * part of its own. */
 void bh_particles_weigh(const bh_particles *p, bool with_gains, bool for_search);
 /* Fills the sums of each wanted item's trial. With no `ranks` those are the moving map's alone. */
 bool bh_particles_sum(const bh_particles *p, int ranks);

@@ -43,7 +43,8 @@ bh_status bh_reference_check(bh_plan *plan, const bh_reference_options *options)
                 : BH_NULL_ARGUMENT("plan");
 }
 
-bh_refine_sizes bh_fit_refine_sizes(const bh_reference *r, int entries, const bh_band *bands, int band_count) {
+bh_refine_sizes bh_fit_refine_sizes(const bh_reference *r, int entries, const bh_band *bands,
+                                    int band_count) {
     const int width = r->work.traits.shape.width;
     bh_refine_sizes sizes = {entries, BH_FIT_PEAKS, BH_FIT_SUMS, .peaks = BH_FIT_PEAKS};
     for (const bh_band *own = bands; own < bands + band_count; own++) {
@@ -67,7 +68,8 @@ static void create_search_scratch(bh_reference *r) {
     bh_workspace *work = &r->work;
     const bh_kernel_shape shape = work->traits.shape;
     const size_t reals = (size_t)r->schedule.search.scratch * shape.width / shape.items;
-    const size_t findings = 6 * (size_t)(shape.work_group + shape.width); /* see kernels/cryo/fitting/search_gpu.cl */
+    const size_t findings =
+        6 * (size_t)(shape.work_group + shape.width); /* see kernels/cryo/fitting/search_gpu.cl */
     r->search_jobs = work->traits.search_jobs;
     if (shape.kind == BH_SHAPE_GPU && (reals + findings) * work->real_size <= work->traits.local_memory)
         return;
@@ -88,9 +90,9 @@ static void create_scratch(bh_reference *r) {
     const size_t searched = (size_t)search->points * 3 * 2 * BH_CUBE_ROTATIONS,
                  largest = BH_MAX(BH_MAX(bh_clean_reals(options->size), bh_fourier_reals(&r->fourier)),
                                   BH_MAX(searched, (size_t)sizes.entries * BH_POSE_REALS));
-    const uint64_t each =
-        ((is_masked ? 6 : 4) * largest + r->tables.sides * (search->data_step + searched) + bh_refine_reals(sizes)) *
-        work->real_size;
+    const uint64_t each = ((is_masked ? 6 : 4) * largest + r->tables.sides * (search->data_step + searched) +
+                           bh_refine_reals(sizes)) *
+                          work->real_size;
     r->sub_batch = bh_choose_sub_batch(work, options->size, bh_pose_sub_batch(work, options),
                                        (bh_sub_batch_bytes){each, largest * work->real_size, each},
                                        2 * bh_plan_staged_bytes(r->plan));
@@ -104,7 +106,8 @@ static void create_scratch(bh_reference *r) {
     for (int i = 0; i < r->tables.sides; i++) {
         r->data[i] = bh_scratch_buffer(work, (size_t)r->sub_batch * search->data_step);
         r->search_data[i] = bh_scratch_buffer(work, r->sub_batch * searched);
-        r->placed[i] = is_masked ? bh_scratch_buffer(work, r->sub_batch * bh_clean_reals(options->size)) : NULL;
+        r->placed[i] =
+            is_masked ? bh_scratch_buffer(work, r->sub_batch * bh_clean_reals(options->size)) : NULL;
     }
     create_search_scratch(r);
 }

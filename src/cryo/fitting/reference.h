@@ -1,4 +1,5 @@
-/* A reference that is ready for fitting, with the scratch for a sub-batch of fits. See kernels/cryo/fitting/fit.cl.
+/* A reference that is ready for fitting, with the scratch for a sub-batch of fits. See
+ * kernels/cryo/fitting/fit.cl.
  */
 #pragma once
 
@@ -28,12 +29,13 @@ struct bh_reference {
     bh_fourier fourier;
     bh_fit_scratch refining;
     bh_shell_tables shells;
-    double *power;        /* [shell]: the mean of the whole reference's */
+    double *power;         /* [shell]: the mean of the whole reference's */
     cl_mem spectra, gains; /* of the sub-batch */
     cl_mem data[BH_SIDES], search_data[BH_SIDES];
     cl_mem placed[BH_SIDES]; /* clean volumes of the reference and a caller's mask, as poses place them */
-    cl_mem scratch; /* of the search, or NULL if that lies in local memory */
+    cl_mem scratch;          /* of the search, or NULL if that lies in local memory */
 
     struct bh_exhaustive *exhaustive; /* NULL until it is needed */
     bool lacks_room;                  /* for that */
+    bool is_part; /* of what is fitted to it */
 };

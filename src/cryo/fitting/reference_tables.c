@@ -12,7 +12,8 @@
 /* A reference with more of its squares there fills its box with noise, or is crowded. Discounting what leaves
  * the box would then favour the poses that push most out. */
 #define MOST_IN_CORNERS 0.01
-/* With this share of its coarse features there, a reference runs out of its box. Empirical: a membrane has 0.3. */
+/* With this share of its coarse features there, a reference runs out of its box. Empirical: a membrane has
+ * 0.3. */
 #define MOST_COARSE_IN_CORNERS 0.1
 #define COARSE_BAND 6.0
 /* Of the share of all frequencies that the reference has measured, which is the mean overlap. Empirical. */
@@ -51,7 +52,8 @@ static double soft_sphere(double distance, double radius, int size) {
 }
 
 /* In units of its largest value. Interpolation leaves a mask slightly negative in places. */
-static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *mask, double sphere, int stride) {
+static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *mask, double sphere,
+                          int stride) {
     const int size = plan->basis->options.size;
     double range[2] = {0, 1};
     if (mask && bh_workspace_note(work, find_range(plan, "the mask", mask, range)) &&
@@ -63,8 +65,9 @@ static cl_mem upload_mask(bh_workspace *work, const bh_plan *plan, const void *m
     for (int row = 0; padded && row < size * size; row++)
         for (int i = 0; i < size; i++) {
             const int x = row / size - size / 2, y = row % size - size / 2, z = i - size / 2;
-            const double value = mask ? bh_real_at(work, mask, (size_t)row * size + i) / range[1]
-                                 : sphere > 0 ? soft_sphere(sqrt(x * x + y * y + z * z), sphere, size) : 1;
+            const double value = mask         ? bh_real_at(work, mask, (size_t)row * size + i) / range[1]
+                                 : sphere > 0 ? soft_sphere(sqrt(x * x + y * y + z * z), sphere, size)
+                                              : 1;
             padded[(size_t)row * stride + i] = x * x + y * y + z * z <= inside && value > 0 ? value : 0;
         }
     return bh_hand_over_reals(work, padded, bh_clean_reals(size));
@@ -112,8 +115,8 @@ static void survey(bh_chain *chain, maker *m, bh_axes axes) {
     const bh_filtering low = {.weights = bh_weights_for(&m->coarse, axes, NULL, (bh_span){0}, 0),
                               .square = bh_band_square(v->size, COARSE_BAND)};
     filter(chain, &m->coarse, v->clean, low, m->product);
-    m->made->fills_box =
-        bh_volumes_moments(chain, v, m->product, m->product, m->moments_scratch).corners > MOST_COARSE_IN_CORNERS;
+    m->made->fills_box = bh_volumes_moments(chain, v, m->product, m->product, m->moments_scratch).corners >
+                         MOST_COARSE_IN_CORNERS;
 }
 
 static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
@@ -136,7 +139,8 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     if (t->has_coverage || m->mask) {
         if (m->mask && !t->has_coverage)
             bh_fourier_tabulate(chain, &m->halves, v->clean, 1, t->whole);
-        filter(chain, &m->whole, v->clean, (bh_filtering){.weights = weights, .square = square, .kind = BH_SIGNED}, v->clean);
+        filter(chain, &m->whole, v->clean,
+               (bh_filtering){.weights = weights, .square = square, .kind = BH_SIGNED}, v->clean);
         if (m->mask && t->has_coverage)
             bh_fourier_tabulate(chain, &m->halves, v->clean, 1, t->whole);
         if (m->mask)
@@ -152,7 +156,9 @@ static void tables_step(bh_chain *chain, const bh_call *call, bh_items items, co
     if (m->mask) {
         bh_fourier_tabulate(chain, &m->halves, m->mask, 1, t->spectra[BH_OF_MASK]);
         filter(chain, &m->whole, masked,
-               (bh_filtering){.weights = bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0), .square = square}, masked);
+               (bh_filtering){.weights = bh_weights_for(&m->whole, axes, NULL, (bh_span){0}, 0),
+                              .square = square},
+               masked);
         t->calibration =
             sqrt(bh_volumes_moments(chain, v, masked, masked, m->moments_scratch).sum / m->moments.sum);
     }
@@ -190,9 +196,9 @@ bh_status bh_reference_tables_admit(const bh_plan *plan, const bh_reference_opti
     t->has_coverage = options->wedge || options->weights;
     const bh_fourier halves = bh_fourier_sizes(work, size, t->widest_band, true);
     const size_t clean = bh_clean_reals(size), spectra = bh_fourier_reals(&halves);
-    const uint64_t bytes =
-        ((2 * t->sides - 1 + t->has_coverage) * bh_spectrum_reals(&halves) + (2 + t->sides) * clean + 2 * spectra) *
-        work->real_size;
+    const uint64_t bytes = ((2 * t->sides - 1 + t->has_coverage) * bh_spectrum_reals(&halves) +
+                            (2 + t->sides) * clean + 2 * spectra) *
+                           work->real_size;
     BH_TRY(bh_workspace_admit(work, "this reference", bytes,
                               BH_MAX(clean, BH_MAX(spectra, bh_spectrum_reals(&halves))) * work->real_size));
     return bh_check_address_space(work, bytes);

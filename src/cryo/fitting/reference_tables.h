@@ -26,8 +26,8 @@ typedef struct {
     double calibration; /* a factor of the score, since a mask weighs the reference once and not twice */
 } bh_reference_tables;
 
-/* Fills in the first four fields, for a band in Fourier pixels and with `sphere` set, and refuses what would not fit beside the
- * plan. */
+/* Fills in the first four fields, for a band in Fourier pixels and with `sphere` set, and refuses what would
+ * not fit beside the plan. */
 bh_status bh_reference_tables_admit(const bh_plan *plan, const bh_reference_options *options, double band,
                                     bh_reference_tables *tables);
 /* Fills in the rest. `work` owns the buffers. */

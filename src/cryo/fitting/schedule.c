@@ -14,10 +14,10 @@
 #define SHIFTS_PER_PERIOD 2.0
 #define BAND_GROWTH 1.8
 #define FINEST_MASK_BAND 32.0
-#define POINTS_IN_A_ROUND 200e3 /* of all its candidates */
-#define TRUST_RADIUS 4.0        /* the longest first step, over the degree that a band resolves */
-#define GAP_IN_CELLS 0.7        /* the furthest that a rotation lies from the zone's lattice */
-#define GAPS_APART 2.1          /* the spacing of the first candidates */
+#define POINTS_IN_A_ROUND 200e3   /* of all its candidates */
+#define TRUST_RADIUS 4.0          /* the longest first step, over the degree that a band resolves */
+#define GAP_IN_CELLS 0.7          /* the furthest that a rotation lies from the zone's lattice */
+#define GAPS_APART 2.1            /* the spacing of the first candidates */
 #define LEAST_FIRST_CURVATURE 0.5 /* noise lowers the curvature to at least these shares */
 #define LEAST_CURVATURE 0.05
 enum { LEAST_CANDIDATES = 4, MOST_CANDIDATES = 128 };
@@ -132,9 +132,10 @@ cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s) {
     double *points = bh_temporary_array(work, 4 * count, sizeof *points);
     for (int i = 0; points && i < s->band_count; i++)
         bh_list_points(i ? s->bands[i - 1].square : -1, s->bands[i].square, true,
-                    points + (i ? s->bands[i - 1].points : 0), count);
+                       points + (i ? s->bands[i - 1].points : 0), count);
     if (points)
-        bh_list_points(bh_last_band_of(s)->square, s->square, true, points + bh_last_band_of(s)->points, count);
+        bh_list_points(bh_last_band_of(s)->square, s->square, true, points + bh_last_band_of(s)->points,
+                       count);
     return bh_hand_over_reals(work, points, 4 * count);
 }
 

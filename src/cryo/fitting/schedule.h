@@ -36,8 +36,9 @@ enum { BH_FIT_PEAKS = 8 };
 /* The largest squared length of a whole frequency within the band, short of Nyquist. */
 int bh_band_square(int size, double band);
 
-/* The frequencies with a >= 0 whose squared lengths lie above `inner` and up to `outer`, in whole strips. `points`
- * may be NULL, or else has rows of `count`. If `halved`, the plane a = 0 has one of each pair too. */
+/* The frequencies with a >= 0 whose squared lengths lie above `inner` and up to `outer`, in whole strips.
+ * `points` may be NULL, or else has rows of `count`. If `halved`, the plane a = 0 has one of each pair too.
+ */
 int bh_list_points(int inner, int outer, bool halved, double *points, size_t count);
 
 /* How far the sums under a mask reach in the last band. */
@@ -53,7 +54,8 @@ static inline const bh_band *bh_last_band_of(const bh_schedule *s) {
 /* About the inverse of a peak's width in radians, in a band of so many Fourier pixels. */
 double bh_band_degree(const bh_schedule *s, double band);
 
-/* The tables of kernels/cryo/fitting/search.cl and kernels/cryo/spectra.cl. The first point of refinement is 0. */
+/* The tables of kernels/cryo/fitting/search.cl and kernels/cryo/spectra.cl. The first point of refinement is
+ * 0. */
 cl_mem bh_upload_points(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_search_points(bh_workspace *work, const bh_schedule *s);
 cl_mem bh_upload_columns(bh_workspace *work, const bh_schedule *s);

@@ -11,16 +11,20 @@
 /* A value above any score. */
 #define AHEAD 100.0
 
-bh_pose_list bh_pose_list_begin(const bh_particles *p, const bh_fit_scratch *scratch, int first, int items, int entries) {
+bh_pose_list bh_pose_list_begin(const bh_particles *p, const bh_fit_scratch *scratch, int first, int items,
+                                int entries) {
     const bh_schedule *s = &p->reference->schedule;
     double *poses = scratch->buffers.on_host;
     for (int i = 0; i < items; i++) {
-        memcpy(poses + (size_t)i * BH_POSE_REALS, p->items[first + i].start.pose, BH_POSE_REALS * sizeof *poses);
+        memcpy(poses + (size_t)i * BH_POSE_REALS, p->items[first + i].start.pose,
+               BH_POSE_REALS * sizeof *poses);
         poses[i * BH_POSE_REALS + 7] *= p->items[first + i].is_wanted;
     }
     bh_chain_write(p->chain, (bh_span){scratch->buffers.starts, 0}, poses, (size_t)items * BH_POSE_REALS);
-    const bh_pose_limits limits = {s->max_shift / s->shift_unit, p->options.starts ? sin(p->options.max_angle / 2) : 1};
-    return (bh_pose_list){p, scratch, first, {&scratch->buffers, items, entries, limits}, .sides = p->reference->tables.sides};
+    const bh_pose_limits limits = {s->max_shift / s->shift_unit,
+                                   p->options.starts ? sin(p->options.max_angle / 2) : 1};
+    return (bh_pose_list){
+        p, scratch, first, {&scratch->buffers, items, entries, limits}, .sides = p->reference->tables.sides};
 }
 
 bh_search_limits bh_pose_list_limits(const bh_pose_list *list, double gap) {
@@ -36,7 +40,8 @@ bh_search_limits bh_pose_list_limits(const bh_pose_list *list, double gap) {
 
 void bh_pose_list_add_best(const bh_pose_list *list) {
     const bh_refine_buffers *c = list->refinement.buffers;
-    const size_t count = (size_t)list->refinement.items * BH_RANKS, first = (size_t)list->refinement.entries - BH_RANKS;
+    const size_t count = (size_t)list->refinement.items * BH_RANKS,
+                 first = (size_t)list->refinement.entries - BH_RANKS;
     double *poses = c->on_host, *values = poses + count * BH_POSE_REALS;
     for (size_t i = 0; i < count; i++) {
         const bh_particle *own = &list->particles->items[list->first_item + i / BH_RANKS];
@@ -44,7 +49,8 @@ void bh_pose_list_add_best(const bh_pose_list *list) {
         memcpy(poses + i * BH_POSE_REALS, peak.pose, sizeof peak.pose);
         values[i] = own->is_wanted && bh_is_peak(peak) ? AHEAD - (double)(i % BH_RANKS) : -INFINITY;
     }
-    bh_chain_write(list->particles->chain, (bh_span){c->poses, first * BH_POSE_REALS}, poses, count * BH_POSE_REALS);
+    bh_chain_write(list->particles->chain, (bh_span){c->poses, first * BH_POSE_REALS}, poses,
+                   count * BH_POSE_REALS);
     bh_chain_write(list->particles->chain, (bh_span){c->values, first}, values, count);
 }
 
@@ -55,41 +61,48 @@ static void evaluate(bh_chain *chain, const void *data) {
     const bh_schedule *s = &r->schedule;
     const bh_band *band = list->band;
     const bh_refine_buffers *c = &list->scratch->buffers;
-    const int items = list->refinement.items, capacity = list->refinement.entries, width = chain->work->traits.shape.width;
+    const int items = list->refinement.items, capacity = list->refinement.entries,
+              width = chain->work->traits.shape.width;
     bh_score_sizes sizes = {0};
     for (int side = 0; side < list->sides; side++) {
-        sizes = bh_score_sizes_for(t, side, s->points, band->is_last && side == BH_OF_MASK ? s->points : band->points);
+        sizes = bh_score_sizes_for(t, side, s->points,
+                                   band->is_last && side == BH_OF_MASK ? s->points : band->points);
         sizes.first_item = list->first_item;
         const double samples =
             (2 + t->has_coverage) * bh_strips(chain, sizes.used / band->shares); /* with one for the sums */
-        BH_POSE_LAUNCH(chain, "fit_sums", BH_GRID(band->shares, capacity, items, samples * BH_SAMPLE_OPERATIONS),
-                       c->candidates, list->sides > 1 ? t->spectra[side] : t->whole, t->coverage, r->points, BH_STRUCT(sizes),
-                       r->data[side], s->shift_unit / s->size, band->softness, c->partials);
+        BH_POSE_LAUNCH(chain, "fit_sums",
+                       BH_GRID(band->shares, capacity, items, samples * BH_SAMPLE_OPERATIONS), c->candidates,
+                       list->sides > 1 ? t->spectra[side] : t->whole, t->coverage, r->points,
+                       BH_STRUCT(sizes), r->data[side], s->shift_unit / s->size, band->softness, c->partials);
         bh_refinement_add(chain, &list->refinement, BH_FIT_SUMS, band->shares * width,
                           side == BH_OF_MAP ? c->sums : list->scratch->mask_sums);
     }
     const int is_cut = band->is_last && t->is_compact && list->sides == t->sides;
     if (is_cut) {
         BH_POSE_LAUNCH(chain, "fit_inside",
-                       BH_GRID(t->bins.count, capacity, items, t->bins.count * 100 * (bh_strips(chain, t->bins.count) + 1)),
+                       BH_GRID(t->bins.count, capacity, items,
+                               t->bins.count * 100 * (bh_strips(chain, t->bins.count) + 1)),
                        c->candidates, t->masses, BH_STRUCT(t->bins), s->shift_unit, c->partials);
-        bh_refinement_add(chain, &list->refinement, BH_INSIDE_SUMS, t->bins.count * width, list->scratch->inside_sums);
+        bh_refinement_add(chain, &list->refinement, BH_INSIDE_SUMS, t->bins.count * width,
+                          list->scratch->inside_sums);
     }
     const bh_score_factors factors = {.least_share = band->is_last ? LEAST_SHARE : LEAST_SOFT_SHARE,
                                       .least_overlap = t->least_overlap,
                                       .calibration = list->sides > 1 ? t->calibration : 1,
                                       .least_ratio = band->least_curvature,
                                       .radius = band->radius};
-    BH_POSE_LAUNCH(chain, "fit_consider", bh_entry_grid(chain, capacity, items, BH_CONSIDER_OPERATIONS), c->poses,
-                   c->values, c->candidates, capacity, c->sums, list->scratch->mask_sums, list->scratch->inside_sums, is_cut,
-                   r->data[list->sides - 1], BH_STRUCT(sizes), BH_REALS(factors));
+    BH_POSE_LAUNCH(chain, "fit_consider", bh_entry_grid(chain, capacity, items, BH_CONSIDER_OPERATIONS),
+                   c->poses, c->values, c->candidates, capacity, c->sums, list->scratch->mask_sums,
+                   list->scratch->inside_sums, is_cut, r->data[list->sides - 1], BH_STRUCT(sizes),
+                   BH_REALS(factors));
 }
 
 void bh_pose_list_refine(bh_pose_list *list, const bh_band *bands, int band_count) {
     bh_chain *chain = list->particles->chain;
     for (list->band = bands; list->band < bands + band_count; list->band++)
         bh_refinement_run(chain, &list->refinement, list->band->round, evaluate, list);
-    if (!bh_refinement_finish(chain, &list->refinement, BH_FIT_PEAKS, bands[band_count - 1].round.within.apart))
+    if (!bh_refinement_finish(chain, &list->refinement, BH_FIT_PEAKS,
+                              bands[band_count - 1].round.within.apart))
         return;
     for (int i = 0; i < list->refinement.items; i++) {
         bh_peak *peaks = list->particles->items[list->first_item + i].trial.peaks;
@@ -125,7 +138,8 @@ static void search_grid(const bh_pose_list *list, bh_search_sizes sizes) {
               BH_STRUCT(sizes), r->templates[BH_OF_MAP], r->templates[mask], r->search_data[BH_OF_MAP],
               r->search_data[mask], r->data[mask], r->twiddles, r->columns, r->zone, r->cube_rotations,
               c->starts, BH_REALS(limits),
-              r->scratch ? bh_buffer_argument(r->scratch) : bh_local_argument(sizes.scratch * chain->work->real_size),
+              r->scratch ? bh_buffer_argument(r->scratch)
+                         : bh_local_argument(sizes.scratch * chain->work->real_size),
               c->poses, c->values);
 }
 
@@ -137,8 +151,8 @@ void bh_quick_search(const bh_particles *p) {
     sizes.has_coverage = r->tables.has_coverage;
     sizes.is_local = p->options.starts != NULL;
     sizes.variants = BH_CUBE_ROTATIONS * bh_particles_hands(p, 0, p->count);
-    bh_pose_list list =
-        bh_pose_list_begin(p, &r->refining, 0, p->count, sizes.variants * sizes.strips * r->work.traits.shape.width + 1);
+    bh_pose_list list = bh_pose_list_begin(p, &r->refining, 0, p->count,
+                                           sizes.variants * sizes.strips * r->work.traits.shape.width + 1);
     search_grid(&list, sizes);
     bh_round *first = &s.bands[0].round;
     first->least = sizes.is_local ? first->capacity : first->least; /* since the start outranks all margins */
@@ -171,5 +185,6 @@ void bh_evaluate_best(const bh_particles *p) {
         return;
     for (int i = 0; i < 2 * p->count; i++)
         if (p->items[i / 2].is_wanted)
-            p->items[i / 2].scored[i % 2].value = bh_refinement_peak(p->chain->work, &list.refinement, i / 2, i % 2).value;
+            p->items[i / 2].scored[i % 2].value =
+                bh_refinement_peak(p->chain->work, &list.refinement, i / 2, i % 2).value;
 }

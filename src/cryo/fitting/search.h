@@ -1,5 +1,5 @@
-/* From the weighted data of a sub-batch to the peaks of each wanted item's trial. See kernels/cryo/fitting/search.cl
- * and kernels/cryo/fitting/fit.cl. */
+/* From the weighted data of a sub-batch to the peaks of each wanted item's trial. See
+ * kernels/cryo/fitting/search.cl and kernels/cryo/fitting/fit.cl. */
 #pragma once
 
 #include "cryo/fitting/particles.h"
@@ -22,11 +22,12 @@ typedef struct {
 } bh_pose_list;
 
 /* Writes the items' starts. */
-bh_pose_list bh_pose_list_begin(const bh_particles *p, const bh_fit_scratch *scratch, int first, int items, int entries);
+bh_pose_list bh_pose_list_begin(const bh_particles *p, const bh_fit_scratch *scratch, int first, int items,
+                                int entries);
 /* What the search kernels allow, on a grid that has a rotation within `gap` of any. */
 bh_search_limits bh_pose_list_limits(const bh_pose_list *list, double gap);
-/* Writes the peaks of each item's best finding as its last BH_RANKS entries, ahead of all others. Unless there is
- * one item, they must be the only ones. */
+/* Writes the peaks of each item's best finding as its last BH_RANKS entries, ahead of all others. Unless
+ * there is one item, they must be the only ones. */
 void bh_pose_list_add_best(const bh_pose_list *list);
 /* Runs the bands' rounds, and fills the trials' peaks. */
 void bh_pose_list_refine(bh_pose_list *list, const bh_band *bands, int band_count);

@@ -6,7 +6,8 @@ enum { POINTS_IN_A_JOB = 2048 };
 
 /* Shell s ends at a squared length of s (s + 1). */
 static int list_shell(int shell, int square, double *points, size_t count) {
-    return bh_list_points(shell ? shell * (shell - 1) : -1, BH_MIN(shell * (shell + 1), square), true, points, count);
+    return bh_list_points(shell ? shell * (shell - 1) : -1, BH_MIN(shell * (shell + 1), square), true, points,
+                          count);
 }
 
 static void upload_lists(bh_workspace *work, int square, bh_shell_tables *t) {
@@ -40,18 +41,22 @@ bh_shell_tables bh_shell_tables_create(bh_workspace *work, int square, int sub_b
     return t;
 }
 
-bool bh_sum_shells(bh_chain *chain, const bh_shell_tables *tables, bh_shell_inputs inputs, int items, int ranks) {
+bool bh_sum_shells(bh_chain *chain, const bh_shell_tables *tables, bh_shell_inputs inputs, int items,
+                   int ranks) {
     const bh_shell_tables *t = tables;
     const int rows = BH_MAX(ranks, 1), most_shares = 3 * t->shares / t->count + 2;
-    const double each = BH_WEIGHT_OPERATIONS + (ranks ? 2 * (1 + inputs.sizes.has_coverage) * BH_SAMPLE_OPERATIONS : 20);
+    const double each =
+        BH_WEIGHT_OPERATIONS + (ranks ? 2 * (1 + inputs.sizes.has_coverage) * BH_SAMPLE_OPERATIONS : 20);
     const size_t count = (size_t)items * rows * t->count * BH_SHELL_SUMS;
     inputs.sizes.count = t->points;
     if (ranks)
         bh_chain_write(chain, (bh_span){t->poses, 0}, t->on_host, (size_t)items * ranks * BH_POSE_REALS);
-    BH_POSE_LAUNCH(chain, "fit_shell_terms", BH_GRID(t->shares, rows, items, each * bh_strips(chain, t->points / t->shares)),
-                   inputs.spectra, BH_WEIGHTS(inputs.weights), t->frequencies, t->spans, t->poses, ranks, inputs.table,
-                   inputs.coverage, BH_STRUCT(inputs.sizes), inputs.pitch, t->partials);
-    BH_POSE_LAUNCH(chain, "fit_shell_sums", BH_GRID(t->count, items * rows, 1, 4.0 * BH_SHELL_SUMS * most_shares), t->partials,
+    BH_POSE_LAUNCH(chain, "fit_shell_terms",
+                   BH_GRID(t->shares, rows, items, each * bh_strips(chain, t->points / t->shares)),
+                   inputs.spectra, BH_WEIGHTS(inputs.weights), t->frequencies, t->spans, t->poses, ranks,
+                   inputs.table, inputs.coverage, BH_STRUCT(inputs.sizes), inputs.pitch, t->partials);
+    BH_POSE_LAUNCH(chain, "fit_shell_sums",
+                   BH_GRID(t->count, items * rows, 1, 4.0 * BH_SHELL_SUMS * most_shares), t->partials,
                    t->first_shares, t->sums);
     bh_chain_read(chain, (bh_span){t->sums, 0}, t->raw, count);
     if (bh_chain_finish(chain) != BH_OK)

@@ -27,7 +27,8 @@ typedef struct {
 } bh_shell_inputs;
 
 /* `on_host` has `ranks` poses for each item, and with none only the moving maps are summed. This waits. */
-bool bh_sum_shells(bh_chain *chain, const bh_shell_tables *tables, bh_shell_inputs inputs, int items, int ranks);
+bool bh_sum_shells(bh_chain *chain, const bh_shell_tables *tables, bh_shell_inputs inputs, int items,
+                   int ranks);
 
 /* After that, the shells of each rank in turn. */
 static inline bh_shell_sums *bh_shell_sums_of(const bh_shell_tables *tables, int ranks, int item) {

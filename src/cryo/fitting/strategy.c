@@ -8,16 +8,17 @@
 
 #include <string.h>
 
-/* These are empirical, from the trials of tools/bench/noise.py and from real ribosomes. A wrong pose still matches
- * the reference's outline, so ending the search takes far more than significance. */
+/* These are empirical, from the trials of tools/bench/noise.py and from real ribosomes. A wrong pose still
+ * matches the reference's outline, so ending the search takes far more than significance. */
 #define SETTLED_P_VALUE 1e-6
 #define SETTLED_LEAD 2.5
 #define DOUBTFUL_LEAD 1.5
-#define SAME_POSE 0.1 /* radians */
+#define SAME_POSE 0.1  /* radians */
 #define FAR_HIGHER 1.5 /* a ratio of z-scores */
 /* With a higher correlation, what is left is not taken for noise. */
 #define CLEAN 0.9
-/* With a lower one, outliers may own the map. They match any peak of the reference, so their z-score counts less. */
+/* With a lower one, outliers may own the map. They match any peak of the reference, so their z-score counts
+ * less. */
 #define EXPLAINED 0.6
 #define OUTLIER_DISCOUNT 0.5
 /* Of the chance of a false alarm, where both the whitened and the plain score may raise it. */
@@ -36,7 +37,8 @@ static bool has_pose(const bh_finding *finding) {
 }
 
 static bool is_settled(const bh_finding *finding) {
-    return !has_pose(finding) || (finding->confidence.p_value < SETTLED_P_VALUE && finding->confidence.lead > SETTLED_LEAD);
+    return !has_pose(finding) ||
+           (finding->confidence.p_value < SETTLED_P_VALUE && finding->confidence.lead > SETTLED_LEAD);
 }
 
 static void choose_gains(const bh_particles *p, bh_finding *finding, bh_shell_sums *sums, bool is_white) {
@@ -45,7 +47,8 @@ static void choose_gains(const bh_particles *p, bh_finding *finding, bh_shell_su
     if (is_white)
         bh_white_gains(shells, finding->gains);
     else if (p->options.noise_power)
-        bh_given_gains(shells, p->options.noise_power, (int)BH_MIN(p->options.noise_shells, (size_t)shells), finding->gains);
+        bh_given_gains(shells, p->options.noise_power, (int)BH_MIN(p->options.noise_shells, (size_t)shells),
+                       finding->gains);
     else
         bh_whitening_gains(prior_of(p->reference), sums, finding->gains);
 }
@@ -59,23 +62,28 @@ static void rate(const bh_particles *p, bh_finding *finding) {
     bh_confidence found = {isnan(finding->peaks[0].value) ? NAN : 1, 0, INFINITY, true};
     for (int plain = 0; has_pose(finding) && plain <= estimates_noise(p); plain++) {
         bh_finding test = {(bh_gain *)p->on_host};
-        choose_gains(p, &test, finding->sums, plain || (!p->options.noise_power && p->options.noise == BH_NOISE_WHITE));
-        const double z = bh_z_score(shells, finding->sums, test.gains),
-                     share = plain ? PLAIN_SHARE : estimates_noise(p) ? 1 - PLAIN_SHARE : 1;
+        choose_gains(p, &test, finding->sums,
+                     plain || (!p->options.noise_power && p->options.noise == BH_NOISE_WHITE));
+        const double z = bh_z_score(shells, finding->sums, test.gains), share = plain ? PLAIN_SHARE
+                                                                                : estimates_noise(p)
+                                                                                    ? 1 - PLAIN_SHARE
+                                                                                    : 1;
         finding->needs_no_whitening = z > FAR_HIGHER * found.z_score;
         found.z_score = plain ? fmax(found.z_score, z) : z;
         found.p_value = fmin(found.p_value, bh_p_value(shells, finding->sums, test.gains, region, z) / share);
     }
     for (int rank = 1; has_pose(finding) && rank < BH_RANKS; rank++)
         if (bh_is_peak(finding->peaks[rank]))
-            found.lead = fmin(found.lead, bh_lead(shells, finding->sums, finding->sums + (size_t)rank * shells, finding->gains,
-                                                  finding->peaks[rank].value / finding->peaks[0].value));
+            found.lead = fmin(found.lead,
+                              bh_lead(shells, finding->sums, finding->sums + (size_t)rank * shells,
+                                      finding->gains, finding->peaks[rank].value / finding->peaks[0].value));
     finding->confidence = found;
 }
 
 typedef enum { FIRST_SEARCH, SECOND_SEARCH, EXHAUSTIVE_SEARCH, REFINED } trial_origin;
 
-/* Rates each wanted item's trial, which becomes its best finding. That of a second search needs the higher z-score. */
+/* Rates each wanted item's trial, which becomes its best finding. That of a second search needs the higher
+ * z-score. */
 static void judge(const bh_particles *p, trial_origin origin) {
     if (!bh_particles_sum(p, BH_RANKS))
         return;
@@ -86,9 +94,11 @@ static void judge(const bh_particles *p, trial_origin origin) {
         rate(p, &trial);
         /* Without whitening, strong low frequencies in the residual hide a lead that the pose has shown. */
         if (origin == REFINED && trial.is_white && has_pose(&trial) &&
-            bh_rotation_distance(bh_peak_matrix(trial.peaks[0]), bh_peak_matrix(own->best.peaks[0])) < SAME_POSE)
+            bh_rotation_distance(bh_peak_matrix(trial.peaks[0]), bh_peak_matrix(own->best.peaks[0])) <
+                SAME_POSE)
             trial.confidence.lead = fmax(trial.confidence.lead, own->best.confidence.lead);
-        trial.confidence.doubtful = !(trial.confidence.p_value <= BH_SIGNIFICANT && trial.confidence.lead >= DOUBTFUL_LEAD);
+        trial.confidence.doubtful =
+            !(trial.confidence.p_value <= BH_SIGNIFICANT && trial.confidence.lead >= DOUBTFUL_LEAD);
         trial.confidence.exhaustive = origin == EXHAUSTIVE_SEARCH || own->best.confidence.exhaustive;
         if (origin != SECOND_SEARCH || trial.confidence.z_score > own->best.confidence.z_score) {
             own->trial = own->best;
@@ -114,7 +124,9 @@ static bool any_is_clipped(const bh_particles *p) {
 static void choose_first_gains(const bh_particles *p) {
     for (int i = 0; i < p->count; i++) {
         bh_finding *own = &p->items[i].trial;
-        choose_gains(p, own, own->sums, estimates_noise(p) ? !bh_has_coloured_noise(prior_of(p->reference), own->sums) : !p->options.noise_power);
+        choose_gains(p, own, own->sums,
+                     estimates_noise(p) ? !bh_has_coloured_noise(prior_of(p->reference), own->sums)
+                                        : !p->options.noise_power);
     }
 }
 
@@ -126,7 +138,8 @@ static void survey(const bh_particles *p) {
         bh_volumes_histogram(p->chain, &r->volumes, p->count, p->on_host);
         for (int i = 0, end = bh_particles_sum(p, 0) ? p->count : 0; i < end; i++) {
             double counts[BH_HISTOGRAM_BINS];
-            bh_widen_reals(&r->work, (char *)p->on_host + (size_t)i * BH_HISTOGRAM_BINS * r->work.real_size, BH_HISTOGRAM_BINS, counts);
+            bh_widen_reals(&r->work, (char *)p->on_host + (size_t)i * BH_HISTOGRAM_BINS * r->work.real_size,
+                           BH_HISTOGRAM_BINS, counts);
             p->items[i].clipped = bh_clipping_limit(counts, r->tables.crest);
             p->items[i].other_limit = bh_tight_limit(counts);
         }
@@ -150,7 +163,8 @@ static void search_quickly(const bh_particles *p, trial_origin origin) {
 static void try_other_gains(const bh_particles *p) {
     for (bh_particle *own = p->items; own < p->items + p->count; own++) {
         choose_gains(p, &own->trial, own->best.sums, !own->best.is_white);
-        own->is_wanted = !is_settled(&own->best) && !bh_gains_agree(p->reference->shells.count, own->trial.gains, own->best.gains);
+        own->is_wanted = !is_settled(&own->best) &&
+                         !bh_gains_agree(p->reference->shells.count, own->trial.gains, own->best.gains);
     }
     search_quickly(p, SECOND_SEARCH);
 }
@@ -164,7 +178,8 @@ static void swap_limits(bh_particle *own) {
 static void try_tighter_clipping(const bh_particles *p) {
     bh_particle *const end = p->items + p->count;
     for (bh_particle *own = p->items; own < end; own++) {
-        own->is_wanted = !is_settled(&own->best) && own->other_limit > 0 && own->best.peaks[0].value < EXPLAINED;
+        own->is_wanted =
+            !is_settled(&own->best) && own->other_limit > 0 && own->best.peaks[0].value < EXPLAINED;
         own->z_before = own->best.confidence.z_score;
         if (own->is_wanted) {
             swap_limits(own);
@@ -189,7 +204,9 @@ static void search_exhaustively(const bh_particles *p) {
     bh_reference *r = p->reference;
     const bool is_asked = p->options.search == BH_SEARCH_EXHAUSTIVE;
     for (bh_particle *own = p->items; own < p->items + p->count; own++) {
-        const bool stays_white = own->best.is_white && (!estimates_noise(p) || (own->best.needs_no_whitening && own->best.confidence.p_value < SETTLED_P_VALUE));
+        const bool stays_white =
+            own->best.is_white && (!estimates_noise(p) || (own->best.needs_no_whitening &&
+                                                           own->best.confidence.p_value < SETTLED_P_VALUE));
         choose_gains(p, &own->trial, own->best.sums, stays_white);
         own->is_wanted = has_pose(&own->best) && (is_asked || (!r->lacks_room && !is_settled(&own->best)));
     }
@@ -214,7 +231,8 @@ static bool score(const bh_particles *p) {
     for (bh_particle *own = p->items; own < p->items + p->count; own++) {
         if (own->is_wanted)
             memcpy(own->scored, own->best.peaks, sizeof own->scored);
-        own->is_wanted &= has_pose(&own->best) && (!own->best.is_white || own->clipped > 0 || t->sphere > 0 || by_voxels);
+        own->is_wanted &=
+            has_pose(&own->best) && (!own->best.is_white || own->clipped > 0 || t->sphere > 0 || by_voxels);
     }
     if (!any_is_wanted(p))
         return true;
@@ -236,9 +254,13 @@ static bool revise_model(const bh_particles *p, bh_particle *own) {
     choose_gains(p, &own->trial, NULL, true);
     if (!has_pose(best) || !(best->confidence.p_value < SETTLED_P_VALUE))
         return false;
-    const bool is_clean = own->scored[0].value > CLEAN || (best->is_white && own->clipped == 0 && best->peaks[0].value > CLEAN);
-    const bool outliers_match = own->clipped > 0 && (is_clean || (p->reference->tables.sides == 1 &&
-        own->scored[0].value > CLEAN * bh_weighted_correlation(shells, best->sums, own->trial.gains)));
+    const bool is_clean =
+        own->scored[0].value > CLEAN || (best->is_white && own->clipped == 0 && best->peaks[0].value > CLEAN);
+    const bool outliers_match =
+        own->clipped > 0 &&
+        (is_clean ||
+         (p->reference->tables.sides == 1 &&
+          own->scored[0].value > CLEAN * bh_weighted_correlation(shells, best->sums, own->trial.gains)));
     own->clipped = outliers_match ? 0 : own->clipped;
     if (is_clean || outliers_match)
         return !best->is_white || outliers_match;
@@ -264,7 +286,8 @@ void bh_find_poses(const bh_particles *p) {
     want_all(p);
     const bool is_loaded = score(p);
     for (int i = 0; i < p->count; i++)
-        p->items[i].is_wanted = estimates_noise(p) && p->chain->status == BH_OK && revise_model(p, &p->items[i]);
+        p->items[i].is_wanted =
+            estimates_noise(p) && p->chain->status == BH_OK && revise_model(p, &p->items[i]);
     if (!any_is_wanted(p))
         return;
     if (!is_loaded)

@@ -8,7 +8,8 @@
 #include <stdlib.h>
 
 enum { COARSE_SIZE = 32, MOST_REACH = 48 };
-/* What stands out is above so many deviations of the noise, and this share of the largest value. Empirical. */
+/* What stands out is above so many deviations of the noise, and this share of the largest value. Empirical.
+ */
 #define DEVIATIONS 3.5
 #define SHARE_OF_LARGEST 0.1
 /* Shares of that: beyond the radius, and in the corners of a box that it fills. */
@@ -16,7 +17,8 @@ enum { COARSE_SIZE = 32, MOST_REACH = 48 };
 #define IN_CORNERS 0.05
 
 double bh_voxel_place(int size, size_t index, double place[3]) {
-    const int row = (int)(index / size), at[3] = {row / size, row % size, (int)(index % size)}, centre = size / 2;
+    const int row = (int)(index / size), at[3] = {row / size, row % size, (int)(index % size)},
+              centre = size / 2;
     for (int axis = 0; axis < 3; axis++)
         place[axis] = at[axis] - centre;
     return sqrt(place[0] * place[0] + place[1] * place[1] + place[2] * place[2]);
@@ -61,7 +63,8 @@ static double keep_what_stands_out(double *cube, int size, double *scratch) {
         if (bh_voxel_place(size, i, place) > size / 2.0)
             scratch[corners++] = cube[i];
     }
-    const double threshold = fmax(DEVIATIONS * bh_robust_deviation(scratch, corners), SHARE_OF_LARGEST * largest);
+    const double threshold =
+        fmax(DEVIATIONS * bh_robust_deviation(scratch, corners), SHARE_OF_LARGEST * largest);
     for (size_t i = 0; i < bh_cube_voxels(size); i++)
         sum += cube[i] = fmax(fabs(cube[i]) - threshold, 0);
     return sum;
@@ -76,7 +79,8 @@ static void measure(const double *masses, int size, double sum, double scale, bh
     }
     for (size_t i = 0; i < bh_cube_voxels(size); i++) {
         bh_voxel_place(size, i, place);
-        rings[(int)(2 * hypot(hypot(place[0] - centre[0], place[1] - centre[1]), place[2] - centre[2]))] += masses[i] / sum;
+        rings[(int)(2 * hypot(hypot(place[0] - centre[0], place[1] - centre[1]), place[2] - centre[2]))] +=
+            masses[i] / sum;
     }
     int last = BH_LENGTH(rings) - 1;
     for (double beyond = rings[last]; last > 0 && beyond < BEYOND_RADIUS; beyond += rings[last])
@@ -101,7 +105,9 @@ bh_status bh_outline_of(const bh_map *cube, const char *name, bh_outline *outlin
     const double scale = (double)cube->box[0] / size;
     double *coarse = calloc(2 * bh_cube_voxels(size), sizeof *coarse);
     const bh_map map = bh_cube_map(coarse, BH_DOUBLE, size);
-    const bh_status status = coarse ? bh_resample(cube, &map, (double[]){scale, scale, scale}, NULL, level, NULL) : BH_OUT_OF_MEMORY();
+    const bh_status status = coarse
+                                 ? bh_resample(cube, &map, (double[]){scale, scale, scale}, NULL, level, NULL)
+                                 : BH_OUT_OF_MEMORY();
     if (coarse && status == BH_OK) {
         for (size_t i = 0; i < bh_cube_voxels(size); i++)
             coarse[i] = (coarse[i] - level[0]) / survey.largest;

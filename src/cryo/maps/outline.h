@@ -1,4 +1,5 @@
-/* Where a molecule lies in a packed cube of voxels. Places are along the axes of memory, from the cube's centre. */
+/* Where a molecule lies in a packed cube of voxels. Places are along the axes of memory, from the cube's
+ * centre. */
 #pragma once
 
 #include <ballharm/maps.h>
@@ -24,8 +25,8 @@ void bh_blur(double *cube, int size, double deviation);
 double bh_robust_deviation(double *values, size_t count);
 
 typedef struct {
-    double level;   /* of the background */
-    double largest; /* departure from that */
+    double level;             /* of the background */
+    double largest;           /* departure from that */
     double centre[3], radius; /* of what stands out of the noise at low resolution */
     bool fills_box;           /* that reaches well into the corners */
 } bh_outline;

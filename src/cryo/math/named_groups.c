@@ -41,8 +41,8 @@ bh_status bh_read_group(const char *name, bh_named_group *group) {
                           strspn(word + 1, "0123456789") == length - 1;
     const long fold = is_axial ? strtol(word + 1, NULL, 10) : 0;
     if (fold < 1 || fold > BH_MAX_SYMMETRY / 2)
-        return BH_BAD_ARGUMENT("the symmetry is '%.40s': use Cn or Dn with n up to %d, T, O, I, I1 or I2", name,
-                               BH_MAX_SYMMETRY / 2);
+        return BH_BAD_ARGUMENT("the symmetry is '%.40s': use Cn or Dn with n up to %d, T, O, I, I1 or I2",
+                               name, BH_MAX_SYMMETRY / 2);
     *group = bh_axial_group((int)fold, strchr("Dd", *word) != NULL);
     return BH_OK;
 }
@@ -61,8 +61,10 @@ static bool is_listed(const bh_rotation *members, int count, bh_rotation wanted)
 void bh_list_group(const bh_named_group *group, bh_rotation *members) {
     members[0] = BH_NO_ROTATION;
     for (int i = 0, count = 1; i < count; i++)
-        for (const bh_axis *axis = group->generators; axis < group->generators + 3 && axis->fold > 0; axis++) {
-            const bh_rotation next = bh_rotation_product(bh_rotation_about(axis->along, 2 * BH_PI / axis->fold), members[i]);
+        for (const bh_axis *axis = group->generators; axis < group->generators + 3 && axis->fold > 0;
+             axis++) {
+            const bh_rotation next =
+                bh_rotation_product(bh_rotation_about(axis->along, 2 * BH_PI / axis->fold), members[i]);
             if (count < group->order && !is_listed(members, count, next))
                 members[count++] = next;
         }

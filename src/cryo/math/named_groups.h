@@ -27,6 +27,6 @@ static inline bool bh_is_cyclic(const bh_named_group *group) {
 /* Fills `order` of them, from the identity on. */
 void bh_list_group(const bh_named_group *group, bh_rotation *members);
 
-/* Of all the rotations that take a map to the group's setting, as `rotation` does, the one by the least angle. The
- * group's folds are at most BH_MAX_FOLD. */
+/* Of all the rotations that take a map to the group's setting, as `rotation` does, the one by the least
+ * angle. The group's folds are at most BH_MAX_FOLD. */
 bh_rotation bh_least_rotation(const bh_named_group *group, bh_rotation rotation);

@@ -65,7 +65,8 @@ void bh_whitening_gains(bh_noise_prior prior, bh_shell_sums *sums, bh_gain *gain
         const double power = power_of(sums[shell]), gain = power > 0 ? 1 / sqrt(power + least) : 0;
         const double ratio = gain * gain * expected_power(prior, sums, shell);
         best_ratio = shell <= prior.low ? fmax(best_ratio, ratio) : best_ratio;
-        gains[shell] = (bh_gain){gain, gain * power / (power + least) * (ratio > best_ratio ? sqrt(best_ratio / ratio) : 1)};
+        gains[shell] = (bh_gain){gain, gain * power / (power + least) *
+                                           (ratio > best_ratio ? sqrt(best_ratio / ratio) : 1)};
     }
     normalise(prior.shells, gains);
 }
@@ -88,7 +89,8 @@ bool bh_has_coloured_noise(bh_noise_prior prior, bh_shell_sums *sums) {
 bool bh_gains_agree(int shells, const bh_gain *first, const bh_gain *second) {
     double least = INFINITY, most = 0;
     for (int shell = 1; shell < shells; shell++) {
-        const double ratio = first[shell].moving * first[shell].model / (second[shell].moving * second[shell].model);
+        const double ratio =
+            first[shell].moving * first[shell].model / (second[shell].moving * second[shell].model);
         least = fmin(least, ratio);
         most = fmax(most, ratio);
     }
@@ -132,7 +134,8 @@ static double fit_envelope(int shells, bh_shell_sums *sums, const bh_gain *gains
 static double pose_variance(int shells, bh_shell_sums *sums, const bh_gain *gains, const bh_gain *best) {
     double slope = 0, curvature = 0;
     for (int shell = 1; shell < shells; shell++) {
-        const double weight = gains[shell].moving * gains[shell].model, bend = shell * shell * sums[shell][BH_SHELL_MODEL];
+        const double weight = gains[shell].moving * gains[shell].model,
+                     bend = shell * shell * sums[shell][BH_SHELL_MODEL];
         slope += weight * weight * bend * bh_residual_power(sums[shell]);
         curvature += weight * bend * best[shell].model / best[shell].moving;
     }
@@ -143,15 +146,18 @@ static double pose_variance(int shells, bh_shell_sums *sums, const bh_gain *gain
 bool bh_residual_gains(int shells, bh_shell_sums *sums, const bh_gain *current, bh_gain *gains) {
     const double least = least_power(shells, sums);
     for (int shell = 1; shell < shells; shell++)
-        gains[shell].moving = 1 / sqrt(bh_residual_power(sums[shell]) + LEAST_RESIDUAL * power_of(sums[shell]) + least);
+        gains[shell].moving =
+            1 / sqrt(bh_residual_power(sums[shell]) + LEAST_RESIDUAL * power_of(sums[shell]) + least);
     int fading = 0;
     const double amplitude = fit_envelope(shells, sums, gains, &fading);
     for (int shell = 1; shell < shells; shell++) {
         const double model = sums[shell][BH_SHELL_MODEL], own = sums[shell][BH_SHELL_CROSS] / model,
                      slack = 2 * sqrt(bh_residual_power(sums[shell]) / model);
-        const double signal = fmin(fmax(amplitude * envelope(fading, shell, shells), own - slack), own + slack);
+        const double signal =
+            fmin(fmax(amplitude * envelope(fading, shell, shells), own - slack), own + slack);
         gains[shell].model = gains[shell].moving * fmax(signal, 0);
     }
     normalise(shells, gains);
-    return pose_variance(shells, sums, current, gains) > CLEARLY_MORE_PRECISE * pose_variance(shells, sums, gains, gains);
+    return pose_variance(shells, sums, current, gains) >
+           CLEARLY_MORE_PRECISE * pose_variance(shells, sums, gains, gains);
 }

@@ -8,7 +8,8 @@
 /* One shell's, as kernels/cryo/fit.h lists them. */
 typedef double bh_shell_sums[BH_SHELL_SUMS];
 
-/* The factors of a shell of the moving map, and of its model. They differ where the signal is known to fade. */
+/* The factors of a shell of the moving map, and of its model. They differ where the signal is known to fade.
+ */
 typedef struct {
     double moving, model;
 } bh_gain;
@@ -32,6 +33,6 @@ bool bh_gains_agree(int shells, const bh_gain *first, const bh_gain *second);
 
 /* The mean power that a pose's model leaves of a shell. */
 double bh_residual_power(const bh_shell_sums sums);
-/* The best gains for the noise and the signal that a pose shows. Returns whether they would make it clearly more
- * precise than the `current` ones do. */
+/* The best gains for the noise and the signal that a pose shows. Returns whether they would make it clearly
+ * more precise than the `current` ones do. */
 bool bh_residual_gains(int shells, bh_shell_sums *sums, const bh_gain *current, bh_gain *gains);

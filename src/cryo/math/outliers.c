@@ -6,8 +6,8 @@
 #define NOISE_DEVIATIONS 3.0
 #define TIGHT_DEVIATIONS 2.0
 #define MEDIAN_SIZE 0.6745 /* of a standard normal variable */
-/* Empirical. Outliers pass the reference's likely peak by the first factor, and hold this share of the squares
- * beyond it. What is left of them is best kept below that peak. */
+/* Empirical. Outliers pass the reference's likely peak by the first factor, and hold this share of the
+ * squares beyond it. What is left of them is best kept below that peak. */
 #define PEAK_MARGIN 1.3
 #define LEAST_SHARE 0.1
 #define CLIPPED_PEAK 0.6

@@ -17,6 +17,6 @@ double bh_z_score(int shells, bh_shell_sums *sums, const bh_gain *gains);
 /* The chance that such a map has this z-score somewhere in the region. */
 double bh_p_value(int shells, bh_shell_sums *sums, const bh_gain *gains, bh_search_region region, double z);
 
-/* The lead of one pose over another that scores `share` as much, in deviations of what the residual noise does to
- * it. It is infinite if the two place the reference alike, as symmetry mates do. */
+/* The lead of one pose over another that scores `share` as much, in deviations of what the residual noise
+ * does to it. It is infinite if the two place the reference alike, as symmetry mates do. */
 double bh_lead(int shells, bh_shell_sums *best, bh_shell_sums *rival, const bh_gain *gains, double share);

@@ -7,7 +7,8 @@
 #include <math.h>
 #include <string.h>
 
-/* In radians: axes this close are one, a pair may be so far from its angle, and a smaller rotation has no clear axis. */
+/* In radians: axes this close are one, a pair may be so far from its angle, and a smaller rotation has no
+ * clear axis. */
 #define SAME_AXIS 0.04
 #define PAIR_SLACK 0.1
 #define LEAST_ANGLE 0.5
@@ -67,19 +68,23 @@ static bh_rotation frame_of(const double first[3], const double second[3], doubl
 double bh_candidate_pose(const bh_found_axes *axes, const bh_named_group *group, bh_pose *pose) {
     const bool is_lone = group->order == 2 || bh_is_cyclic(group);
     const bh_axis *first = &group->generators[group->generators[0].fold < 2], *second = &group->generators[1];
-    const double wanted = acos(bh_dot(first->along, second->along) /
-                               sqrt(bh_dot(first->along, first->along) * bh_dot(second->along, second->along)) * !is_lone);
+    const double wanted =
+        acos(bh_dot(first->along, second->along) /
+             sqrt(bh_dot(first->along, first->along) * bh_dot(second->along, second->along)) * !is_lone);
     bh_rotation best = BH_NO_ROTATION;
     double highest = 0;
     for (int i = 0; i < axes->count; i++)
         for (int j = 0; j < axes->count; j++) {
             const double *u = axes->about[i].axis, *v = axes->about[j].axis, cosine = bh_dot(u, v);
-            const double score = is_lone ? axes->scores[i][first->fold] : fmin(axes->scores[i][first->fold], axes->scores[j][second->fold]);
+            const double score = is_lone ? axes->scores[i][first->fold]
+                                         : fmin(axes->scores[i][first->fold], axes->scores[j][second->fold]);
             if (score <= highest || !(is_lone || fabs(acos(fmin(fabs(cosine), 1)) - wanted) < PAIR_SLACK))
                 continue;
             highest = score;
-            best = is_lone ? bh_rotation_between_lines(u, first->along)
-                           : bh_rotation_product(bh_rotation_inverse(frame_of(first->along, second->along, 1)), frame_of(u, v, copysign(1, cosine)));
+            best = is_lone
+                       ? bh_rotation_between_lines(u, first->along)
+                       : bh_rotation_product(bh_rotation_inverse(frame_of(first->along, second->along, 1)),
+                                             frame_of(u, v, copysign(1, cosine)));
         }
     *pose = (bh_pose){0};
     memcpy(pose->matrix, best.at, sizeof pose->matrix);

@@ -6,8 +6,9 @@
 
 #include <stdlib.h>
 
-static bh_status add_copies(bh_plan *plan, const void *volume, const bh_named_group *group, bh_rotation *members,
-                            bh_rotation matrix, const double shift[3], void *copy, double *sums) {
+static bh_status add_copies(bh_plan *plan, const void *volume, const bh_named_group *group,
+                            bh_rotation *members, bh_rotation matrix, const double shift[3], void *copy,
+                            double *sums) {
     bh_list_group(group, members);
     for (int i = 0; i < group->order; i++) {
         double moved[3];
@@ -20,7 +21,8 @@ static bh_status add_copies(bh_plan *plan, const void *volume, const bh_named_gr
     return BH_OK;
 }
 
-bh_status bh_symmetrize(bh_plan *plan, const void *volume, const char *group, const double matrix[9], const double shift[3], void *result) {
+bh_status bh_symmetrize(bh_plan *plan, const void *volume, const char *group, const double matrix[9],
+                        const double shift[3], void *result) {
     static const double none[3];
     bh_named_group named;
     if (!plan || !volume || !result)
@@ -33,7 +35,9 @@ bh_status bh_symmetrize(bh_plan *plan, const void *volume, const char *group, co
     const size_t voxels = bh_basis_voxels(plan->basis);
     bh_rotation *members = calloc((size_t)named.order, sizeof *members);
     double *sums = calloc(voxels, sizeof *sums + plan->work.real_size);
-    const bh_status status = members && sums ? add_copies(plan, volume, &named, members, rotation, shift ? shift : none, sums + voxels, sums) : BH_OUT_OF_MEMORY();
+    const bh_status status = members && sums ? add_copies(plan, volume, &named, members, rotation,
+                                                          shift ? shift : none, sums + voxels, sums)
+                                             : BH_OUT_OF_MEMORY();
     const bh_view view = {result, plan->basis->options.precision == BH_SINGLE};
     for (size_t at = 0; sums && status == BH_OK && at < voxels; at++)
         bh_view_set(&view, at, sums[at]);

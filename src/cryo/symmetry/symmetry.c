@@ -8,8 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Scores, as in bh_found_axes, for a group that is worth refining, that is a near miss, and that holds. With noise,
- * the last falls by this share of the noise's part, which is known only so well. Empirical. */
+/* Scores, as in bh_found_axes, for a group that is worth refining, that is a near miss, and that holds. With
+ * noise, the last falls by this share of the noise's part, which is known only so well. Empirical. */
 #define WORTH_REFINING 0.45
 #define NEAR 0.6
 #define HOLDS 0.98
@@ -40,8 +40,10 @@ static bh_status judge(bh_working_map *w, const bh_named_group *group, bh_pose s
         const double angle = bh_rotation_axis(members[i], axis);
         if (fabs(bh_dot(axis, about.axis)) < 1 - 1e-9)
             BH_TRY(bh_angular_spectrum_of(w, axis, &about));
-        const double correlation = bh_correlation_at(&about, angle), score = bh_symmetry_score(w, &about, correlation);
-        const double allowed = NOISE_SLACK * (1 - found->expected) + (1 - HOLDS) * (found->expected - about.shares[0]);
+        const double correlation = bh_correlation_at(&about, angle),
+                     score = bh_symmetry_score(w, &about, correlation);
+        const double allowed =
+            NOISE_SLACK * (1 - found->expected) + (1 - HOLDS) * (found->expected - about.shares[0]);
         found->correlation = fmin(found->correlation, correlation);
         found->score = fmin(found->score, score);
         found->holds &= score > NEAR && correlation >= found->expected - allowed;
@@ -60,7 +62,8 @@ static bool group_of(int order, int kind, bh_named_group *group) {
 
 static bh_status find_largest(bh_working_map *w, bh_found_axes *axes, verdict *found, verdict *near) {
     BH_TRY(bh_find_axes(w, axes));
-    const verdict none = {bh_axial_group(1, false), {{1, 0, 0, 0, 1, 0, 0, 0, 1}}, 1, bh_expected_correlation(w), 1, true};
+    const verdict none = {
+        bh_axial_group(1, false), {{1, 0, 0, 0, 1, 0, 0, 0, 1}}, 1, bh_expected_correlation(w), 1, true};
     for (int order = MOST_ORDER; order > 1; order--)
         for (int kind = 2; kind >= 0; kind--) {
             bh_named_group group;
@@ -95,11 +98,13 @@ static void describe_pose(const bh_working_map *w, const verdict *found, bh_symm
         s->shift[axis] = group->order > 1 ? -shift[axis] : 0;
     memcpy(shift, s->shift, sizeof shift);
     shift[along] *= !is_lone;
-    s->in_setting = bh_rotation_distance(least, BH_NO_ROTATION) <= SETTING_ANGLE && sqrt(bh_dot(shift, shift)) <= SETTING_SHIFT;
+    s->in_setting = bh_rotation_distance(least, BH_NO_ROTATION) <= SETTING_ANGLE &&
+                    sqrt(bh_dot(shift, shift)) <= SETTING_SHIFT;
 }
 
 /* The map's own axes come first, since a subgroup may fit in several poses. */
-static bh_status find_given(bh_working_map *w, bh_found_axes *axes, const bh_named_group *group, verdict *found) {
+static bh_status find_given(bh_working_map *w, bh_found_axes *axes, const bh_named_group *group,
+                            verdict *found) {
     bh_pose start = {{1, 0, 0, 0, 1, 0, 0, 0, 1}};
     verdict other;
     BH_TRY(judge(w, group, start, found));
@@ -123,7 +128,8 @@ bh_status bh_find_symmetry(bh_plan *plan, const void *volume, const char *group,
     BH_TRY(bh_check_real_values(&plan->basis->options, "finding a symmetry"));
     BH_TRY(bh_read_group(group ? group : "C1", &given));
     if (given.generators[0].fold > BH_MAX_FOLD)
-        return BH_BAD_ARGUMENT("the axis of %s cannot be found in a map: the highest fold is %d", given.name, BH_MAX_FOLD);
+        return BH_BAD_ARGUMENT("the axis of %s cannot be found in a map: the highest fold is %d", given.name,
+                               BH_MAX_FOLD);
     if (plan->basis->options.size < LEAST_SIZE)
         return BH_BAD_ARGUMENT("finding a symmetry needs a size of at least %d", LEAST_SIZE);
     bh_working_map w = {0};
@@ -134,7 +140,10 @@ bh_status bh_find_symmetry(bh_plan *plan, const void *volume, const char *group,
         status = group ? find_given(&w, axes, &given, &found) : find_largest(&w, axes, &found, &near);
     if (status == BH_OK) {
         near = !found.holds && found.score > NEAR ? found : near;
-        bh_symmetry s = {.correlation = found.correlation, .expected = found.expected, .near_correlation = near.correlation, .holds = found.holds};
+        bh_symmetry s = {.correlation = found.correlation,
+                         .expected = found.expected,
+                         .near_correlation = near.correlation,
+                         .holds = found.holds};
         memcpy(s.group, found.group.name, sizeof s.group);
         memcpy(s.near_miss, near.group.name, sizeof s.near_miss);
         describe_pose(&w, &found, &s);

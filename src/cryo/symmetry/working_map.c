@@ -9,8 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* In the box's voxels: the molecule's radius, where the sphere starts to fade and ends, and the longest shift of a
- * refinement. */
+/* In the box's voxels: the molecule's radius, where the sphere starts to fade and ends, and the longest shift
+ * of a refinement. */
 #define RADIUS 26.0
 #define FADES_FROM 27.0
 #define FADES_TO 31.0
@@ -48,7 +48,8 @@ static bh_status create_plan(bh_plan *plan, bh_working_map *w) {
 static bool is_measured(const bh_view *map, const bh_outline *outline, double scale, const double place[3]) {
     size_t at = 0;
     for (int axis = 0; axis < 3; axis++) {
-        const long own = lround(outline->centre[axis] + scale * place[axis]) + map->box[axis] / 2, margin = lround(scale);
+        const long own = lround(outline->centre[axis] + scale * place[axis]) + map->box[axis] / 2,
+                   margin = lround(scale);
         if (own < margin || own >= map->box[axis] - margin)
             return false;
         at += own * map->steps[axis];
@@ -62,8 +63,9 @@ static bh_status fill(bh_working_map *w, const bh_map *map, const bh_outline *ou
     const double *c = outline->centre, scale = w->scale, blur = fmax(1, LEAST_BLUR / scale);
     bh_view view;
     BH_TRY(bh_view_of(map, (int[]){0, 1, 2}, &view));
-    BH_TRY(bh_resample(map, &own, (double[]){scale, scale, scale}, (double[]){-c[0] / scale, -c[1] / scale, -c[2] / scale},
-                       (double[2]){outline->level}, NULL));
+    BH_TRY(bh_resample(map, &own, (double[]){scale, scale, scale},
+                       (double[]){-c[0] / scale, -c[1] / scale, -c[2] / scale}, (double[2]){outline->level},
+                       NULL));
     for (size_t i = 0; i < VOXELS; i++)
         cube[i] = (cube[i] - outline->level) / outline->largest;
     bh_blur(cube, BH_WORKING_SIZE, blur);
@@ -90,8 +92,10 @@ bh_status bh_working_map_create(bh_plan *plan, const void *volume, bh_working_ma
     BH_TRY(bh_outline_of(&map, "the map", &outline));
     BH_TRY(create_plan(plan, w));
     /* A box cuts what runs out of it with no regard to its symmetry, so the sphere then stays inside. */
-    const double *c = outline.centre, room = options->size / 2.0 - fmax(fmax(fabs(c[0]), fabs(c[1])), fabs(c[2]));
-    w->scale = outline.fills_box ? fmax(room - 1, options->size / 4.0) / FADES_TO : fmax(outline.radius, 3) / RADIUS;
+    const double *c = outline.centre,
+                 room = options->size / 2.0 - fmax(fmax(fabs(c[0]), fabs(c[1])), fabs(c[2]));
+    w->scale =
+        outline.fills_box ? fmax(room - 1, options->size / 4.0) / FADES_TO : fmax(outline.radius, 3) / RADIUS;
     memcpy(w->origin, c, sizeof w->origin);
     bh_order_axes(options->axes == BH_AXES_ZYX, &(bh_rotation){0}, w->origin);
     double *cube = calloc(VOXELS, sizeof *cube);
@@ -151,7 +155,8 @@ bh_status bh_working_map_refine(bh_working_map *w, const bh_named_group *group, 
     return BH_OK;
 }
 
-bh_status bh_angular_spectrum_of(const bh_working_map *w, const double axis[3], bh_angular_spectrum *spectrum) {
+bh_status bh_angular_spectrum_of(const bh_working_map *w, const double axis[3],
+                                 bh_angular_spectrum *spectrum) {
     *spectrum = (bh_angular_spectrum){{axis[0], axis[1], axis[2]}};
     const bh_rotation onto_z = bh_rotation_between_lines(axis, (double[]){0, 0, 1});
     BH_TRY(bh_rotate(w->plan, 1, w->coefficients, w->rotated, 1, onto_z.at));

@@ -1,5 +1,5 @@
-/* The map whose symmetry is sought: smoothed, in a small box round its molecule, and with a plan of its own. Poses
- * here are in that box's voxels. */
+/* The map whose symmetry is sought: smoothed, in a small box round its molecule, and with a plan of its own.
+ * Poses here are in that box's voxels. */
 #pragma once
 
 #include "cryo/math/named_groups.h"
@@ -30,8 +30,10 @@ typedef struct {
     double axis[3], shares[BH_ORDERS];
 } bh_angular_spectrum;
 
-bh_status bh_angular_spectrum_of(const bh_working_map *w, const double axis[3], bh_angular_spectrum *spectrum);
-/* The map's correlation with itself after a rotation about that axis. Its mean over all angles is the share of m = 0. */
+bh_status bh_angular_spectrum_of(const bh_working_map *w, const double axis[3],
+                                 bh_angular_spectrum *spectrum);
+/* The map's correlation with itself after a rotation about that axis. Its mean over all angles is the share
+ * of m = 0. */
 double bh_correlation_at(const bh_angular_spectrum *spectrum, double angle);
 
 /* What noise allows a correlation of the posed map to be. */

@@ -85,7 +85,8 @@ void bh_rotation_to_quaternion(bh_rotation rotation, double quaternion[4]) {
 
 bh_rotation bh_rotation_about(const double axis[3], double angle) {
     const double sine = sin(angle / 2) / sqrt(bh_dot(axis, axis));
-    return bh_rotation_from_quaternion((double[]){sine * axis[0], sine * axis[1], sine * axis[2], cos(angle / 2)});
+    return bh_rotation_from_quaternion(
+        (double[]){sine * axis[0], sine * axis[1], sine * axis[2], cos(angle / 2)});
 }
 
 double bh_rotation_axis(bh_rotation rotation, double axis[3]) {
