@@ -191,7 +191,7 @@ def real_maps(shared):
 @pytest.mark.full
 @pytest.mark.usefixtures("real_maps")
 @pytest.mark.parametrize(
-    ("volume", "cases"), [("map", ["noise 100"]), ("other", ["membrane", "gold", "part"])]
+    ("volume", "cases"), [("map", ["noise 100", "part"]), ("other", ["membrane", "gold", "part"])]
 )
 def test_real_maps_in_real_noise(volume, cases):
     said = run_python(

@@ -103,7 +103,8 @@ static bh_status expand_copies(const bh_reference *r, const bh_exhaustive *e) {
 
 static bh_status set_up(bh_reference *r, bh_exhaustive *e) {
     BH_TRY(r->work.status);
-    e->grid = bh_exhaustive_grid_for(&r->schedule, fmin(fmax(r->tables.extent, 1), r->schedule.size / 2.0), r->is_part);
+    e->grid = bh_exhaustive_grid_for(&r->schedule, fmin(fmax(r->tables.extent, 1), r->schedule.size / 2.0),
+                                     r->is_part);
     e->band_count = bh_exhaustive_bands(&r->schedule, &e->grid, e->bands);
     BH_TRY(create_plan(r, e));
     BH_TRY(create_buffers(r, e));

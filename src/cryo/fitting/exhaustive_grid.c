@@ -7,12 +7,12 @@
 
 /* These are empirical, from the trials of tools/bench/noise.py. */
 #define MOST_BAND 31.0
-#define MOST_DEGREE 64.0    /* at the particle's edge, in the band */
-#define DEGREE_SHARE 0.8    /* the l that is searched, over that */
-#define CUBES_IN_PERIOD 1.6 /* of the fine lattice, in the band's shortest period */
-#define MOST_WORK 1.5e10    /* the shifts times the fourth power of the steps */
+#define MOST_DEGREE 64.0        /* at the particle's edge, in the band */
+#define DEGREE_SHARE 0.8        /* the l that is searched, over that */
+#define CUBES_IN_PERIOD 1.6     /* of the fine lattice, in the band's shortest period */
+#define MOST_WORK 1.5e10        /* the shifts times the fourth power of the steps */
 #define MOST_WORK_FOR_PART 9e10 /* whose long shifts would leave too low a band to tell places apart */
-#define LEAST_CURVATURE 0.5 /* as in bh_band */
+#define LEAST_CURVATURE 0.5     /* as in bh_band */
 enum { MOST_STEPS = 80, MOST_COPIES = 600 };
 enum { FIRST_CANDIDATES = 256, NEXT_CANDIDATES = 48, LAST_CANDIDATES = 8 };
 

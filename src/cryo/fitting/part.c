@@ -128,7 +128,7 @@ static bh_status place(const part_fit *f, const void *weights, size_t count, bh_
 
 /* A rival that the next placement accounts for is no cause for doubt. */
 static void excuse_listed_rivals(size_t count, const bh_pose *poses, bh_confidence *confidences) {
-    for (size_t next = count - 1; next > 0; next--)
+    for (size_t next = count; next-- > 1;)
         if (!confidences[next].doubtful && confidences[next - 1].p_value <= BH_SIGNIFICANT &&
             !bh_is_clearly_better(poses[next - 1].rival, poses[next].correlation))
             confidences[next - 1].doubtful = false;

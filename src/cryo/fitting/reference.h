@@ -37,5 +37,5 @@ struct bh_reference {
 
     struct bh_exhaustive *exhaustive; /* NULL until it is needed */
     bool lacks_room;                  /* for that */
-    bool is_part; /* of what is fitted to it */
+    bool is_part;                     /* of what is fitted to it */
 };
