@@ -1,11 +1,10 @@
 /* From the sums of an average to its map, and to the correlation of two. */
+#include "cryo/maps/low_shells.h"
+#include "cryo/math/cube_fft.h"
 #include "runtime/error.h"
-#include "runtime/numbers.h"
 
 #include <ballharm/average.h>
 
-#include <complex.h>
-#include <gsl/gsl_fft_complex.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -14,36 +13,17 @@
 
 enum { MOST_SHELLS = BH_MAX_SIZE / 2 };
 
-typedef struct {
-    int size, shells;
-    size_t count;
-    const double (*sums)[3];
-    double least[MOST_SHELLS];
-} average;
-
-typedef struct {
-    int at[3], shell;
-    int copies; /* 2 if its opposite is not stored */
-} frequency;
-
-static frequency frequency_at(const average *a, size_t index) {
-    const int size = a->size, depth = size / 2 + 1, row = (int)(index / depth);
-    frequency f = {{row / size, row % size, (int)(index % depth)}};
-    int square = 0;
-    for (int axis = 0; axis < 3; axis++)
-        square += BH_MIN(f.at[axis], size - f.at[axis]) * BH_MIN(f.at[axis], size - f.at[axis]);
-    f.shell = (int)lround(sqrt(square));
-    f.copies = f.at[2] ? 2 : 1;
-    return f;
+static size_t frequencies(int size) {
+    return (size_t)size * size * (size / 2 + 1);
 }
 
-static bh_status read_sums(int size, const double *sums, average *a) {
+static bh_status read_sums(int size, const double *sums, bh_average *a) {
     if (size < 4 || size > BH_MAX_SIZE)
         return BH_BAD_ARGUMENT("an average's size is from 4 to %d, not %d", BH_MAX_SIZE, size);
-    *a = (average){size, (size + 1) / 2, (size_t)size * size * (size / 2 + 1), (const double(*)[3])sums};
+    *a = (bh_average){size, (size + 1) / 2, (const double(*)[3])sums};
     double members[MOST_SHELLS] = {0};
-    for (size_t i = 0; i < a->count; i++) {
-        const frequency f = frequency_at(a, i);
+    for (size_t i = 0; i < frequencies(size); i++) {
+        const bh_frequency f = bh_frequency_at(size, i);
         if (!(isfinite(a->sums[i][0] + a->sums[i][1] + a->sums[i][2]) && a->sums[i][2] >= 0))
             return BH_BAD_ARGUMENT("the sums must be finite, with no negative weight");
         if (f.shell < a->shells) {
@@ -56,76 +36,72 @@ static bh_status read_sums(int size, const double *sums, average *a) {
     return BH_OK;
 }
 
-static double complex quotient(const average *a, size_t index, int shell) {
-    const double *sum = a->sums[index], weight = fmax(sum[2], a->least[shell]);
-    return weight > 0 ? sum[0] / weight + I * (sum[1] / weight) : 0;
+/* The spectrum is for the caller to free, also after a failure. */
+static bh_status find_spectrum(const bh_average *a, double complex **spectrum) {
+    *spectrum = calloc(frequencies(a->size), sizeof **spectrum);
+    if (!*spectrum)
+        return BH_OUT_OF_MEMORY();
+    for (size_t i = 0; i < frequencies(a->size); i++) {
+        const int shell = bh_frequency_at(a->size, i).shell;
+        const double *sum = a->sums[i], weight = shell < a->shells ? fmax(sum[2], a->least[shell]) : 0;
+        (*spectrum)[i] = weight > 0 ? sum[0] / weight + I * (sum[1] / weight) : 0;
+    }
+    return bh_mend_low_shells(a, *spectrum);
+}
+
+static void correlate(const bh_average *a, const double complex *first, const double complex *second,
+                      double *correlations) {
+    long double products[MOST_SHELLS][3] = {{0}};
+    for (size_t i = 0; i < frequencies(a->size); i++) {
+        const bh_frequency f = bh_frequency_at(a->size, i);
+        if (f.shell >= a->shells)
+            continue;
+        const long double complex x = first[i], y = second[i];
+        products[f.shell][0] += f.copies * creall(x * conjl(y));
+        products[f.shell][1] += f.copies * creall(x * conjl(x));
+        products[f.shell][2] += f.copies * creall(y * conjl(y));
+    }
+    for (int shell = 0; shell < a->shells; shell++) {
+        const long double norm = sqrtl(products[shell][1] * products[shell][2]);
+        correlations[shell] = norm > 0 ? (double)(products[shell][0] / norm) : 0;
+    }
 }
 
 bh_status bh_average_fsc(int size, const double *first, const double *second, double *correlations) {
     if (!first || !second || !correlations)
         return BH_NULL_ARGUMENT("first, second and correlations");
-    average a, b;
+    bh_average a, b;
     BH_TRY(read_sums(size, first, &a));
     BH_TRY(read_sums(size, second, &b));
-    long double products[MOST_SHELLS][3] = {{0}};
-    for (size_t i = 0; i < a.count; i++) {
-        const frequency f = frequency_at(&a, i);
-        if (f.shell >= a.shells)
-            continue;
-        const long double complex x = quotient(&a, i, f.shell), y = quotient(&b, i, f.shell);
-        products[f.shell][0] += f.copies * creall(x * conjl(y));
-        products[f.shell][1] += f.copies * creall(x * conjl(x));
-        products[f.shell][2] += f.copies * creall(y * conjl(y));
-    }
-    for (int shell = 0; shell < a.shells; shell++) {
-        const long double norm = sqrtl(products[shell][1] * products[shell][2]);
-        correlations[shell] = norm > 0 ? (double)(products[shell][0] / norm) : 0;
-    }
-    return BH_OK;
-}
-
-/* The spectrum is of a map whose centre is voxel 0. The last axis goes back a row at a time, from its half.
- */
-static void transform_back(int size, double complex *spectrum, double *volume,
-                           gsl_fft_complex_wavetable *twiddles, gsl_fft_complex_workspace *workspace) {
-    const size_t n = (size_t)size, depth = n / 2 + 1;
-    for (size_t line = 0; line < n * depth; line++)
-        gsl_fft_complex_backward((double *)(spectrum + line), n * depth, n, twiddles, workspace);
-    for (size_t line = 0; line < n * depth; line++)
-        gsl_fft_complex_backward((double *)(spectrum + line / depth * n * depth + line % depth), depth, n,
-                                 twiddles, workspace);
-    double complex row[BH_MAX_SIZE];
-    for (size_t line = 0; line < n * n; line++) {
-        for (size_t c = 0; c < n; c++)
-            row[c] = c < depth ? spectrum[line * depth + c] : conj(spectrum[line * depth + n - c]);
-        gsl_fft_complex_backward((double *)row, 1, n, twiddles, workspace);
-        double *to = volume + ((line / n + n / 2) % n * n + (line + n / 2) % n) * n;
-        for (size_t c = 0; c < n; c++)
-            to[(c + n / 2) % n] = creal(row[c]);
-    }
+    double complex *spectra[2] = {NULL, NULL};
+    bh_status status = find_spectrum(&a, spectra);
+    if (status == BH_OK)
+        status = find_spectrum(&b, spectra + 1);
+    if (status == BH_OK)
+        correlate(&a, spectra[0], spectra[1], correlations);
+    free(spectra[0]);
+    free(spectra[1]);
+    return status;
 }
 
 bh_status bh_average_map(int size, const double *sums, const double *gains, double *volume) {
     if (!sums || !volume)
         return BH_NULL_ARGUMENT("sums and volume");
-    average a;
+    bh_average a;
     BH_TRY(read_sums(size, sums, &a));
     for (int shell = 0; gains && shell < a.shells; shell++)
         if (!isfinite(gains[shell]))
             return BH_BAD_ARGUMENT("the gain of shell %d is not finite", shell);
-    /* GSL would call its error handler if it had no memory, so its few kilobytes come first. */
-    gsl_fft_complex_wavetable *twiddles = gsl_fft_complex_wavetable_alloc((size_t)size);
-    gsl_fft_complex_workspace *workspace = gsl_fft_complex_workspace_alloc((size_t)size);
-    double complex *spectrum = twiddles && workspace ? calloc(a.count, sizeof *spectrum) : NULL;
-    const bh_status status = spectrum ? BH_OK : BH_OUT_OF_MEMORY();
-    for (size_t i = 0; spectrum && i < a.count; i++) {
-        const int shell = frequency_at(&a, i).shell;
-        spectrum[i] = shell < a.shells ? (gains ? gains[shell] : 1) * quotient(&a, i, shell) : 0;
+    bh_cube_fft fft;
+    double complex *spectrum = NULL;
+    const bh_status status = bh_cube_fft_open(size, &fft) ? find_spectrum(&a, &spectrum) : BH_OUT_OF_MEMORY();
+    for (size_t i = 0; status == BH_OK && gains && i < fft.frequencies; i++) {
+        const int shell = bh_frequency_at(size, i).shell;
+        spectrum[i] *= shell < a.shells ? gains[shell] : 0;
     }
-    if (spectrum)
-        transform_back(size, spectrum, volume, twiddles, workspace);
+    if (status == BH_OK)
+        bh_cube_fft_back(&fft, spectrum, volume);
     free(spectrum);
-    gsl_fft_complex_workspace_free(workspace);
-    gsl_fft_complex_wavetable_free(twiddles);
+    bh_cube_fft_close(&fft);
     return status;
 }
