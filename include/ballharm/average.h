@@ -31,10 +31,19 @@ typedef struct bh_sum_options {
      * include the identity. The time grows with their number. */
     size_t symmetry_count;
     const double *symmetry;
+    /* If not 0, the volumes are normalised. One whose deviation is within a factor of 1.3 of this is taken to be
+     * that much noisier or quieter, and is weighted by its inverse variance. Any factor beyond is taken for its
+     * scale, and divided out. The median of a sample's deviations keeps the volumes' typical scale. */
+    double typical_deviation;
+    /* NULL, or receives each volume's deviation: that of white noise which has its power where its weights count.
+     * It is 0 for one that is left out. With this, `sums` may be NULL. */
+    double *deviations;
+    int faded; /* nonzero: the volumes are those of bh_insert_tilts, whose fading is undone */
+    int reserved;
 } bh_sum_options;
 
 static inline bh_sum_options bh_default_sum_options(void) {
-    bh_sum_options options = {sizeof(bh_sum_options), 0, 0, 0, NULL, 0, NULL};
+    bh_sum_options options = {sizeof(bh_sum_options), 0, 0, 0, NULL, 0, NULL, 0, NULL, 0, 0};
     return options;
 }
 
@@ -51,7 +60,8 @@ BH_API bh_status bh_sum_particles(bh_plan *plan, size_t batch, const void *volum
                                   double *sums, int *added);
 
 /* These two need no device. Where the weight is below a tenth of its shell's mean, they divide by that tenth,
- * so that what was barely measured fades rather than grows into noise. */
+ * so that what was barely measured fades rather than grows into noise. Where the weights differ, the
+ * shells below 20 come from least squares with the map held to its ball, since a wedge biases them. */
 
 /* The map, as size^3 doubles. `gains` is NULL, or a factor for each shell. */
 BH_API bh_status bh_average_map(int size, const double *sums, const double *gains, double *volume);

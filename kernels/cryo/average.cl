@@ -29,9 +29,59 @@ KERNEL void average_weigh(bh_jobs jobs, __global real *spectra, WEIGHT_ARGUMENTS
     }
 }
 
+/* powers[item][a][|W G|^2, W^2] strips, without the frequency 0. Jobs: (a, item). */
+KERNEL void average_power(bh_jobs jobs, __global const real *spectra, bh_spectrum_layout layout,
+                          __global const real *squares, __global lane *powers) {
+    if (JOB_X >= jobs.x)
+        return;
+    const int side = jobs.x + 2, a = JOB_X - layout.reach;
+    squares += (size_t)JOB_Y * side * side * side + side * side * side / 2;
+    places sums[2] = {{0}, {0}};
+    for (int b = -layout.reach; b <= layout.reach; b++)
+        _Pragma("nounroll") EACH_UP_TO (c, layout.reach + 1) {
+            const real re = spectra[spectrum_index(layout, JOB_Y, 0, (int3)(a, b, c))],
+                       im = spectra[spectrum_index(layout, JOB_Y, 1, (int3)(a, b, c))];
+            const real copies = c ? 2 : a || b ? 1 : 0;
+            sums[0].at[c % WIDTH / ITEMS] += copies * (re * re + im * im);
+            sums[1].at[c % WIDTH / ITEMS] += copies * squares[(a * side + b) * side + c];
+        }
+    UNROLLED (i, 2)
+        STRIP(powers, 2 * (JOB_Y * jobs.x + JOB_X) + i) = sums[i].whole;
+}
+
+/* Empirical: noise differs by about this much between the tomograms of a project. */
+#define MOST_NOISE_RATIO 1.3f
+
+/* Gives the deviations. With a typical one, each item's levels become (its weight, that times half its span over
+ * its scale). Jobs: items. */
+KERNEL void average_normalise(bh_jobs jobs, __global const lane *powers, int slabs, real root_of_voxels,
+                              real typical, ulong first_item, __global real2 *levels, __global real *deviations) {
+    DECLARE_TILE;
+    const int item = max(min(JOB_X, jobs.x - 1), 0);
+    lane sums[2] = {0, 0};
+    ROLLED (a, JOB_X < jobs.x ? slabs : 0)
+        UNROLLED (i, 2)
+            sums[i] += STRIP(powers, 2 * (item * slabs + a) + i);
+    const real power = strip_sum(sums[0], tile), squares = strip_sum(sums[1], tile);
+    if (JOB_X < jobs.x && ITEM == 0) {
+        const real span = levels[item].y, deviation = 2 * root_of_voxels * sqrt(power / squares) * span;
+        const bool is_known = deviation > 0 && deviation < INFINITY;
+        const real ratio = is_known && typical > 0 ? deviation / typical : 1,
+                   noise = clamp(ratio, (real)(1 / MOST_NOISE_RATIO), (real)MOST_NOISE_RATIO);
+        deviations[first_item + item] = is_known ? deviation : 0;
+        levels[item] = (real2)(1 / (noise * noise), span / ratio / noise);
+    }
+}
+
+/* 1 / sinc^2(r / N), from its series, and held at its value for r = N / 2. */
+INLINE lane unfading(lane square_in_boxes) {
+    const lane t = CONSTANT(9.8696044) * lower(square_in_boxes, 0.25f), sinc = 1 - t / 6 * (1 - t / 20 * (1 - t / 42));
+    return 1 / (sinc * sinc);
+}
+
 /* Keeps what the pose takes into the average's ball. Jobs: (row, slab, item). */
 KERNEL void average_mask(bh_jobs jobs, __global lane *clean, int strips, __global const real4 *poses,
-                         ulong first_item) {
+                         ulong first_item, int faded) {
     if (JOB_X >= jobs.x)
         return;
     const real4 ball = poses[4 * (first_item + JOB_Z) + 3];
@@ -39,8 +89,10 @@ KERNEL void average_mask(bh_jobs jobs, __global lane *clean, int strips, __globa
     ROLLED (strip, strips) {
         const lane along = (real)(strip * WIDTH) + lane_numbers(ITEM) - ball.z;
         const lane t = lower(higher((ball.w - sqrt(dot(across, across) + along * along)) / 2, 0), 1);
+        const real2 row = (real2)(JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
+        const lane column = (real)(strip * WIDTH - jobs.x / 2) + lane_numbers(ITEM);
         STRIP(clean, (((size_t)JOB_Z * jobs.x + JOB_Y) * jobs.x + JOB_X) * strips + strip) *=
-            t * t * (3 - 2 * t);
+            t * t * (3 - 2 * t) * (faded ? unfading((dot(row, row) + column * column) / (real)(jobs.x * jobs.x)) : 1);
     }
 }
 
@@ -99,7 +151,7 @@ INLINE void add_rotated(lane sum[3], __global const real2 *table, __global const
 KERNEL void average_add(bh_jobs jobs, __global const real2 *tables, __global const real *squares,
                         __global const real2 *levels, __global const real4 *poses,
                         __global const real4 *symmetry, bh_average_sizes sizes, real volume_ratio,
-                        __global real *sums, __global real *added) {
+                        int normalised, __global real *sums, __global real *added) {
     if (JOB_X >= jobs.x)
         return;
     const int top = (jobs.y - 1) / 2, a = JOB_Z > top ? JOB_Z - jobs.y : JOB_Z,
@@ -119,7 +171,7 @@ KERNEL void average_add(bh_jobs jobs, __global const real2 *tables, __global con
                         poses + 4 * (sizes.first_item + item), symmetry + 3 * s, a, b, c, sizes);
         const places split[3] = {{2 * volume_ratio * sum[0] * levels[item].y},
                                  {2 * volume_ratio * sum[1] * levels[item].y},
-                                 {sum[2]}};
+                                 {normalised ? levels[item].x * sum[2] : sum[2]}};
         _Pragma("nounroll") EACH_LANE (i) if (counts && (first + i) * (first + i) <= room) UNROLLED (part, 3)
             sums[3 * i + part] += split[part].at[i / ITEMS];
     }

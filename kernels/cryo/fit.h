@@ -25,7 +25,8 @@ enum {
     BH_MEASURED, /* g G where W is not 0 */
     BH_SIGNED,   /* that times the sign of W */
     BH_MATCHED,  /* g G w W */
-    BH_SQUARES   /* (w W)^2 */
+    BH_SQUARES,  /* (w W)^2 */
+    BH_DIVIDED /* G / W */
 };
 
 typedef struct {

@@ -72,6 +72,8 @@ KERNEL void spectrum_filter(bh_jobs jobs, __global const real *spectra, WEIGHT_A
         } else if (sizes.kind == BH_MATCHED && value.z != 0) {
             const real2 wave = value.z * phasor(-offset.a * k.x - offset.b * k.y - offset.c * c);
             value.xy = (real2)(value.x * wave.x - value.y * wave.y, value.x * wave.y + value.y * wave.x);
+        } else if (sizes.kind == BH_DIVIDED && value.z != 0) {
+            value.xy /= value.z;
         } else if (sizes.kind != BH_MEASURED) {
             value.xy *= sign(value.z);
         }

@@ -60,7 +60,22 @@ INLINE real4 between(real4 from, real4 to) {
     return rotation.w < 0 ? -rotation : rotation;
 }
 
+/* Of all the rotations that the start stands for. */
+INLINE real4 nearest_start(real4 start, real4 rotation, bh_pose_limits limits) {
+    const real3 axis = (real3)(limits.axis_a, limits.axis_b, limits.axis_c);
+    const real4 after = composed(rotation, reversed(start));
+    const real4 about = (real4)(dot(axis, after.xyz) * axis, after.w), across = limits.flips * (after - about);
+    const real4 free = dot(about, about) < dot(across, across) ? across : about;
+    return dot(axis, axis) * dot(free, free) > 1e-12f ? composed(free / sqrt(dot(free, free)), start) : start;
+}
+
+/* The cosine of half the angle from there. */
+INLINE real start_cosine(real4 start, real4 rotation, bh_pose_limits limits) {
+    return fabs(dot(rotation, nearest_start(start, rotation, limits)));
+}
+
 INLINE pose confined(pose own, real4 start, bh_pose_limits limits) {
+    start = nearest_start(start, ROTATION(own), limits);
     const real4 away = between(start, ROTATION(own));
     const real shift = sqrt(dot(OFFSET(own), OFFSET(own))), sine = sqrt(dot(away.xyz, away.xyz));
     if (shift > limits.shift)
@@ -215,7 +230,7 @@ KERNEL void refine_propose(bh_jobs jobs, __global const pose *poses, __global co
         if (own->state != REFINING)
             continue;
         const pose here = poses[JOB_Y * capacity + entry];
-        const real4 start = ROTATION(starts[JOB_Y]);
+        const real4 start = nearest_start(ROTATION(starts[JOB_Y]), ROTATION(here), limits);
 
         choose_step(own, here, start, limits);
         const real4 rotation = (real4)(vload3(0, own->step) / 2, 1);

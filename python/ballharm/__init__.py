@@ -18,6 +18,7 @@ from .projection import Projector
 from .reconstruction import Reconstructed, Reconstruction
 from .results import Alignment, ExpandReport, Pose, euler_from_matrix, matrix_from_euler
 from .symmetry import Symmetry, point_group
+from .tilts import weights_from_squares
 from .tuning import tune
 
 __version__ = _version()
@@ -54,4 +55,5 @@ __all__ = [
     "save",
     "set_default_device",
     "tune",
+    "weights_from_squares",
 ]

@@ -8,8 +8,24 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Host, as_array
 from ._native import as_int, as_real, check, library, new
+from ._settings import positive
 from .fitting import Fitter, _address, _for_each, _tilts, _weighted, as_poses
 from .results import as_matrices
+
+
+def _sum(plan: Fitter, volumes: Any, poses: Any, wedge: Any, sums: int | None, members: dict[str, Any]) -> Any:
+    """Which volumes were added. With no sums, their deviations."""
+    batch = plan._real_volumes("the volume", volumes, Host())
+    poses, tilts, weights = _for_each(poses, batch), _tilts(wedge), plan._weights(wedge, batch)
+    found = np.zeros(batch.leading, np.intc if sums else float)
+    options = new("sum_options", wedge=_address(tilts), **members)
+    for first, count in batch.chunks(batch.item_size, 4):
+        place = _address(found.reshape(-1)[first:])
+        added, options.deviations = (place, None) if sums else (None, place)
+        inputs = *_weighted(batch, weights, first, count), _address(poses[first:]), ctypes.byref(options)
+        with plan._locked(None) as pointer:
+            check(library.bh_sum_particles(pointer, *inputs, sums, added))
+    return (found != 0 if sums else found)[()]
 
 
 class Average:
@@ -50,6 +66,8 @@ class Average:
         symmetry: Any = None,
         scale: float = 1,
         premultiplied: bool = False,
+        typical_deviation: float | None = None,
+        faded: bool = False,
     ) -> Any:
         """Adds ``volumes``, (..., N, N, N), less their backgrounds. Returns which were added.
 
@@ -57,28 +75,31 @@ class Average:
         as in ``Plan.fit``, and ``premultiplied`` says that the volumes were multiplied by it once more.
         ``symmetry`` is all the matrices of a point group, or a SciPy Rotation. ``scale`` is the average's
         voxel size over the volumes'. Volumes that are constant or not finite are left out.
+
+        With ``typical_deviation``, such as the median of some ``deviations``, each volume is normalised to it
+        and weighted by its noise. ``faded`` is for the volumes of ``Plan.insert_tilts``, and undoes their fading.
         """
-        batch = plan._real_volumes("the volume", volumes, Host())
-        poses, added = _for_each(as_poses(matrix, shift), batch), np.zeros(batch.leading, np.intc)
-        tilts, weights = _tilts(wedge), plan._weights(wedge, batch)
         rotations = as_matrices(np.eye(3) if symmetry is None else symmetry)
         if not as_real("scale", scale) > 0:
             raise ValueError(f"scale is {scale}: it must be positive")
-        options = new(
-            "sum_options",
+        members = dict(
             size=self.size,
             premultiplied=bool(premultiplied),
             scale=scale,
-            wedge=_address(tilts),
+            typical_deviation=positive("typical_deviation", typical_deviation),
+            faded=bool(faded),
             symmetry_count=rotations.size // 9,
             symmetry=_address(rotations),
         )
-        for first, count in batch.chunks(batch.item_size, 4):
-            inputs = *_weighted(batch, weights, first, count), _address(poses[first:]), ctypes.byref(options)
-            outputs = self._address(self.size), *batch.place.address(added, first)
-            with plan._locked(None) as pointer:
-                check(library.bh_sum_particles(pointer, *inputs, *outputs))
-        return (added != 0)[()]
+        return _sum(plan, volumes, as_poses(matrix, shift), wedge, self._address(self.size), members)
+
+    @staticmethod
+    def deviations(plan: Fitter, volumes: ArrayLike, wedge: ArrayLike | None = None, *, premultiplied: bool = False) -> Any:
+        """For each of the ``volumes``, the standard deviation of white noise that has its power where it was measured.
+
+        ``plan``, ``wedge`` and ``premultiplied`` are as in ``add``. A volume that it would leave out gets 0.
+        """
+        return _sum(plan, volumes, as_poses(np.eye(3), None), wedge, None, {"premultiplied": bool(premultiplied)})
 
     def map(self, gains: ArrayLike | None = None) -> NDArray[np.float64]:
         """The average, (size, size, size), optionally with ``gains``: a factor for each shell of ``fsc``."""

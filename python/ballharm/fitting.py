@@ -207,16 +207,22 @@ class Fitter(Engine):
         search: str = "auto",
         part: bool = False,
         placements: int | None = None,
+        premultiplied: bool = False,
+        free_axis: bool = False,
+        flip_axis: bool = False,
     ) -> Pose:
         """The rotation and shift that best take each of the ``volumes``, (..., N, N, N), onto ``reference``.
 
         That is a Reference, or else a volume with ``max_shift``, ``mask``, ``reference_wedge`` and
         ``bandlimit`` as in ``Plan.reference``. ``wedge`` is the lowest and highest tilt in degrees, or
         weights in ``numpy.fft.fftn``'s order, (N, N, N) or one set for each volume. ``mirror`` tries the
-        other hand too, and ``invert`` says that the volumes have the opposite contrast.
+        other hand too, and ``invert`` says that the volumes have the opposite contrast. ``premultiplied``
+        says that they were multiplied by their weights once more.
 
         With ``start``, only rotations within ``max_angle`` of it are searched, in radians and not degrees. It
-        is a Pose, an Alignment, matrices as ``move`` takes them, or a pair of those and shifts.
+        is a Pose, an Alignment, matrices as ``move`` takes them, or a pair of those and shifts. With ``free_axis``,
+        any rotation about the reference's z axis may follow it, and with ``flip_axis`` too, that axis may point
+        the other way.
 
         ``noise`` is "auto", "white", or the noise's power in each shell. ``search`` is "quick", "exhaustive",
         or "auto" for the second where the first leaves doubt. With ``part``, each volume is a part of the
@@ -244,6 +250,9 @@ class Fitter(Engine):
             mirror=bool(mirror or defaults["mirror"]),
             invert=bool(invert or defaults["invert"]),
             max_angle=max_angle,
+            premultiplied=bool(premultiplied),
+            free_axis=bool(free_axis),
+            flip_axis=bool(flip_axis),
         )
         if part or placements is not None:
             return self._fit_parts(batch, weights, starts, reference, options, placements)

@@ -22,6 +22,7 @@ from .reconstruction import Reconstructing
 from .results import REPORT, ExpandReport, as_matrices, from_records
 from .shells import Shells
 from .symmetry import Symmetries
+from .tilts import Inserting
 
 Array = Any
 """A NumPy array or anything that converts to one; or a PyOpenCL array, for which the result is one too."""
@@ -48,7 +49,7 @@ class Points:
         )
 
 
-class Plan(Aligner, Symmetries, Reconstructing, Shells):
+class Plan(Aligner, Symmetries, Reconstructing, Inserting, Shells):
     """Everything needed to transform volumes of one size on one device. See also ``Basis``.
 
     ``eps`` is the accuracy: 1e-7 by default, or 1e-5 with ``dtype="float32"``. ``device`` is "gpu", "cpu", an

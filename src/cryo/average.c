@@ -19,11 +19,12 @@
 /* What lasts for one call. */
 typedef struct {
     bh_sum_options options;
+    bool adds; /* or else it only measures */
     bh_workspace work;
     int sub_batch;
     bh_volumes volumes;
     bh_fourier whole, halves;
-    cl_mem tables, squares, poses, symmetry, sums, added;
+    cl_mem tables, squares, poses, symmetry, sums, added, powers, deviations;
 } summing;
 
 static size_t sum_reals(int size) {
@@ -45,6 +46,9 @@ static bh_status read_options(const bh_plan *plan, const bh_sum_options *given, 
     if (!(options->scale >= 1.0 / BH_MAX_SIZE && options->scale <= BH_MAX_SIZE))
         return BH_BAD_ARGUMENT("scale is %g: it must be from 1 / %d to %d", options->scale, BH_MAX_SIZE,
                                BH_MAX_SIZE);
+    if (!(options->typical_deviation >= 0 && isfinite(options->typical_deviation)))
+        return BH_BAD_ARGUMENT("the typical deviation is %g: it must be finite, and not negative",
+                               options->typical_deviation);
     if (options->symmetry_count == 0) {
         options->symmetry_count = 1;
         options->symmetry = identity;
@@ -92,6 +96,10 @@ static cl_mem upload_symmetry(summing *s, const bh_plan *plan) {
     return bh_hand_over_reals(&s->work, (double *)rows, 12 * s->options.symmetry_count);
 }
 
+static bool measures(const bh_sum_options *options) {
+    return options->typical_deviation > 0 || options->deviations;
+}
+
 static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *poses) {
     bh_workspace *work = &s->work;
     const int size = plan->basis->options.size, reach = (size - 1) / 2;
@@ -119,7 +127,20 @@ static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *
     s->symmetry = upload_symmetry(s, plan);
     s->sums = bh_scratch_buffer(work, sums);
     s->added = bh_scratch_buffer(work, batch);
+    if (measures(&s->options)) {
+        s->powers = bh_scratch_buffer(work, s->sub_batch * side * 2 * work->traits.shape.width);
+        s->deviations = bh_scratch_buffer(work, batch);
+    }
     return work->status;
+}
+
+static void normalise(bh_chain *chain, const summing *s, bh_spectrum_layout layout, bh_items items) {
+    const int side = 2 * layout.reach + 1;
+    BH_POSE_LAUNCH(chain, "average_power", BH_GRID(side, items.count, 1, 20 * side * bh_strips(chain, layout.depth)),
+                   s->whole.spectra, BH_STRUCT(layout), s->squares, s->powers);
+    BH_POSE_LAUNCH(chain, "average_normalise", BH_GRID(items.count, 1, 1, 4 * side + 200), s->powers, side,
+                   pow(layout.size, 1.5), s->options.typical_deviation, items.first, s->volumes.levels,
+                   s->deviations);
 }
 
 static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const bh_span *at) {
@@ -135,10 +156,14 @@ static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const
     BH_POSE_LAUNCH(chain, "average_weigh",
                    BH_GRID(side, side, items.count, BH_WEIGHT_OPERATIONS * bh_strips(chain, s->whole.depth)),
                    s->whole.spectra, BH_WEIGHTS(weights), s->options.premultiplied, s->squares);
+    if (measures(&s->options))
+        normalise(chain, s, weights.layout, items);
+    if (!s->adds)
+        return;
     bh_fourier_back(chain, &s->whole, v->clean, items.count);
     BH_POSE_LAUNCH(chain, "average_mask",
-                   BH_GRID(v->size, v->size, items.count, 20 * bh_strips(chain, v->stride)), v->clean,
-                   v->stride / width, s->poses, items.first);
+                   BH_GRID(v->size, v->size, items.count, 40 * bh_strips(chain, v->stride)), v->clean,
+                   v->stride / width, s->poses, items.first, s->options.faded);
     bh_fourier_tabulate(chain, &s->halves, v->clean, items.count, s->tables);
     BH_POSE_LAUNCH(chain, "average_add",
                    BH_GRID(bh_divide_up((size + 1) / 2, width), size, size,
@@ -146,7 +171,7 @@ static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const
                    s->tables, s->squares, v->levels, s->poses, s->symmetry,
                    BH_FIELDS(bh_average_sizes, items.first, s->halves.reach, s->whole.reach,
                              (int)s->options.symmetry_count, items.count),
-                   pow(box_ratio(s), 3), s->sums, s->added);
+                   pow(box_ratio(s), 3), (int)measures(&s->options), s->sums, s->added);
 }
 
 /* `raw` has the sums, and then a flag for each item. */
@@ -168,19 +193,23 @@ static bh_status check_range(const bh_workspace *work, const void *raw, size_t c
 
 static bh_status collect(summing *s, bh_plan *plan, size_t batch, double *sums, int *added) {
     const size_t count = sum_reals(s->options.size), real_size = s->work.real_size;
-    char *raw = calloc(count + batch, real_size);
+    char *raw = calloc(count + 2 * batch, real_size);
     if (!raw)
         return BH_OUT_OF_MEMORY();
     bh_chain chain = bh_chain_begin(&plan->work, 0, NULL);
     bh_chain_read(&chain, (bh_span){s->sums, 0}, raw, count);
     bh_chain_read(&chain, (bh_span){s->added, 0}, raw + count * real_size, batch);
+    if (s->options.deviations)
+        bh_chain_read(&chain, (bh_span){s->deviations, 0}, raw + (count + batch) * real_size, batch);
     bh_status status = bh_chain_finish(&chain);
     if (status == BH_OK)
         status = check_range(&s->work, raw, count, batch);
-    for (size_t i = 0; status == BH_OK && i < count; i++)
+    for (size_t i = 0; status == BH_OK && sums && i < count; i++)
         sums[i] += bh_real_at(&s->work, raw, i);
     for (size_t i = 0; status == BH_OK && added && i < batch; i++)
         added[i] = bh_real_at(&s->work, raw, count + i) != 0;
+    if (status == BH_OK && s->options.deviations)
+        bh_widen_reals(&s->work, raw + (count + batch) * real_size, batch, s->options.deviations);
     free(raw);
     return status;
 }
@@ -188,11 +217,13 @@ static bh_status collect(summing *s, bh_plan *plan, size_t batch, double *sums, 
 bh_status bh_sum_particles(bh_plan *plan, size_t batch, const void *volumes, size_t weight_count,
                            const void *weights, const bh_pose *poses, const bh_sum_options *options,
                            double *sums, int *added) {
-    if (!plan || !sums || (!poses && batch > 0))
+    if (!plan || (!poses && batch > 0))
         return BH_NULL_ARGUMENT("plan, poses and sums");
-    summing s = {0};
+    summing s = {.adds = sums != NULL};
     BH_TRY(bh_check_real_values(&plan->basis->options, "averaging"));
     BH_TRY(read_options(plan, options, &s.options));
+    if (!sums && !s.options.deviations)
+        return BH_NULL_ARGUMENT("plan, poses and sums");
     bh_call call;
     BH_TRY(bh_weighted_call(plan, batch, BH_ON_HOST(volumes), weight_count, BH_ON_HOST(weights), &call));
     call.step = add_step;

@@ -95,12 +95,15 @@ static void run_sum(bh_chain *chain, cl_mem from, cl_mem to, cl_mem twiddles, bh
                    from, to, twiddles, BH_STRUCT(sum));
 }
 
+void bh_fourier_planes(bh_chain *chain, const bh_fourier *f, cl_mem planes, int stride, int count) {
+    bh_multiply(chain, (bh_factor){planes, f->size, f->size, stride, 1, true}, f->fastest, f->spectra,
+                2 * f->depth, count);
+    run_sum(chain, f->spectra, f->halfway, f->twiddles[0], sum_along(chain, f, f->depth, false), count);
+}
+
 /* Returns the sum along the slowest axis, which is left to do. */
 static bh_fourier_sum sum_two_axes(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items) {
-    bh_multiply(chain, (bh_factor){clean, f->size, f->size, f->stride, 1, true}, f->fastest, f->spectra,
-                2 * f->depth, items * f->size);
-    run_sum(chain, f->spectra, f->halfway, f->twiddles[0], sum_along(chain, f, f->depth, false),
-            items * f->size);
+    bh_fourier_planes(chain, f, clean, f->stride, items * f->size);
     return sum_along(chain, f, (2 * f->reach + 1) * f->depth, false);
 }
 
@@ -108,14 +111,18 @@ void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int 
     run_sum(chain, f->halfway, spectra, f->twiddles[0], sum_two_axes(chain, f, clean, items), items);
 }
 
-void bh_fourier_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem clean) {
+void bh_spectra_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem result) {
     const int side = 2 * f->reach + 1;
     BH_POSE_LAUNCH(chain, "spectrum_filter",
                    BH_GRID(side, side, items, 4 * BH_WEIGHT_OPERATIONS * bh_strips(chain, f->depth)),
                    filter.spectra, BH_WEIGHTS(filter.weights), filter.shells ? filter.gains : f->fastest,
                    BH_FIELDS(bh_filter_sizes, filter.kind, filter.square, filter.shells, filter.first_item,
                              f->reach, f->depth),
-                   BH_REALS(filter.offset), f->spectra);
+                   BH_REALS(filter.offset), result);
+}
+
+void bh_fourier_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem clean) {
+    bh_spectra_filter(chain, f, filter, items, f->spectra);
     bh_fourier_back(chain, f, clean, items);
 }
 

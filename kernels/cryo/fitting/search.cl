@@ -194,7 +194,7 @@ INLINE search_task open_task(int number, SEARCH_ARGUMENTS) {
     }
     ROLLED (i, sizes.is_local && hand_of(task) == HAND(start) ? WIDTH : 0)
         task.allowed |=
-            (fabs(dot(rotation_in(task, i, zone, cube_rotations), ROTATION(start))) >= asked.least_cosine)
+            (start_cosine(ROTATION(start), rotation_in(task, i, zone, cube_rotations), asked.pose) >= asked.least_cosine)
             << i;
     return task;
 }

@@ -36,6 +36,15 @@ static bh_peak peak_of(const bh_reference *r, const bh_pose *pose) {
     return peak;
 }
 
+/* Both are in the axes of memory. */
+static double angle_from_start(const bh_particles *p, bh_rotation start, bh_rotation matrix) {
+    if (!p->options.free_axis)
+        return bh_rotation_distance(start, matrix);
+    const int z = is_reversed(p->reference) ? 0 : 6;
+    const double cosine = start.at[z] * matrix.at[z] + start.at[z + 1] * matrix.at[z + 1] + start.at[z + 2] * matrix.at[z + 2];
+    return acos(fmax(fmin(p->options.flip_axis ? fabs(cosine) : cosine, 1), -1));
+}
+
 static bh_pose pose_of(const bh_particles *p, const bh_particle *own) {
     const bh_schedule *s = &p->reference->schedule;
     bh_peak best = own->scored[0];
@@ -44,7 +53,7 @@ static bh_pose pose_of(const bh_particles *p, const bh_particle *own) {
                     .rival = bh_peak_rival(best, own->scored[1]),
                     .mirrored = bh_rotation_mirrors(matrix)};
     if (p->options.starts && p->options.max_angle > 0 && bh_is_peak(best) &&
-        bh_rotation_distance(bh_peak_matrix(own->start), matrix) > AT_LIMIT * p->options.max_angle)
+        angle_from_start(p, bh_peak_matrix(own->start), matrix) > AT_LIMIT * p->options.max_angle)
         pose.at_limit |= BH_AT_MAX_ANGLE;
     bh_order_axes(is_reversed(p->reference), &matrix, best.pose + 4);
     bh_rotation_apply(matrix, best.pose + 4, pose.shift);
@@ -102,6 +111,10 @@ static bh_status read_options(const bh_fit_options *given, size_t batch, bh_fit_
     if (!(options->max_angle >= 0 && options->max_angle <= BH_PI * (1 + 1e-9)))
         return BH_BAD_ARGUMENT("max_angle is %g: it is in radians, not degrees, and must be from 0 to pi",
                                options->max_angle);
+    if (options->flip_axis && !options->free_axis)
+        return BH_BAD_ARGUMENT("only a free axis can flip: set free_axis too");
+    if (options->free_axis && options->starts && options->max_angle == 0)
+        return BH_BAD_ARGUMENT("a free axis needs a max_angle above 0");
     if (options->search < BH_SEARCH_AUTO || options->search > BH_SEARCH_EXHAUSTIVE)
         return BH_BAD_ARGUMENT("search is %d: it must be BH_SEARCH_AUTO, _QUICK or _EXHAUSTIVE",
                                options->search);

@@ -181,6 +181,8 @@ bh_status bh_fit_part(bh_plan *plan, const void *part, const void *weights, cons
     BH_TRY(BH_READ_OPTIONS(reference_options, weights, limits, &f.limits));
     BH_TRY(BH_READ_OPTIONS(fit_options, max_angle, options, &f.options));
     BH_TRY(bh_check_wedge("the wedge", f.options.wedge));
+    if (f.options.premultiplied || f.options.free_axis || f.options.flip_axis)
+        return BH_BAD_ARGUMENT("a part cannot be premultiplied, or have a free axis");
     if (f.options.starts)
         BH_TRY(bh_check_pose(0, f.options.starts->matrix, f.options.starts->shift));
     const size_t bytes = bh_cube_voxels(f.size) * plan->work.real_size;

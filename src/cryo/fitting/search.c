@@ -21,8 +21,12 @@ bh_pose_list bh_pose_list_begin(const bh_particles *p, const bh_fit_scratch *scr
         poses[i * BH_POSE_REALS + 7] *= p->items[first + i].is_wanted;
     }
     bh_chain_write(p->chain, (bh_span){scratch->buffers.starts, 0}, poses, (size_t)items * BH_POSE_REALS);
+    const bool is_free = p->options.starts && p->options.free_axis,
+               z_is_slowest = p->reference->plan->basis->options.axes == BH_AXES_ZYX;
     const bh_pose_limits limits = {s->max_shift / s->shift_unit,
-                                   p->options.starts ? sin(p->options.max_angle / 2) : 1};
+                                   p->options.starts ? sin(p->options.max_angle / 2) : 1,
+                                   .axis_a = is_free && z_is_slowest, .axis_c = is_free && !z_is_slowest,
+                                   .flips = is_free && p->options.flip_axis};
     return (bh_pose_list){
         p, scratch, first, {&scratch->buffers, items, entries, limits}, .sides = p->reference->tables.sides};
 }

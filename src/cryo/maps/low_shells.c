@@ -144,7 +144,7 @@ bh_status bh_mend_low_shells(const bh_average *average, double complex *spectrum
     if (size < LEAST_SIZE || !is_weighted(average, size))
         return BH_OK;
     const double edge = EDGE * size / average->size;
-    problem p = {.size = size, (size_t)size * size * size, size / 2.0 - edge, fmax(edge, 1)};
+    problem p = {.size = size, (size_t)size * size * size, size / 2.0 - edge, EDGE};
     double *all = bh_cube_fft_open(size, &p.fft) ? calloc(4 * (p.fft.frequencies + p.voxels), sizeof *all) : NULL;
     const bh_status status = all ? BH_OK : BH_OUT_OF_MEMORY();
     if (all) {

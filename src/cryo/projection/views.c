@@ -1,5 +1,6 @@
 #include "cryo/projection/views.h"
 
+#include "cryo/ctf.h"
 #include "kernels/cryo/projection/views.h"
 #include "runtime/error.h"
 #include "runtime/numbers.h"
@@ -9,43 +10,6 @@
 #include <stdlib.h>
 
 /* ---- Checks ---- */
-
-/* A defocus below this many angstroms, unless it is 0, can only be in micrometres. */
-#define LEAST_DEFOCUS 20
-
-bh_status bh_ctf_check(const bh_ctf *ctf, size_t index) {
-    if (!ctf)
-        return BH_NULL_ARGUMENT("ctf");
-    const struct {
-        const char *name, *unit;
-        double value, least, most;
-    } limits[] = {
-        {"pixel size", " angstroms", ctf->pixel_size, 0.05, 1e4},
-        {"defocus", " angstroms", ctf->defocus_u, -1e6, 1e6},
-        {"second defocus", " angstroms", ctf->defocus_v, -1e6, 1e6},
-        {"angle of astigmatism", " degrees", ctf->astigmatism_degrees, -1e6, 1e6},
-        {"voltage", " kV", ctf->voltage, 10, 5000},
-        {"spherical aberration", " mm", ctf->spherical_aberration, -100, 100},
-        {"amplitude contrast", "", ctf->amplitude_contrast, 0, 1},
-        {"phase shift", " degrees", ctf->phase_shift_degrees, -1e6, 1e6},
-        /* Sharpening is limited to a factor of e^20 at Nyquist. */
-        {"B-factor", " square angstroms", ctf->b_factor, -320 * ctf->pixel_size * ctf->pixel_size, 1e8},
-        {"CTF scale factor", "", ctf->scale, -1e6, 1e6},
-    };
-    for (size_t i = 0; i < BH_LENGTH(limits); i++)
-        if (!(limits[i].value >= limits[i].least && limits[i].value <= limits[i].most))
-            return BH_BAD_ARGUMENT("the %s of image %zu is %g: it must be finite, and from %g to %g%s",
-                                   limits[i].name, index, limits[i].value, limits[i].least, limits[i].most,
-                                   limits[i].unit);
-    const double defocus = fmax(fabs(ctf->defocus_u), fabs(ctf->defocus_v));
-    if (defocus > 0 && defocus < LEAST_DEFOCUS)
-        return BH_BAD_ARGUMENT("the defocus of image %zu is %g, which can only be in micrometres or metres: "
-                               "give it in angstroms",
-                               index, defocus);
-    if (ctf->scale == 0)
-        return BH_BAD_ARGUMENT("the CTF scale factor of image %zu is 0: give 1 for none", index);
-    return BH_OK;
-}
 
 bh_status bh_check_views(size_t count, const double *matrices, const bh_view_options *options) {
     if (count > BH_MAX_BATCH)
@@ -94,30 +58,6 @@ static bh_view describe_view(int size, bh_axes axes, const double matrix[9], con
     return view;
 }
 
-/* As the sum of two reals of the plan's precision. */
-static void put_split(const bh_workspace *work, double value, double *at) {
-    at[0] = work->real_size == sizeof(float) ? (float)value : value;
-    at[1] = value - at[0];
-}
-
-static void describe_ctf(const bh_workspace *work, int size, bh_axes axes, const bh_ctf *ctf, double *terms) {
-    const double volts = 1000 * ctf->voltage,
-                 wavelength = 12.2643247 / sqrt(volts * (1 + 0.978466e-6 * volts));
-    const double square = pow(size * ctf->pixel_size, -2), angle = ctf->astigmatism_degrees * BH_PI / 90;
-    const double mean = wavelength * square * (ctf->defocus_u + ctf->defocus_v) / 4,
-                 deviation = wavelength * square * (ctf->defocus_u - ctf->defocus_v) / 4;
-    const double along_p = deviation * cos(angle) * (axes == BH_AXES_XYZ ? 1 : -1);
-    put_split(work, mean + along_p, terms + CTF_PP);
-    put_split(work, 2 * deviation * sin(angle), terms + CTF_PQ);
-    put_split(work, mean - along_p, terms + CTF_QQ);
-    put_split(work, -1e7 * ctf->spherical_aberration * pow(wavelength, 3) * square * square / 4,
-              terms + CTF_FOURTH);
-    terms[CTF_PHASE] =
-        remainder(asin(ctf->amplitude_contrast) / (2 * BH_PI) + ctf->phase_shift_degrees / 360, 1);
-    terms[CTF_SCALE] = ctf->scale;
-    terms[CTF_DECAY] = ctf->b_factor * square / 4;
-}
-
 bh_view_tables bh_view_tables_create(bh_workspace *work, int size, bh_axes axes, int count,
                                      const double *matrices, const bh_view_options *options) {
     bh_view_tables tables = {count, (int)options->ctf_count, .correction = options->correction};
@@ -132,7 +72,7 @@ bh_view_tables bh_view_tables_create(bh_workspace *work, int size, bh_axes axes,
     tables.geometry = bh_hand_over_ints(work, (int *)views, bytes / sizeof(int));
     double *terms = bh_temporary_array(work, ctf_rows * CTF_REALS, sizeof *terms);
     for (size_t i = 0; terms && i < options->ctf_count; i++)
-        describe_ctf(work, size, axes, options->ctfs + i, terms + i * CTF_REALS);
+        bh_describe_ctf(work, size, axes, options->ctfs + i, terms + i * CTF_REALS);
     tables.ctfs = bh_hand_over_reals(work, terms, ctf_rows * CTF_REALS);
     return tables;
 }

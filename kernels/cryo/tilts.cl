@@ -1,0 +1,127 @@
+/* Inserting stacks of tilt images. At a frequency k, with (kp, kq, d) = M k for each tilt:
+ *
+ *   (D, S) = sum over the tilts with |d| < 1 of (1 - |d|) (C I, C^2)(kp, kq), interpolated linearly.
+ *
+ * Each row of frequencies gathers its own sums, so the order of the terms is fixed.
+ *
+ *   planes   [image][re, im][kp + reach][kq up to `depth`]: means over the pixels
+ *   powers   [kp + reach][kq up to `depth`]: |k|^-1.665
+ *   table    [image][kp + reach + 1][kq up to reach + 1](C I, C^2, unused), inside a border of zeros
+ *   spectra  as in fit.h: D, and then D / sqrt(S)
+ *   weights  [item][a][b][c] in the order of an FFT: S, and then its root
+ */
+
+INLINE size_t tilt_index(bh_tilt_sizes sizes, int image, int kp, int kq) {
+    return ((size_t)image * (2 * sizes.reach + 3) + kp + sizes.reach + 1) * (sizes.reach + 2) + kq;
+}
+
+/* Takes the mean of the pixels outside the disc from each image's own. Jobs: images. */
+KERNEL void tilts_level(bh_jobs jobs, __global const real *images, bh_tilt_sizes sizes, __global real *planes) {
+    DECLARE_TILE;
+    const int size = sizes.size, image = max(min(JOB_X, jobs.x - 1), 0);
+    real sum = 0, count = 0;
+    ROLLED (row, JOB_X < jobs.x ? size : 0) {
+        const int p = row - size / 2, corner = size / 2 - (int)sqrt(max(size * size / 4.0f - p * p, 0.0f));
+        __global const real *own = images + ((size_t)image * size + row) * size;
+        _Pragma("nounroll") EACH_UP_TO (i, corner) {
+            sum += own[i] + own[size - 1 - i];
+            count += 2;
+        }
+    }
+    sum = job_sum(sum, tile);
+    count = job_sum(count, tile);
+    if (JOB_X < jobs.x && ITEM == 0)
+        planes[((size_t)image * 2 * (2 * sizes.reach + 1) + sizes.reach) * sizes.depth] -= sum / count;
+}
+
+/* Jobs: (kp, image). */
+KERNEL void tilts_tabulate(bh_jobs jobs, __global const lane *planes, __global const lane *powers,
+                           __global const real *tilts, bh_tilt_sizes sizes, __global real4 *table) {
+    __global const real *own = tilts + (sizes.first_image + JOB_Y) * TILT_REALS;
+    if (JOB_X >= jobs.x || own[TILT_IS_VISIBLE] == 0)
+        return;
+    const int strips = sizes.depth / WIDTH, kp = JOB_X - sizes.reach;
+    table += tilt_index(sizes, JOB_Y, kp, 0);
+    ROLLED (strip, strips) {
+        lane ctf = 1;
+        if (sizes.has_ctf)
+            ctf = ctf_at(own + TILT_CTF, (real)kp, (real)(strip * WIDTH) + lane_numbers(ITEM));
+        if (own[TILT_DOSE] != 0)
+            ctf *= exp(-own[TILT_DOSE] / (own[TILT_REACH] * STRIP(powers, JOB_X * strips + strip) + 2.81f));
+        const lane gain = (sizes.premultiplied ? (lane)1 : ctf) / (real)sizes.size;
+        const size_t at = ((size_t)2 * JOB_Y * jobs.x + JOB_X) * strips + strip;
+        const places parts[3] = {
+            {gain * STRIP(planes, at)}, {gain * STRIP(planes, at + jobs.x * strips)}, {ctf * ctf}};
+        _Pragma("nounroll") EACH_LANE (i) {
+            const int kq = strip * WIDTH + i;
+            if (4 * (kp * kp + kq * kq) < sizes.size * sizes.size)
+                table[kq] = (real4)(parts[0].at[i / ITEMS], parts[1].at[i / ITEMS], parts[2].at[i / ITEMS], 0);
+        }
+    }
+}
+
+/* The half with kq < 0 is the conjugate of the other. */
+INLINE real4 tilt_value(__global const real4 *table, bh_tilt_sizes sizes, real kp, real kq) {
+    const real side = kq < 0 ? -1 : 1, p = side * kp + (sizes.reach + 1), q = side * kq;
+    const int row = clamp((int)p, 0, 2 * sizes.reach + 1), column = min((int)q, sizes.reach);
+    __global const real4 *near = table + row * (sizes.reach + 2) + column, *far = near + sizes.reach + 2;
+    const real4 first = near[0] + (p - row) * (far[0] - near[0]), second = near[1] + (p - row) * (far[1] - near[1]);
+    return (first + (q - column) * (second - first)) * (real4)(1, side, 1, 0);
+}
+
+/* A work-item has the frequencies c that are its own number modulo ITEMS. Jobs: (b, a, item). */
+KERNEL void tilts_gather(bh_jobs jobs, __global const real4 *table, __global const real *tilts,
+                         bh_tilt_sizes sizes, __global real *spectra, __global real *weights) {
+    if (JOB_X >= jobs.x)
+        return;
+    const int n = sizes.size, a = JOB_Y - sizes.reach, b = JOB_X - sizes.reach;
+    const int room = (n * n - 1) / 4 - a * a - b * b, last = room < 0 ? -1 : (int)sqrt(room + 0.5f);
+    const size_t part = (size_t)jobs.x * jobs.x * sizes.depth;
+    __global real *re = spectra + 2 * JOB_Z * part + (JOB_Y * jobs.x + JOB_X) * (size_t)sizes.depth, *im = re + part;
+    weights += (size_t)JOB_Z * n * n * n;
+    __global real *squares = weights + ((size_t)((a + n) % n) * n + (b + n) % n) * n;
+    __global real *opposite = weights + ((size_t)((n - a) % n) * n + (n - b) % n) * n;
+    EACH_UP_TO (c, sizes.depth)
+        re[c] = im[c] = 0;
+    EACH_UP_TO (c, last + 1)
+        squares[c] = 0;
+    tilts += (sizes.first_image + (size_t)JOB_Z * sizes.tilts) * TILT_REALS;
+    ROLLED (tilt, last < 0 ? 0 : sizes.tilts) {
+        __global const real *own = tilts + tilt * TILT_REALS;
+        const real4 to_p = vload4(0, own), to_q = vload4(1, own), to_d = vload4(2, own);
+        const real start = to_d.x * a + to_d.y * b, end = start + to_d.z * last;
+        if (own[TILT_IS_VISIBLE] == 0 || (start >= 1 && end >= 1) || (start <= -1 && end <= -1))
+            continue;
+        const real rate = 1 / (fabs(to_d.z) > 1e-9f ? to_d.z : 1e-9f), middle = -start * rate;
+        const int low = (int)clamp(middle - fabs(rate) + 1, (real)0, (real)last),
+                  high = (int)clamp(middle + fabs(rate), (real)0, (real)last);
+        _Pragma("nounroll") for (int c = low + (ITEM + ITEMS - low % ITEMS) % ITEMS; c <= high; c += ITEMS) {
+            const real share = 1 - fabs(start + to_d.z * c);
+            const real4 value = (share > 0 ? share : 0) *
+                                tilt_value(table + tilt_index(sizes, JOB_Z * sizes.tilts + tilt, -sizes.reach - 1, 0), sizes,
+                                           to_p.x * a + to_p.y * b + to_p.z * c, to_q.x * a + to_q.y * b + to_q.z * c);
+            re[c] += value.x;
+            im[c] += value.y;
+            squares[c] += value.z;
+        }
+    }
+    _Pragma("nounroll") EACH_UP_TO (c, last + 1) {
+        const real weight = squares[c] > tilts[TILT_LEAST] ? sqrt(squares[c]) : 0, gain = weight > 0 ? 1 / weight : 0;
+        re[c] *= gain;
+        im[c] *= gain;
+        squares[c] = weight;
+        if (c > 0)
+            opposite[n - c] = weight;
+    }
+}
+
+/* From rows of `stride` to the caller's. Jobs: (slab, item). */
+KERNEL void tilts_store(bh_jobs jobs, __global const real *padded, int stride, __global real *volumes,
+                        ulong offset) {
+    if (JOB_X >= jobs.x)
+        return;
+    const size_t first = ((size_t)JOB_Y * jobs.x + JOB_X) * jobs.x;
+    ROLLED (row, jobs.x)
+        EACH_UP_TO (i, jobs.x)
+            volumes[offset + (first + row) * jobs.x + i] = padded[(first + row) * stride + i];
+}
