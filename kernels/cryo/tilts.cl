@@ -1,18 +1,18 @@
 /* Inserting stacks of tilt images. At a frequency k, with (kp, kq, d) = M k for each tilt:
  *
- *   (D, S) = sum over the tilts with |d| < 1 of (1 - |d|) (C I, C^2)(kp, kq), interpolated linearly.
+ *   (D, S) = sum over the tilts with |d| < 1 of (1 - |d|) (C I, C^2)(kp, kq), interpolated.
  *
  * Each row of frequencies gathers its own sums, so the order of the terms is fixed.
  *
  *   planes   [image][re, im][kp + reach][kq up to `depth`]: means over the pixels
  *   powers   [kp + reach][kq up to `depth`]: |k|^-1.665
- *   table    [image][kp + reach + 1][kq up to reach + 1](C I, C^2, unused), inside a border of zeros
+ *   table    [image][kp + reach + 2][kq + 1, up to reach + 3](C I, C^2, unused), inside a border of zeros
  *   spectra  as in fit.h: D, and then D / sqrt(S)
  *   weights  [item][a][b][c] in the order of an FFT: S, and then its root
  */
 
 INLINE size_t tilt_index(bh_tilt_sizes sizes, int image, int kp, int kq) {
-    return ((size_t)image * (2 * sizes.reach + 3) + kp + sizes.reach + 1) * (sizes.reach + 2) + kq;
+    return ((size_t)image * (2 * sizes.reach + 5) + kp + sizes.reach + 2) * (sizes.reach + 4) + kq + 1;
 }
 
 /* Takes the mean of the pixels outside the disc from each image's own. Jobs: images. */
@@ -41,7 +41,6 @@ KERNEL void tilts_tabulate(bh_jobs jobs, __global const lane *planes, __global c
     if (JOB_X >= jobs.x || own[TILT_IS_VISIBLE] == 0)
         return;
     const int strips = sizes.depth / WIDTH, kp = JOB_X - sizes.reach;
-    table += tilt_index(sizes, JOB_Y, kp, 0);
     ROLLED (strip, strips) {
         lane ctf = 1;
         if (sizes.has_ctf)
@@ -54,19 +53,35 @@ KERNEL void tilts_tabulate(bh_jobs jobs, __global const lane *planes, __global c
             {gain * STRIP(planes, at)}, {gain * STRIP(planes, at + jobs.x * strips)}, {ctf * ctf}};
         _Pragma("nounroll") EACH_LANE (i) {
             const int kq = strip * WIDTH + i;
-            if (4 * (kp * kp + kq * kq) < sizes.size * sizes.size)
-                table[kq] = (real4)(parts[0].at[i / ITEMS], parts[1].at[i / ITEMS], parts[2].at[i / ITEMS], 0);
+            const real4 value = (real4)(parts[0].at[i / ITEMS], parts[1].at[i / ITEMS], parts[2].at[i / ITEMS], 0);
+            const bool is_inside = 4 * (kp * kp + kq * kq) < sizes.size * sizes.size;
+            if (is_inside)
+                table[tilt_index(sizes, JOB_Y, kp, kq)] = value;
+            if (is_inside && kq == 1)
+                table[tilt_index(sizes, JOB_Y, -kp, -1)] = value * (real4)(1, -1, 1, 0);
         }
     }
 }
 
-/* The half with kq < 0 is the conjugate of the other. */
-INLINE real4 tilt_value(__global const real4 *table, bh_tilt_sizes sizes, real kp, real kq) {
-    const real side = kq < 0 ? -1 : 1, p = side * kp + (sizes.reach + 1), q = side * kq;
-    const int row = clamp((int)p, 0, 2 * sizes.reach + 1), column = min((int)q, sizes.reach);
-    __global const real4 *near = table + row * (sizes.reach + 2) + column, *far = near + sizes.reach + 2;
-    const real4 first = near[0] + (p - row) * (far[0] - near[0]), second = near[1] + (p - row) * (far[1] - near[1]);
-    return (first + (q - column) * (second - first)) * (real4)(1, side, 1, 0);
+/* Three taps about the nearest entry, with the triangle's own variance of 1 / 6. Linear interpolation has that
+ * only on average, and has none along a tilt axis that lies on the grid. The particle would then fade unevenly. */
+INLINE real3 tilt_taps(real t) {
+    const real square = t * t + (real)1 / 6;
+    return (real3)((square - t) / 2, 1 - square, (square + t) / 2);
+}
+
+INLINE real4 tilt_row(__global const real4 *entry, real3 taps) {
+    return taps.x * entry[-1] + taps.y * entry[0] + taps.z * entry[1];
+}
+
+/* `table` is at the frequency 0. The half with kq < 0 is the conjugate of the other. */
+INLINE real4 tilt_value(__global const real4 *table, int reach, real kp, real kq) {
+    const real side = kq < 0 ? -1 : 1, p = side * kp, q = side * kq;
+    const int row = min((int)(p + (reach + 1.5f)), 2 * reach + 2) - reach - 1, column = min((int)(q + 0.5f), reach + 1);
+    const real3 across = tilt_taps(p - row), along = tilt_taps(q - column);
+    table += row * (reach + 4) + column;
+    return (across.x * tilt_row(table - (reach + 4), along) + across.y * tilt_row(table, along) +
+            across.z * tilt_row(table + (reach + 4), along)) * (real4)(1, side, 1, 0);
 }
 
 /* A work-item has the frequencies c that are its own number modulo ITEMS. Jobs: (b, a, item). */
@@ -98,7 +113,7 @@ KERNEL void tilts_gather(bh_jobs jobs, __global const real4 *table, __global con
         _Pragma("nounroll") for (int c = low + (ITEM + ITEMS - low % ITEMS) % ITEMS; c <= high; c += ITEMS) {
             const real share = 1 - fabs(start + to_d.z * c);
             const real4 value = (share > 0 ? share : 0) *
-                                tilt_value(table + tilt_index(sizes, JOB_Z * sizes.tilts + tilt, -sizes.reach - 1, 0), sizes,
+                                tilt_value(table + tilt_index(sizes, JOB_Z * sizes.tilts + tilt, 0, 0), sizes.reach,
                                            to_p.x * a + to_p.y * b + to_p.z * c, to_q.x * a + to_q.y * b + to_q.z * c);
             re[c] += value.x;
             im[c] += value.y;

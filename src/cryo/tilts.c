@@ -95,7 +95,7 @@ static bh_status set_up(inserting *s, bh_plan *plan, size_t batch) {
     s->fourier = bh_fourier_sizes(work, size, reach, false);
     const int cubes = bh_divide_up((int)s->tilts, size); /* that one stack's images fill */
     const size_t padded = cubes * bh_clean_reals(size), voxels = bh_basis_voxels(plan->basis),
-                 table = 4 * s->tilts * (2 * (size_t)reach + 3) * ((size_t)reach + 2),
+                 table = 4 * s->tilts * (2 * (size_t)reach + 5) * ((size_t)reach + 4),
                  spectra = cubes * bh_fourier_reals(&s->fourier);
     const uint64_t real = work->real_size, largest = BH_MAX(BH_MAX(table, spectra), padded) * real,
                    each = (padded + voxels + table + 2 * spectra) * real,
@@ -128,7 +128,7 @@ static void insert_step(bh_chain *chain, const bh_call *call, bh_items items, co
                    BH_STRUCT(sizes), f->halfway);
     BH_POSE_LAUNCH(chain, "tilts_tabulate", BH_GRID(side, images, 1, 200 * strips), f->halfway, s->powers,
                    s->records, BH_STRUCT(sizes), s->table);
-    BH_POSE_LAUNCH(chain, "tilts_gather", BH_GRID(side, side, items.count, (double)(s->tilts + 1) * (30 + 70 * strips)),
+    BH_POSE_LAUNCH(chain, "tilts_gather", BH_GRID(side, side, items.count, (double)(s->tilts + 1) * (30 + 150 * strips)),
                    s->table, s->records, BH_STRUCT(sizes), f->spectra, s->weights);
     bh_fourier_back(chain, f, s->padded, items.count);
     BH_POSE_LAUNCH(chain, "tilts_store", BH_GRID(f->size, items.count, 1, 2 * f->size * bh_strips(chain, f->stride)),
