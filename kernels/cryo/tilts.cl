@@ -76,8 +76,8 @@ INLINE real4 tilt_row(__global const real4 *entry, real3 taps) {
 
 /* `table` is at the frequency 0. The half with kq < 0 is the conjugate of the other. */
 INLINE real4 tilt_value(__global const real4 *table, int reach, real kp, real kq) {
-    const real side = kq < 0 ? -1 : 1, p = side * kp, q = side * kq;
-    const int row = min((int)(p + (reach + 1.5f)), 2 * reach + 2) - reach - 1, column = min((int)(q + 0.5f), reach + 1);
+    const real side = kq < 0 ? -1 : 1, edge = reach + 1.25f, p = clamp(side * kp, -edge, edge), q = min(side * kq, edge);
+    const int row = (int)(p + (reach + 1.5f)) - reach - 1, column = (int)(q + 0.5f);
     const real3 across = tilt_taps(p - row), along = tilt_taps(q - column);
     table += row * (reach + 4) + column;
     return (across.x * tilt_row(table - (reach + 4), along) + across.y * tilt_row(table, along) +

@@ -21,6 +21,7 @@ SHAPES, FFTS = ("auto", "cpu", "gpu"), ("auto", "clfft", "builtin")
 LEGENDRES = ("auto", "dense", "butterfly")
 NOISES, SEARCHES = ("auto", "white"), ("auto", "quick", "exhaustive")
 MAX_PEAKS, MAX_PLACEMENTS, MAX_FOLD = (_CONSTANTS[f"MAX_{name}"] for name in ("PEAKS", "PLACEMENTS", "FOLD"))
+MAX_TILTS = _CONSTANTS["MAX_TILTS"]
 NOT_CONVERGED, CANCELLED = _CONSTANTS["NOT_CONVERGED"], _CONSTANTS["CANCELLED"]
 
 

@@ -19,6 +19,7 @@
 #define LEAST_PREMULTIPLIED 1e-3
 #define LEAST_SQUARE 1e-8
 #define MOST_DOSE 1e4
+#define MOST_STRETCH 0.05
 /* Grant and Grigorieff's critical exposure is 0.245 u^-1.665 + 2.81. */
 #define EXPOSURE_FACTOR 0.245
 #define EXPOSURE_POWER (-1.665)
@@ -40,20 +41,42 @@ static bool is_visible(const inserting *s, size_t image) {
 }
 
 static bh_status check_image(const inserting *s, size_t image) {
-    const bh_rotation matrix = bh_rotation_of(s->matrices + 9 * image);
-    BH_TRY(bh_check_rotation(matrix, image));
+    const double *q = s->matrices + 9 * image;
+    for (int i = 0; i < 4; i++) {
+        const double product = q[i / 2] * q[i % 2] + q[3 + i / 2] * q[3 + i % 2] + q[6 + i / 2] * q[6 + i % 2];
+        if (!(fabs(product - (i / 2 == i % 2)) <= MOST_STRETCH))
+            return BH_BAD_ARGUMENT("the matrix of image %zu is not a rotation: its first two columns must be finite, and orthonormal within %g",
+                                   image, MOST_STRETCH);
+    }
     if (s->options.doses && !(s->options.doses[image] >= 0 && s->options.doses[image] <= MOST_DOSE))
         return BH_BAD_ARGUMENT("the dose of image %zu is %g: it must be from 0 to %g electrons per square angstrom",
                                image, s->options.doses[image], MOST_DOSE);
     return s->options.ctfs ? bh_ctf_check(s->options.ctfs + image, image) : BH_OK;
 }
 
+/* Its rows take a frequency to the image's x and y, and to its distance from the image's plane. */
+static void invert(const double q[9], double rows[3][3]) {
+    const double x[3] = {q[0], q[3], q[6]}, y[3] = {q[1], q[4], q[7]};
+    double normal[3], area = 0;
+    for (int i = 0; i < 3; i++) {
+        normal[i] = x[(i + 1) % 3] * y[(i + 2) % 3] - x[(i + 2) % 3] * y[(i + 1) % 3];
+        area = hypot(area, normal[i]);
+    }
+    for (int i = 0; i < 3; i++) {
+        const int j = (i + 1) % 3, k = (i + 2) % 3;
+        rows[0][i] = (y[j] * normal[k] - y[k] * normal[j]) / (area * area);
+        rows[1][i] = (normal[j] * x[k] - normal[k] * x[j]) / (area * area);
+        rows[2][i] = normal[i] / area;
+    }
+}
+
 static void describe_image(const inserting *s, const bh_options *options, size_t image, double *record) {
     const bool reversed = options->axes == BH_AXES_ZYX;
+    double rows[3][3];
+    invert(s->matrices + 9 * image, rows);
     for (int row = 0; row < 3; row++)
         for (int axis = 0; axis < 3; axis++)
-            record[TILT_MATRIX + 4 * row + axis] =
-                s->matrices[9 * image + (size_t)(3 * (reversed ? 2 - axis : axis) + (reversed && row < 2 ? 1 - row : row))];
+            record[TILT_MATRIX + 4 * row + axis] = rows[reversed && row < 2 ? 1 - row : row][reversed ? 2 - axis : axis];
     record[TILT_IS_VISIBLE] = 1;
     record[TILT_CTF + CTF_SCALE] = 1;
     if (!s->options.ctfs)

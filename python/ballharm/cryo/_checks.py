@@ -24,12 +24,20 @@ def check_numbers(wedges: dict[str, Tilts | None], **positive: float | None) -> 
             raise ValueError(f"{name} is {wedge}, which can only be radians: give the tilts in degrees")
 
 
+def _identity(path: Name) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
 def check_outputs(outputs: list[Path], inputs: list[Any]) -> None:
     for output in outputs:
         check_writable(output)
-        if output.exists() and any(
-            path and os.path.exists(path) and output.samefile(path) for path in inputs
-        ):
-            raise ValueError(f"{output} is also an input, and would be lost: choose another name")
+    existing = {_identity(output): output for output in outputs if output.exists()}
+    for path in set(filter(None, inputs)) if existing else ():
+        if lost := existing.get(_identity(path)):
+            raise ValueError(f"{lost} is also an input, and would be lost: choose another name")
     if len({output.resolve() for output in outputs}) < len(outputs):
         raise ValueError("two of the outputs have the same name")

@@ -13,18 +13,17 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._native import NOISES, SEARCHES, BallharmError, version
-from .._output import whole_file
+from ._external import ExternalJob
 from ._particles import AT_LIMIT, FLAGS
 from ._project import project
 from ._reconstruct import reconstruct
 from ._refine import average, fit
-from ._report import paths_of
 from ._running import log
 
 _WEDGE: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
 _ANGSTROM: dict[str, Any] = {"type": float, "metavar": "ANGSTROM"}
 _FAILURES = (ValueError, OSError, OverflowError, MemoryError, BallharmError)
-_PARTICLES_NODE, _MAP_NODE, _HALF_MAP_NODE = 3, 6, 10  # in RELION 3.1's pipeline
+_INPUT = "a particles file, or an optimisation set"
 
 
 def _add_options_of_maps(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +39,8 @@ def _add_options_of_maps(parser: argparse.ArgumentParser) -> None:
 
 def _add_options_of_subtomograms(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wedge", **_WEDGE, help="the range of tilts in degrees, in place of rlnCtfImage")
+    parser.add_argument("--tomograms", metavar="FILE.star", help="of tilt stacks, unless an optimisation set names it")
+    parser.add_argument("--plain-sum", action="store_true", help="do not normalise particles, or weight them by their noise")
     _add_options_of_maps(parser)
     _add_shared_options(parser)
 
@@ -70,6 +71,7 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-angle", type=float, metavar="DEGREES", help="search only this near to the angles already there"
     )
+    add("--priors", type=float, metavar="DEGREES", help="search only this near to the priors on the angles")
     add("--iterations", type=int, default=1, metavar="COUNT", help="fit, average each half and fit again")
     add("--invert", action="store_true", help="the particles have the opposite contrast to the reference")
     add("--mirror", action="store_true", help="try each particle's mirror image too")
@@ -128,7 +130,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     fitting = commands.add_parser("fit", help="find each particle's angles and origins", allow_abbrev=False)
     fitting.set_defaults(run=fit)
-    fitting.add_argument("particles", metavar="PARTICLES.star")
+    fitting.add_argument("particles", metavar="PARTICLES.star", help=_INPUT)
     fitting.add_argument("reference", metavar="REFERENCE", help="an MRC map, in any box and voxel size")
     fitting.add_argument("--output", required=True, metavar="POSES.star")
     fitting.add_argument("--average", metavar="MAP", help="also write the last average, as `average` does")
@@ -138,7 +140,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         "average", help="write the map, its halves, the FSC and a picture", allow_abbrev=False
     )
     averaging.set_defaults(run=average)
-    averaging.add_argument("poses", metavar="POSES.star")
+    averaging.add_argument("poses", metavar="POSES.star", help=_INPUT)
     averaging.add_argument("--output", required=True, metavar="MAP")
     _add_options_of_subtomograms(averaging)
     _add_commands_on_images(commands)
@@ -167,8 +169,20 @@ def _summary(function: Any, result: Any) -> Iterator[str]:
     done = f"{'reconstructed' if function is reconstruct else 'averaged'} {good.sum()} particles"
     if result.resolution:
         yield f"{done}, with an FSC above 0.143 to {result.resolution:.1f} A"
-    elif function is reconstruct:
+    elif result.fsc is not None and result.fsc.any():
+        yield f"{done}, with an FSC that is no better than noise's, and so no resolution"
+    elif result.fsc is not None or function is reconstruct:
         yield done
+    if result.resolution and function is not reconstruct:
+        yield _bias(result.reference_limit, result.resolution)
+
+
+def _bias(limit: float | None, resolution: float) -> str:
+    if limit is None:
+        return "the poses are another program's, so the FSC holds only beyond what their half-sets had in common"
+    if not limit:
+        return "each half-set had its own reference, so the FSC holds beyond what those two have in common"
+    return f"the reference could have raised the FSC up to {limit:.1f} A" + ", which is all of it" * (limit <= resolution)
 
 
 class _ExternalParser(argparse.ArgumentParser):
@@ -176,7 +190,7 @@ class _ExternalParser(argparse.ArgumentParser):
         raise ValueError(message)
 
 
-def _external_job(name: str, folder: Path, words: list[str]) -> None:
+def _external_job(name: str, words: list[str], job: ExternalJob) -> None:
     parser = _ExternalParser(allow_abbrev=False)
     parser.add_argument("--in_parts", dest="particles", required=True)
     parser.add_argument("--in_3dref", dest="reference", required=True)
@@ -187,42 +201,19 @@ def _external_job(name: str, folder: Path, words: list[str]) -> None:
     if threads := options.pop("j"):
         for variable in "POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT":
             os.environ.setdefault(variable, str(threads))
-
-    def poll() -> None:
-        if (folder / "RELION_JOB_ABORT_NOW").exists():
-            raise KeyboardInterrupt
-
-    poses, maps = folder / "particles.star", paths_of(folder / "average.mrc")
     with contextlib.redirect_stderr(sys.stdout):  # RELION shows standard error in red
-        _run(name, options | {"run": fit, "output": poses, "average": maps[0], "poll": poll})
-    nodes = {poses: _PARTICLES_NODE, maps[0]: _MAP_NODE, maps[1]: _HALF_MAP_NODE}
-    with whole_file(folder / "RELION_OUTPUT_NODES.star") as partial:
-        rows = "".join(
-            f'"{path}" {kind}\n' if " " in str(path) else f"{path} {kind}\n" for path, kind in nodes.items()
-        )
-        partial.write_text(
-            f"data_output_nodes\nloop_\n_rlnPipeLineNodeName #1\n_rlnPipeLineNodeType #2\n{rows}"
-        )
+        _run(name, options | {"run": fit, "output": job.poses, "average": job.average, "poll": job.poll})
+    job.write_nodes(Path(options["project"]))
 
 
 def _run_external(name: str, words: list[str]) -> None:
-    """However it ends, RELION is told how."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--o", type=Path, required=True)
+    parser.add_argument("--pipeline_control", type=Path)
     known, rest = parser.parse_known_args(words)
-    known.o.mkdir(parents=True, exist_ok=True)
-    for ending in "SUCCESS", "FAILURE", "ABORTED":
-        (known.o / f"RELION_JOB_EXIT_{ending}").unlink(missing_ok=True)
-    ending = "FAILURE"
-    try:
-        _external_job(name, known.o, rest)
-        ending = "SUCCESS"
-    except KeyboardInterrupt:
-        ending = "ABORTED"
-        (known.o / "RELION_JOB_ABORT_NOW").unlink(missing_ok=True)
-        raise
-    finally:
-        (known.o / f"RELION_JOB_EXIT_{ending}").touch()
+    job = ExternalJob(known.o, known.pipeline_control or known.o)
+    with job.reporting_the_end():
+        _external_job(name, rest, job)
 
 
 def main(name: str) -> None:

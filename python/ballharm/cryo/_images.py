@@ -17,7 +17,7 @@ from ..results import matrix_from_euler
 from . import _volumes
 from ._rows import ANGLES, Rows, file_of, refuse_rows
 from ._running import log
-from ._star import Star
+from ._star import Star, naming
 
 _NEEDED = {
     "defocus_u": "rlnDefocusU",
@@ -68,25 +68,18 @@ class Images(Rows):
 
     def __init__(self, path: Path, label: str) -> None:
         self._path, data = path, path.read_bytes()
-        with self._naming_the_file():
+        with naming(self._path):
             super().__init__(data, Star(data), label)
-            if "rlnTomoName" in self.table or (self._numbers("rlnImageDimensionality", 2) != 2).any():
+            if "rlnTomoName" in self.table or (self.numbers("rlnImageDimensionality", 2) != 2).any():
                 raise ValueError(
                     "its particles are from tomograms, and not single 2-D images: use fit and average"
                 )
-            if not self._has_all(ANGLES):
+            if not self.has_all(ANGLES):
                 raise ValueError(
                     f"it has no angles: give {', '.join(ANGLES)}, as a 3-D refinement writes them"
                 )
         self.stacks: list[str] = []
         self.sections = np.zeros(len(self), np.int64)
-
-    @contextlib.contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(f"{self._path}: {error}") from None
 
     def named_files(self, project: Path) -> list[str]:
         """For each row. Rows of one stack share its string."""
@@ -108,8 +101,8 @@ class Images(Rows):
                 self._note_file(path)
             except ValueError as error:
                 found[path] = str(error)
-        with self._naming_the_file():
-            problems, expected = [], self._numbers("rlnImageSize", 0)
+        with naming(self._path):
+            problems, expected = [], self.numbers("rlnImageSize", 0)
             for row, (name, path) in enumerate(
                 zip(self.table.text("rlnImageName"), self.stacks, strict=True)
             ):
@@ -126,22 +119,22 @@ class Images(Rows):
 
     def take_grid(self, size: int, pixel_size: float) -> None:
         """These serve where the STAR file says nothing."""
-        with self._naming_the_file():
-            sizes = self._numbers("rlnImageSize", size)
+        with naming(self._path):
+            sizes = self.numbers("rlnImageSize", size)
             refuse_rows(
                 (sizes < 4) | (sizes > 1280) | (sizes % 1 != 0), "needs a box outside the limits of 4 to 1280"
             )
-            self.sizes, self.pixels = sizes.astype(np.int64), self._voxels(np.full(len(self), pixel_size))
+            self.sizes, self.pixels = sizes.astype(np.int64), self._voxels(np.full(len(self), pixel_size), are_headers=False)
 
     def read_views(self, use_ctf: bool) -> None:
-        with self._naming_the_file():
-            self.matrices = matrix_from_euler(np.radians(self._columns(ANGLES)))
+        with naming(self._path):
+            self.matrices = matrix_from_euler(np.radians(self.columns(ANGLES)))
             origins = self._read_origins(("rlnOriginX", "rlnOriginY"), self.pixels)
             self._origins = np.zeros((len(self), 2)) if origins is None else origins
             self._ctf = self._read_ctf() if use_ctf else None
-            flipped = self._numbers("rlnCtfDataArePhaseFlipped", 0) != 0
+            flipped = self.numbers("rlnCtfDataArePhaseFlipped", 0) != 0
             self._corrections = (
-                np.where(self._numbers("rlnCtfDataAreCtfPremultiplied", 0), 2, flipped) * use_ctf
+                np.where(self.numbers("rlnCtfDataAreCtfPremultiplied", 0), 2, flipped) * use_ctf
             )
         for effect, labels in _NOT_MODELLED.items():
             if given := [label for label, neutral in labels.items() if self._changes_images(label, neutral)]:
@@ -158,11 +151,11 @@ class Images(Rows):
         )
 
     def _read_ctf(self) -> dict[str, Any]:
-        terms = {name: self._numbers(label) for name, label in _NEEDED.items()}
+        terms = {name: self.numbers(label) for name, label in _NEEDED.items()}
         if missing := [_NEEDED[name] for name, column in terms.items() if column is None]:
             raise ValueError(f"it lacks {', '.join(missing)}, which a CTF needs: add that, or give --no-ctf")
-        terms |= {name: self._numbers(*column) for name, column in _OPTIONAL.items()}
-        terms |= {"pixel_size": self.pixels, "defocus_v": self._numbers("rlnDefocusV", terms["defocus_u"])}
+        terms |= {name: self.numbers(*column) for name, column in _OPTIONAL.items()}
+        terms |= {"pixel_size": self.pixels, "defocus_v": self.numbers("rlnDefocusV", terms["defocus_u"])}
         try:
             Ctf(**terms)
         except ValueError as error:

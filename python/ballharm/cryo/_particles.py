@@ -1,9 +1,7 @@
 """What a STAR file says of its particles, checked against their files, and their poses in RELION's terms."""
 
-import functools
 import os
 import re
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..results import euler_from_matrix, matrix_from_euler
-from . import _volumes
-from ._rows import ANGLES, Rows, refuse_rows
-from ._star import Star
+from . import _halves, _volumes
+from ._files import Files
+from ._optimisation_set import OptimisationSet, is_optimisation_set
+from ._rows import ANGLES, CENTRED, COORDINATES, Rows, refuse_rows
+from ._star import Star, distinct, naming
+from ._tilts import Stacks
+from ._tomograms import Tomograms
 
 FLAGS = ("ok", "doubtful", "at_limit", "unreadable", "empty", "not_finite")
 OK, DOUBTFUL, AT_LIMIT, UNREADABLE, EMPTY, NOT_FINITE = range(len(FLAGS))
@@ -26,6 +28,8 @@ FITTED = np.dtype(
 _LEAST_P_VALUE = 1e-30  # which a reader in single precision still takes
 _IN_PIXELS = ("rlnOriginX", "rlnOriginY", "rlnOriginZ")
 _IN_ANGSTROMS = tuple(f"{label}Angst" for label in _IN_PIXELS)
+_ARE_STACKS = "rlnTomoSubTomosAre2DStacks"
+_REFERENCE_LIMIT = "ballharmReferenceLimit"
 
 
 @dataclass(frozen=True, order=True)
@@ -35,102 +39,174 @@ class Grid:
     premultiplied: bool
 
 
-def _refuse_tilt_stacks(star: Star) -> None:
-    for table in star.tables.values():
-        if "rlnTomoSubTomosAre2DStacks" in table and table.numbers("rlnTomoSubTomosAre2DStacks").any():
-            raise ValueError(
-                "its particles are 2-D tilt stacks (rlnTomoSubTomosAre2DStacks): extract them in 3-D"
-            )
+def _origins(poses: NDArray[Any]) -> Any:
+    return np.einsum("nji,nj->ni", poses["matrix"], poses["shift"])
+
+
+def _read_star(path: Path) -> tuple[bytes, Star]:
+    data = path.read_bytes()
+    with naming(path):
+        return data, Star(data)
 
 
 class Particles(Rows):
-    """``project`` is the folder from which the paths count."""
+    """``path`` is a particles file or an optimisation set. ``project`` is the folder from which paths count."""
 
-    def __init__(self, path: Path, project: Path, voxel_size: float | None, use_ctf: bool) -> None:
-        data = path.read_bytes()
-        try:
-            star = Star(data)
-            _refuse_tilt_stacks(star)
+    def __init__(
+        self, path: Path, project: Path, voxel_size: float | None, use_ctf: bool, tomograms: Path | None = None
+    ) -> None:
+        (data, star), self.inputs = _read_star(path), [path]
+        with naming(path):
+            self.set = OptimisationSet(star, path, project) if is_optimisation_set(star) else None
+        if self.set:
+            self.inputs.append(self.set.particles)
+            data, star = _read_star(self.set.particles)
+        self.path = self.inputs[-1]
+        with naming(self.path):
             super().__init__(data, star, "rlnImageName")
-            self._refuse_the_unverified()
-            self.images = self._paths("rlnImageName", project)
-            self.ctfs = (
-                self._paths("rlnCtfImage", project) if use_ctf and "rlnCtfImage" in self.table else None
-            )
-            sizes, from_headers = self._look_at_files(path.absolute(), project)
-            self.voxels = np.full(len(self), voxel_size) if voxel_size else self._voxels(from_headers)
-            twice = self._numbers("rlnCtfDataAreCtfPremultiplied", 0) * (self.ctfs is not None)
-            self.grids = list(map(Grid, sizes.tolist(), self.voxels.tolist(), (twice != 0).tolist()))
-            self.halves = self._read_halves()
-            self.has_angles = self._has_all(ANGLES)
+            are_stacks = self._are_stacks()
+        self.stacks = self._open_stacks(project, tomograms, use_ctf) if are_stacks else None
+        with naming(self.path):
+            files = self._look_at_files(project, use_ctf and not are_stacks)
+            self.voxels = np.full(len(self), voxel_size) if voxel_size else self._voxels(files.voxels)
+            self._read_grids(files.sizes)
+            self.has_angles = self.has_all(ANGLES)
             self.poses = self._read_poses()
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            self.has_halves, self.halves = "rlnRandomSubset" in self.table, self._read_halves()
+            self.has_squares = self._has_squares()
+        if self.stacks:
+            self._read_tilts(self.stacks, files.sections)
 
-    def _refuse_the_unverified(self) -> None:
-        stacked = [
-            re.search(r"^\d+@|[.:]mrcs$", name) is not None for name in self.table.text("rlnImageName")
-        ]
-        refuse_rows(
-            np.array(stacked) | (self._numbers("rlnImageDimensionality", 3) != 3),
-            "is a 2-D image or a tilt stack: extract the particles as 3-D subtomograms, or give single "
-            "particles to reconstruct",
+    def _are_stacks(self) -> bool:
+        tables = [table for table in self.star.tables.values() if _ARE_STACKS in table]
+        flat = self.numbers("rlnImageDimensionality", 3) != 3
+        are_stacks = (
+            any(table.numbers(_ARE_STACKS).any() for table in tables)
+            if tables
+            else "rlnTomoName" in self.table and "rlnTomoVisibleFrames" in self.table and flat.all()
         )
-        for label in "rlnTomoSubtomogramRot", "rlnTomoSubtomogramTilt", "rlnTomoSubtomogramPsi":
-            refuse_rows(
-                self._numbers(label, 0) != 0,
-                f"has an {label}, which RELION 4 and 5 compose with the angles in a way not verified here",
-            )
+        pattern = re.compile(r"^\d+@" if are_stacks else r"^\d+@|[.:]mrcs$")
+        refuse_rows(
+            np.array([pattern.search(name) is not None for name in self.table.text("rlnImageName")])
+            | (flat & (not are_stacks)),
+            "is a 2-D image, and neither a subtomogram nor a whole tilt stack that "
+            f"{_ARE_STACKS} announces. Single particles are for reconstruct",
+        )
+        refuse_rows(
+            self.numbers("rlnCtfDataAreCtfCorrected", 0) != 0,
+            "was divided by its CTF (rlnCtfDataAreCtfCorrected), which hides its noise: extract it without that",
+        )
+        refuse_rows(
+            are_stacks
+            & (self.numbers("rlnCtfDataArePhaseFlipped", 0) != 0)
+            & (self.numbers("rlnCtfDataAreCtfPremultiplied", 0) == 0),
+            "is a phase-flipped tilt stack (rlnCtfDataArePhaseFlipped): extract it premultiplied, or with no CTF",
+        )
+        return bool(are_stacks)
+
+    def _open_stacks(self, project: Path, given: Path | None, use_ctf: bool) -> Stacks:
+        with naming(self.inputs[0]):
+            path = given or (self.set and self.set.tomograms())
+            if not use_ctf:
+                raise ValueError("its particles are tilt stacks, whose own tilts make their wedge: drop --wedge")
+            if not path:
+                raise ValueError(
+                    f"its particles are tilt stacks ({_ARE_STACKS}), and nothing describes their tilts: give the "
+                    "optimisation set in its place, or --tomograms"
+                )
+        self._tomograms = Tomograms(path, project)
+        return Stacks(self, self.path, self._tomograms)
+
+    def _read_tilts(self, stacks: Stacks, sections: NDArray[np.int64]) -> None:
+        stacks.read_series(self.voxels)
+        for path in self._tomograms.files:
+            self.inputs.append(path)
+            self.digest.update(path.read_bytes())
+        with naming(self.path):
+            stacks.match_sections(self, sections)
+            stacks.place(self, self.voxels, _origins(self.poses) * self.voxels[:, None])
 
     def _paths(self, label: str, project: Path) -> list[str]:
-        folder = project.absolute()
-        return [os.path.join(folder, name.removesuffix(":mrc")) for name in self.table.text(label)]
+        folder = str(project.absolute())
+        return [os.path.join(folder, name.removesuffix(":mrc").removesuffix(":mrcs")) for name in self.table.text(label)]
 
-    def _look_at_files(self, star: Path, project: Path) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Each particle's size and its header's voxel size. All that is wrong is reported together."""
-        sizes, voxels, problems = np.zeros(len(self), np.int64), np.zeros(len(self)), []
-        look_at = functools.lru_cache(1024)(_volumes.look_at)
+    def _look_at_files(self, project: Path, use_ctf: bool) -> Files:
+        """All that is wrong is reported together."""
+        self.images = self._paths("rlnImageName", project)
+        self.ctfs = self._paths("rlnCtfImage", project) if use_ctf and "rlnCtfImage" in self.table else None
+        files = Files(self.images, self.stacks is not None, self._note_file)
+        files.check_sizes(self.numbers("rlnImageSize"), self.numbers("rlnOpticsGroup", 1))
+        if self.ctfs:
+            files.check_ctfs(self.ctfs)
+        if files.problems:
+            raise ValueError(self._report(sorted(files.problems), self.path.absolute(), project))
+        return files
 
-        def look(row: int, path: str, boxes: list[tuple[int, int, int]] | None = None) -> Any:
-            try:
-                box, voxel = look_at(path)
-                if box not in (boxes or [(max(min(box[0], 1280), 4),) * 3]):
-                    wanted = f"a CTF for a box of {sizes[row]}" if boxes else "a cube of 4 to 1280"
-                    raise ValueError(
-                        f"{path} has {box[2]} x {box[1]} x {box[0]} voxels, and so is not {wanted}"
-                    )
-            except ValueError as error:
-                problems.append((row, str(error)))
-                return 0, 0
-            self._note_file(path)
-            return box[0], voxel[0]
+    def _read_grids(self, sizes: NDArray[np.int64]) -> None:
+        twice = (self.numbers("rlnCtfDataAreCtfPremultiplied", 0) != 0) & bool(self.ctfs or self.stacks)
+        rows = np.rec.fromarrays([sizes, self.voxels, twice])
+        kinds, self.grid_of = np.unique(rows, return_inverse=True)
+        self.grids = [Grid(*kind) for kind in kinds.tolist()]
 
-        for row, path in enumerate(self.images):
-            sizes[row], voxels[row] = look(row, path)
-        expected, groups = self._numbers("rlnImageSize"), self._numbers("rlnOpticsGroup", 1)
-        if expected is None:
-            counts = Counter(zip(groups[sizes > 0], sizes[sizes > 0], strict=True))
-            usual = dict(pair for pair, _ in reversed(counts.most_common()))
-            expected = [usual.get(group, 0) for group in groups]
-        for row, size in enumerate(sizes.tolist()):
-            if size and size != expected[row]:
-                problems.append(
-                    (row, f"{self.images[row]} has a box of {size}, and its optics group {expected[row]:g}")
-                )
-            elif size and self.ctfs:
-                look(row, self.ctfs[row], _volumes.ctf_boxes(size))
-        if problems:
-            raise ValueError(self._report(sorted(problems), star, project))
-        return sizes, voxels
+    def _has_squares(self) -> bool:
+        """Whether they are pseudo-subtomograms, whose weights are sums of squared CTFs."""
+        if not self.ctfs:
+            return False
+        is_named_so, twice = self.ctfs[0].endswith("_weights.mrc"), [grid.premultiplied for grid in self.grids]
+        has_series = "rlnTomoName" in self.table or "rlnTomoParticleName" in self.table
+        if has_series and not all(twice) and (is_named_so or any(twice)):
+            raise ValueError(
+                "its particles look like pseudo-subtomograms, which are premultiplied, and not all of them have "
+                "rlnCtfDataAreCtfPremultiplied: restore the optics table that the extraction wrote"
+            )
+        if not (all(twice) and (has_series or is_named_so)):
+            return False
+        first = _volumes.read(self.ctfs[0]).values
+        if first.min() < -0.05 * first.max():
+            raise ValueError(
+                f"its particles are pseudo-subtomograms, by rlnTomoName or their weights' names, but {self.ctfs[0]} "
+                "has negative values, and so is no sum of squared CTFs"
+            )
+        return True
+
+    def _picks(self) -> _halves.Picks:
+        label = next((name for name in ("rlnTomoName", "rlnMicrographName") if name in self.table), None)
+        tomograms = distinct(self.table.text(label))[1] if label else np.zeros(len(self), np.intp)
+        files, side = distinct(self.images)[1], max(grid.size * grid.voxel for grid in self.grids)
+        if self.stacks:
+            return _halves.Picks(files, tomograms, self.stacks.positions / side)
+        if all(label in self.table for label in CENTRED):
+            return _halves.Picks(files, tomograms, self.columns(CENTRED) / side)
+        if not all(label in self.table for label in COORDINATES):
+            return _halves.Picks(files, tomograms, None)
+        # Programs count in the particles' pixels or in the tilt series', and the file does not say which.
+        labels = "rlnTomoTiltSeriesPixelSize", "rlnMicrographPixelSize", "rlnMicrographOriginalPixelSize"
+        units = np.array([self.voxels, *(self.numbers(label, self.voxels) for label in labels)])
+        least = np.where(units > 0, units, self.voxels).min(0)
+        return _halves.Picks(files, tomograms, self.columns(COORDINATES) * least[:, None] / side, units.max(0) / least)
+
+    def settle_halves(self) -> None:
+        """Before an average: assigns them unless they are given, and says what is amiss with them."""
+        with naming(self.path):
+            picks = self._picks()
+        if not self.has_halves:
+            self.halves = _halves.assign(picks)
+        _halves.check(picks, self.halves, self.has_halves)
+
+    def reference_limit(self) -> float | None:
+        """As ``write`` recorded it."""
+        with naming(self.path):
+            limits = self.numbers(_REFERENCE_LIMIT)
+        return None if limits is None else float(limits[limits > 0].min(initial=limits.max()))
 
     def _read_poses(self) -> NDArray[Any]:
         """particle(x) = reference(Q (x + origin)), so the shift is Q origin."""
         poses, origins = np.zeros(len(self), FITTED), self._read_origins(_IN_PIXELS, self.voxels)
         poses["matrix"] = (
-            matrix_from_euler(np.radians(self._columns(ANGLES))) if self.has_angles else np.eye(3)
+            matrix_from_euler(np.radians(self.columns(ANGLES))) if self.has_angles else np.eye(3)
         )
         poses["p_value"] = np.nan
-        poses["matrix"][self._numbers("ballharmMirrored", 0) != 0, :, 2] *= -1
+        poses["matrix"][self.numbers("ballharmMirrored", 0) != 0, :, 2] *= -1
         if origins is not None:
             poses["shift"] = np.einsum("nij,nj->ni", poses["matrix"], origins)
         if "ballharmFlag" in self.table:
@@ -139,24 +215,25 @@ class Particles(Rows):
             ]
         return poses
 
-    def write(self, path: Path, poses: NDArray[Any], with_halves: bool) -> None:
+    def write(self, path: Path, poses: NDArray[Any], with_halves: bool, reference_limit: float) -> None:
         rotations, mirrored = poses["matrix"].copy(), np.linalg.det(poses["matrix"]) < 0
         rotations[mirrored, :, 2] *= -1
-        origins = np.einsum("nji,nj->ni", poses["matrix"], poses["shift"])
+        origins = _origins(poses)
         columns: dict[tuple[str, ...], Any] = {
             ANGLES: np.degrees(euler_from_matrix(rotations)).reshape(-1, 3)
         }
-        if self._has_all(_IN_PIXELS) or (self._optics_rows is None and not self._has_all(_IN_ANGSTROMS)):
+        if self.has_all(_IN_PIXELS) or (self._optics_rows is None and not self.has_all(_IN_ANGSTROMS)):
             columns[_IN_PIXELS] = origins
-        if self._has_all(_IN_ANGSTROMS) or _IN_PIXELS not in columns:
+        if self.has_all(_IN_ANGSTROMS) or self._optics_rows is not None:
             columns[_IN_ANGSTROMS] = origins * self.voxels[:, None]
         for labels, values in (columns | {("ballharmCorrelation",): poses["correlation"][:, None]}).items():
             for label, column in zip(labels, values.T, strict=True):
                 self.table.put(label, (f"{value:.6f}" for value in column.round(6) + 0))
         self.table.put("ballharmPValue", (f"{value:.3e}" for value in poses["p_value"].clip(_LEAST_P_VALUE)))
         self.table.put("ballharmFlag", (FLAGS[flag] for flag in poses["flag"]))
+        self.table.put(_REFERENCE_LIMIT, [f"{reference_limit:.6f}"] * len(self))
         if mirrored.any() or "ballharmMirrored" in self.table:
             self.table.put("ballharmMirrored", map(str, mirrored.astype(int)))
-        if with_halves and "rlnRandomSubset" not in self.table:
+        if with_halves and not self.has_halves:
             self.table.put("rlnRandomSubset", map(str, self.halves + 1))
         self.star.write(path)

@@ -72,9 +72,12 @@ class _Axes:
             page.text(x - 7, y, f"{tick:g}", "rm")
 
 
-def _draw_fsc(page: _Page, fsc: NDArray[Any], side: float, threshold: float, title: str) -> None:
+def _draw_fsc(page: _Page, fsc: NDArray[Any], side: float, threshold: float, title: str, limit: float | None) -> None:
     axes, shells = _Axes(page, 60, (0, len(fsc)), (-0.1, 1.05)), np.arange(1, len(fsc))
     page.line(*axes.place([0, len(fsc)], threshold), "silver")
+    if limit:
+        page.line(*axes.place(side / limit, [-0.1, 1.05]), "indianred")
+        page.text(*axes.place(0.02 * len(fsc), -0.04), f"the reference may bias it to {limit:.1f} A", "lm")
     page.line(*axes.place(shells, fsc[1:]), "steelblue", 2)
     ticks = {shell: f"{side / shell:.3g}" for shell in np.linspace(0, len(fsc), 6)[1:].tolist()}
     axes.label(title, "resolution in angstroms", ticks, [0, threshold, 0.5, 1])
@@ -102,13 +105,14 @@ def draw_map(
     threshold: float,
     title: str,
     matrices: NDArray[Any],
+    reference_limit: float | None,
 ) -> None:
     """Three central slices, the FSC under ``title``, and the views."""
     page, slices = _Page(900, 600), [volume.take(len(volume) // 2, axis) for axis in range(3)]
     for i, (image, name) in enumerate(zip(slices, ("XY", "XZ", "YZ"), strict=True)):
         page.cells(30 + 290 * i, 32, 260, 260, image, (np.min(slices), np.max(slices)))
         page.text(160 + 290 * i, 18, name)
-    _draw_fsc(page, fsc, side, threshold, title)
+    _draw_fsc(page, fsc, side, threshold, title, reference_limit)
     _draw_views(page, matrices)
     page.write(path)
 

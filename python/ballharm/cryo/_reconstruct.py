@@ -86,7 +86,7 @@ def reconstruct(
         raise ValueError("all the particles are in one half-set, so there is no FSC for --wiener")
     if not has_both:
         log.warning(
-            "all the particles are in one half-set, so there is no FSC, and the other half's map is empty"
+            "all the particles are in one half-set (rlnRandomSubset), so there is no FSC, and the other half's map is empty"
         )
     job = Summing(device, *_common_grid(images))
     images.digest.update(pickle.dumps((version(), "reconstruct", job, ctf, images.pixels)))
@@ -109,11 +109,11 @@ def reconstruct(
         else [found.volume * (half in images.halves) for half in (0, 1)]
     )
     fsc = np.zeros((job.size + 1) // 2) if found.fsc is None else found.fsc
+    resolution = _report.resolution(fsc, job.size * job.pixel, len(group))
     _report.write(
-        Path(output), [found.volume, *parts], fsc, job.pixel, images.matrices, "Reconstructed by ballharm"
+        Path(output), [found.volume, *parts], fsc, job.pixel, images.matrices, "Reconstructed by ballharm", resolution
     )
     checkpoint.path.unlink(missing_ok=True)
-    resolution = job.size * job.pixel / _report.last_good_shell(fsc) if has_both else None
     count = len(images)
     return Result(
         images.matrices, np.zeros((count, 3)), np.zeros(count), ["ok"] * count, found.fsc, resolution

@@ -1,5 +1,6 @@
 """The maps that particles are fitted to: the user's, and then each half's own average."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,16 +52,19 @@ def read_mask(path: Path, reference: Map) -> Map:
     return found
 
 
-def second_half_of(first: Path, given: Path | None, particles: Particles) -> Path | None:
-    """As in RELION, a name with half1 in it brings its partner."""
-    has_halves = "rlnRandomSubset" in particles.table
-    if given and not has_halves:
+def for_both_halves(named: Path, second: Path | None, particles: Particles) -> list[Path]:
+    """One map, or one for each half. A name with half1 or half2 in it brings its partner."""
+    if second and not particles.has_halves:
         raise ValueError("two half maps need the column rlnRandomSubset, to tell which particles made each")
-    partner = first.with_name("half2".join(first.name.rsplit("half1", 1)))
-    if not given and has_halves and partner != first and partner.exists():
-        log.info("half-set 2 is fitted to %s", partner)
-        return partner
-    return given
+    if second:
+        return [named, second]
+    if particles.has_halves and (parts := re.fullmatch(r"(.*half)[12](.*)", named.name, re.S)):
+        pair = [named.with_name(f"{parts[1]}{half}{parts[2]}") for half in (1, 2)]
+        if all(path.exists() for path in pair):
+            log.info("half-set 1 is fitted to %s, and half-set 2 to %s", *pair)
+            return pair
+        log.warning("%s has no partner beside it, so both half-sets are fitted to it", named)
+    return [named]
 
 
 def from_halves(halves: list[Average], voxel: float) -> tuple[tuple[Map, ...], float]:

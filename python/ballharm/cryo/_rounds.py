@@ -11,30 +11,40 @@ from numpy.typing import NDArray
 from .._native import version
 from ..averaging import Average
 from . import _references
-from ._particles import Grid, Particles
+from ._chunks import Chunk
+from ._particles import AT_LIMIT, Grid, Particles
 from ._running import Checkpoint, Runner, log, progress_bar
-from ._worker import Chunk, Job, doubts, work
+from ._worker import Job, deviations, doubts, work
 
-_SAMPLE = 200  # particles
+_SAMPLE, _DEVIATION_SAMPLE = 200, 31  # particles
+
+
+def _in_chunks(grid: Grid, rows: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    step = min(max(2**24 // grid.size**3, 2), 16)
+    return [rows[first : first + step] for first in range(0, len(rows), step)]
 
 
 def _chunk_rows(particles: Particles) -> list[NDArray[np.intp]]:
     """Rows that share a grid and a half. They do not depend on the workers, and so nor does any sum."""
-
-    def kind(row: int) -> tuple[Grid, int]:
-        return particles.grids[row], particles.halves[row]
-
-    chunk_rows = []
-    for (grid, _), members in itertools.groupby(sorted(range(len(particles)), key=kind), kind):
-        rows, step = np.fromiter(members, np.intp), min(max(2**24 // grid.size**3, 2), 16)
-        chunk_rows += np.split(rows, range(step, len(rows), step))
-    return chunk_rows
+    kinds = 2 * particles.grid_of + particles.halves
+    order = np.argsort(kinds, kind="stable")
+    return [
+        chunk
+        for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)
+        for chunk in _in_chunks(particles.grids[particles.grid_of[rows[0]]], rows)
+    ]
 
 
-def _chunk(particles: Particles, rows: NDArray[np.intp], poses: NDArray[Any]) -> Chunk:
-    ctfs = particles.ctfs and [particles.ctfs[row] for row in rows]
-    images = [particles.images[row] for row in rows]
-    return Chunk(particles.grids[rows[0]], int(particles.halves[rows[0]]), images, ctfs, poses[rows])
+def normalising(particles: Particles, job: Job, runner: Runner) -> Job:
+    """With the median deviation of a sample on each grid, since noise in a voxel depends on its size."""
+    typical = {}
+    for number, grid in enumerate(particles.grids):
+        rows = np.flatnonzero((particles.grid_of == number) & (particles.poses["flag"] <= AT_LIMIT))
+        sample = rows[np.linspace(0, len(rows) - 1, min(len(rows), _DEVIATION_SAMPLE)).round().astype(int)]
+        chunks = (Chunk(particles, own, particles.poses) for own in _in_chunks(grid, sample))
+        if found := [value for values in runner.map(deviations, job, chunks) for value in values if value]:
+            typical[grid] = float(np.median(found))
+    return dataclasses.replace(job, deviations=typical)
 
 
 def halves_of(sums: NDArray[np.float64]) -> list[Average]:
@@ -57,7 +67,7 @@ def _later_job(job: Job, number: int, sums: NDArray[np.float64]) -> Job:
 
 
 def run_rounds(
-    particles: Particles, job: Job, rounds: int, runner: Runner, checkpoint: Checkpoint, progress: bool
+    particles: Particles, job: Job, rounds: int, runner: Runner, checkpoint: Checkpoint, progress: bool, starts: Any = None
 ) -> dict[str, Any]:
     """The state is the chunks done in all rounds, the poses, and both halves' sums now and a round ago."""
     chunk_rows, shape = _chunk_rows(particles), (2, *Average(job.grid.size).sums.shape) if job.grid else 0
@@ -73,7 +83,7 @@ def run_rounds(
         log.info("resuming after %d of %d particles, from %s", done, rounds * len(particles), checkpoint.path)
     elif job.search:
         for doubt in itertools.chain(
-            *runner.map(doubts, job, [_chunk(particles, chunk_rows[0][:3], state["poses"])])
+            *runner.map(doubts, job, [Chunk(particles, chunk_rows[0][:3], state["poses"])])
         ):
             log.warning(doubt)
     with progress_bar(progress, rounds * len(particles), done) as bar:
@@ -82,7 +92,7 @@ def run_rounds(
                 state["before"], state["sums"] = state["sums"], np.zeros(shape)
             with bar.external_write_mode():
                 current = _later_job(job, number, state["before"]) if number else job
-            chunks = (_chunk(particles, rows, state["poses"]) for rows in chunk_rows[first:])
+            chunks = (Chunk(particles, rows, state["poses"], starts) for rows in chunk_rows[first:])
             for rows, (poses, sums) in zip(
                 chunk_rows[first:], runner.map(work, current, chunks), strict=True
             ):
@@ -101,15 +111,15 @@ def sample_average(particles: Particles, job: Job, runner: Runner) -> NDArray[An
     assert job.grid
     chunk_rows, total = _chunk_rows(particles), Average(job.grid.size)
     chunks = (
-        _chunk(particles, rows, particles.poses) for rows in chunk_rows[:: -(-len(particles) // _SAMPLE)]
+        Chunk(particles, rows, particles.poses) for rows in chunk_rows[:: -(-len(particles) // _SAMPLE)]
     )
     for _, sums in runner.map(work, dataclasses.replace(job, symmetry=np.eye(3)[None]), chunks):
         total += sums
     return total.map() if total.sums[..., 2].any() else np.zeros((job.grid.size,) * 3)
 
 
-def named(particles: Particles, job: Job, rounds: int) -> Job:
+def named(particles: Particles, job: Job, *options: Any) -> Job:
     """By all that decides the result."""
     digest = particles.digest.copy()
-    digest.update(pickle.dumps((version(), job, rounds, particles.voxels)))
+    digest.update(pickle.dumps((version(), job, options, particles.voxels)))
     return dataclasses.replace(job, name=digest.hexdigest())

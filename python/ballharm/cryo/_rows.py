@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._running import log
 from ._star import Star, Table
 
 ANGLES = ("rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi")
+COORDINATES = tuple(f"rlnCoordinate{axis}" for axis in "XYZ")
+CENTRED = tuple(f"rlnCenteredCoordinate{axis}Angst" for axis in "XYZ")
 _MOST_LISTED = 50
 
 
@@ -72,7 +75,7 @@ class Rows:
         refuse_rows(found < 0, "has an rlnOpticsGroup that data_optics lacks")
         return found
 
-    def _numbers(self, label: str, default: Any = None) -> Any:
+    def numbers(self, label: str, default: Any = None) -> Any:
         """For each particle, from its optics or else from its own row."""
         if self._optics_rows is not None and label in self.star.tables["optics"]:
             return self.star.tables["optics"].numbers(label)[self._optics_rows]
@@ -80,14 +83,14 @@ class Rows:
             return self.table.numbers(label)
         return None if default is None else np.broadcast_to(default, len(self))
 
-    def _has_all(self, labels: tuple[str, ...]) -> bool:
+    def has_all(self, labels: tuple[str, ...]) -> bool:
         missing = [label for label in labels if label not in self.table]
         if 0 < len(missing) < len(labels):
             raise ValueError(f"it lacks {' and '.join(missing)}: give all of {', '.join(labels)}, or none")
         return not missing
 
     def _read_halves(self) -> NDArray[np.int64]:
-        halves = self._numbers("rlnRandomSubset", np.arange(len(self)) % 2 + 1) - 1
+        halves = self.numbers("rlnRandomSubset", np.arange(len(self)) % 2 + 1) - 1
         refuse_rows((halves != 0) & (halves != 1), "has an rlnRandomSubset other than 1 or 2")
         return np.asarray(halves, np.int64)
 
@@ -111,10 +114,10 @@ class Rows:
                 lines += ["The STAR file is not in UTF-8: save it so."]
         return "\n".join(lines)
 
-    def _voxels(self, from_headers: NDArray[np.float64]) -> NDArray[np.float64]:
-        voxels, detector = self._numbers("rlnImagePixelSize"), self._numbers("rlnDetectorPixelSize")
+    def _voxels(self, from_headers: NDArray[np.float64], are_headers: bool = True) -> NDArray[np.float64]:
+        voxels, detector = self.numbers("rlnImagePixelSize"), self.numbers("rlnDetectorPixelSize")
         if voxels is None:
-            voxels, magnification = self._numbers("rlnPixelSize"), self._numbers("rlnMagnification")
+            voxels, magnification = self.numbers("rlnPixelSize"), self.numbers("rlnMagnification")
             if detector is not None and magnification is not None:
                 refuse_rows(magnification <= 0, "has an rlnMagnification that is not positive")
                 derived = detector * 1e4 / magnification
@@ -123,18 +126,28 @@ class Rows:
                     abs(voxels - derived) > 1e-3 * derived,
                     "has an rlnPixelSize at odds with its rlnDetectorPixelSize: give --voxel-size",
                 )
+        if voxels is None and (binning := self.numbers("rlnTomoSubtomogramBinning")) is not None:
+            voxels = binning * self.numbers("rlnTomoTiltSeriesPixelSize", from_headers / binning.clip(1e-9))
         voxels = from_headers if voxels is None else voxels
         refuse_rows(voxels <= 0, "has no pixel size, in this file or in its own: give --voxel-size")
+        # A header of 0 or 1 was never set.
+        odd = (from_headers > 0) & (from_headers != 1) & (abs(from_headers / voxels - 1) > 0.01)
+        if are_headers and odd.any():
+                log.warning(
+                    "the headers of %d particles have another pixel size than the STAR file, from row %d on: "
+                    "%g A there, and %g A here, which is used. --voxel-size takes the place of both",
+                    odd.sum(), odd.argmax() + 1, from_headers[odd][0], voxels[odd][0],
+                )
         return np.asarray(voxels.round(6))
 
-    def _columns(self, labels: tuple[str, ...]) -> Any:
+    def columns(self, labels: tuple[str, ...]) -> Any:
         return (
-            np.stack([self.table.numbers(label) for label in labels], -1) if self._has_all(labels) else None
+            np.stack([self.table.numbers(label) for label in labels], -1) if self.has_all(labels) else None
         )
 
     def _read_origins(self, labels: tuple[str, ...], voxels: NDArray[np.float64]) -> Any:
         """In pixels, from these columns or their like in angstroms. None if there are neither."""
-        origins, lengths = self._columns(labels), self._columns(tuple(f"{label}Angst" for label in labels))
+        origins, lengths = self.columns(labels), self.columns(tuple(f"{label}Angst" for label in labels))
         if lengths is not None:
             if origins is not None:
                 refuse_rows(

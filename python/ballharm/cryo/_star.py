@@ -5,6 +5,7 @@ rows. So the words are split and checked here, and starfile lays them out again 
 """
 
 import codecs
+import contextlib
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -18,6 +19,8 @@ from .._output import whole_file
 
 _WORD = re.compile(r"""(?:"[^"]*"|'.*?')(?!\S)|#.*|\S+""", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NOT_IN_NUMBERS = re.compile(r"[^-+.0-9eE]")
+_NOT_PLAIN = re.compile(r"""[^\t !$-&(-~]""")  # a line without these needs only to be split at its spaces
 _ROWS_AT_ONCE = 1000
 _BYTES: dict[str, Any] = {"errors": "surrogateescape"}  # a name in another encoding stays the same bytes
 
@@ -38,6 +41,32 @@ def _decode(data: bytes) -> str:
     return text
 
 
+def as_word(text: str) -> str:
+    """Text as one value, in quotes unless it is plain."""
+    if re.fullmatch(r"(?!data_|loop_|_)[-+\w./]+", text):
+        return text
+    mark = "'" if '"' in text else '"'
+    if mark in text or re.search(r"[\x00-\x1f]", text):
+        raise ValueError(f"a STAR file cannot hold the name {text!r}: choose another")
+    return mark + text + mark
+
+
+def distinct(words: list[str]) -> tuple[list[str], NDArray[np.intp]]:
+    """In the order in which they first appear, and the place of each word among them."""
+    places: dict[str, int] = {}
+    which = np.array([places.setdefault(word, len(places)) for word in words], np.intp)
+    return list(places), which
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name before the message of what is wrong with it."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
 class Table:
     """Columns of words, as they were written. A list of labels and values is a table of one row."""
 
@@ -51,18 +80,38 @@ class Table:
     def __contains__(self, label: str) -> bool:
         return label in self.columns
 
-    def text(self, label: str) -> list[str]:
+    def _words(self, label: str, row: int | None) -> list[str]:
+        return self.columns[label] if row is None else [self.columns[label][row]]
+
+    def text(self, label: str, row: int | None = None) -> list[str]:
+        """Of all rows, or of one."""
         return [
             word[1:-1] if len(word) > 1 and word[0] == word[-1] in "'\"" else word
-            for word in self.columns[label]
+            for word in self._words(label, row)
         ]
 
-    def numbers(self, label: str) -> NDArray[np.float64]:
-        words = self.text(label)
-        for row, word in enumerate(words, 1):
+    def numbers(self, label: str, row: int | None = None) -> NDArray[np.float64]:
+        with contextlib.suppress(ValueError):
+            values = np.array(self._words(label, row), float)
+            if not _NOT_IN_NUMBERS.search("".join(self._words(label, row))) and (abs(values) < 1e30).all():
+                return values
+        words = self.text(label, row)
+        for number, word in enumerate(words, 1 + (row or 0)):
             if not (_NUMBER.fullmatch(word) and abs(float(word)) < 1e30):
-                raise ValueError(f"row {row} of {self.name} has {word!r} for {label}, which is not a number")
+                raise ValueError(f"row {number} of {self.name} has {word!r} for {label}, which is not a number")
         return np.array(words, float)
+
+    def lists(self, label: str) -> tuple[list[NDArray[np.float64]], NDArray[np.intp]]:
+        """The distinct lists, such as [1,0,1], and which of them each row has."""
+        words, which = distinct(self.text(label))
+        found = []
+        for word in words:
+            items = [item.strip() for item in word[1:-1].split(",")]
+            if word[:1] + word[-1:] != "[]" or not all(_NUMBER.fullmatch(item) and abs(float(item)) < 1e30 for item in items):
+                row = self.text(label).index(word) + 1
+                raise ValueError(f"row {row} of {self.name} has {word[:60]!r} for {label}, which is not a list of numbers such as [1,0,1]")
+            found.append(np.array(items, float))
+        return found, which
 
     def put(self, label: str, words: Iterable[str]) -> None:
         self.columns[label] = list(words)
@@ -95,7 +144,7 @@ def _read_tables(text: str, comments: dict[str | None, list[str]]) -> dict[str, 
     tables: dict[str, Table] = {}
     columns: dict[str, list[str]] = {}
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        words = [word for word in _WORD.findall(line) if word[0] != "#"]
+        words = [word for word in _WORD.findall(line) if word[0] != "#"] if _NOT_PLAIN.search(line) else line.split()
         if not words:
             pending += [line.strip()] if line.strip() and "by the starfile" not in line else []
         elif len(words) == 1 and words[0].startswith("data_") and not (len(columns) == 1 and "/" in words[0]):

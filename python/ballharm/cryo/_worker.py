@@ -4,7 +4,7 @@ import functools
 import math
 import os
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..averaging import Average
 from ..fitting import Reference
 from ..plan import Plan
-from . import _volumes
+from ._chunks import Chunk, Volumes
 from ._particles import AT_LIMIT, DOUBTFUL, EMPTY, NOT_FINITE, OK, UNREADABLE, Grid
 from ._volumes import Map
 
@@ -31,6 +31,8 @@ class Search:
     invert: bool
     noise: str
     search: str
+    free_axis: bool = False
+    flip_axis: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,8 @@ class Job:
     search: Search | None
     grid: Grid | None
     symmetry: NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Chunk:
-    grid: Grid
-    half: int
-    images: list[str]
-    ctfs: list[str] | None
-    poses: NDArray[Any]
+    deviations: dict[Grid, float] = field(default_factory=dict)
+    """Of a typical particle on each grid. With none, the sum is plain."""
 
 
 _preparing = threading.Lock()
@@ -86,36 +81,24 @@ def _reference(plan: Plan, name: str, search: Search, chunk: Chunk) -> Reference
         return _latest[key]
 
 
-def _read(chunk: Chunk) -> tuple[NDArray[np.float32], Any, NDArray[np.bool_]]:
-    """The volumes, their CTFs if they have any, and which could not be read."""
-    size, unreadable = chunk.grid.size, np.zeros(len(chunk.images), bool)
-    volumes = np.zeros((len(chunk.images), size, size, size), np.float32)
-    ctfs, read_ctf = np.zeros_like(volumes) if chunk.ctfs else None, functools.lru_cache(1)(_volumes.read_ctf)
-    for i, path in enumerate(chunk.images):
-        try:
-            if chunk.ctfs and ctfs is not None:
-                ctfs[i] = read_ctf(chunk.ctfs[i], size)
-            volumes[i] = _volumes.read(path).values.reshape(size, size, size)
-        except ValueError:
-            unreadable[i] = True
-    return volumes, ctfs, unreadable
+def _measured(job: Job, volumes: Volumes) -> dict[str, Any]:
+    return {"wedge": job.wedge if volumes.weights is None else volumes.weights, "premultiplied": volumes.premultiplied}
 
 
-def _weights(job: Job, chunk: Chunk, ctfs: Any) -> Any:
-    return job.wedge if ctfs is None else ctfs**2 if chunk.grid.premultiplied else ctfs
-
-
-def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Any, ctfs: Any) -> NDArray[Any]:
+def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Volumes) -> NDArray[Any]:
     """A particle that cannot be fitted keeps its pose."""
     poses = chunk.poses.copy()
+    start = (poses["matrix"], poses["shift"]) if chunk.starts is None else (chunk.starts, np.zeros((len(poses), 3)))
     found = plan.fit(
-        volumes,
+        volumes.values,
         _reference(plan, job.name, search, chunk),
-        wedge=_weights(job, chunk, ctfs),
+        **_measured(job, volumes),
         mirror=search.mirror,
         invert=search.invert,
-        start=None if search.max_angle is None else (poses["matrix"], poses["shift"]),
+        start=None if search.max_angle is None else start,
         max_angle=math.radians(search.max_angle or 0),
+        free_axis=search.free_axis,
+        flip_axis=search.flip_axis,
         noise=search.noise,
         search=search.search,
     )
@@ -132,41 +115,48 @@ def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Any, ctfs:
 
 
 def work(job: Job, chunk: Chunk) -> tuple[NDArray[Any], Average | None]:
-    plan, (volumes, ctfs, unreadable) = plan_for(chunk.grid.size, job.device), _read(chunk)
-    poses = _fit(plan, job, job.search, chunk, volumes, ctfs) if job.search else chunk.poses.copy()
-    poses["flag"][unreadable] = UNREADABLE
+    plan = plan_for(chunk.grid.size, job.device)
+    volumes = chunk.read(plan)
+    poses = _fit(plan, job, job.search, chunk, volumes) if job.search else chunk.poses.copy()
+    poses["flag"][volumes.unreadable] = UNREADABLE
     if not job.grid:
         return poses, None
     sums, wanted = Average(job.grid.size), poses["flag"] <= AT_LIMIT
-    volumes[~wanted] = 0
+    volumes.values[~wanted] = 0
     added = sums.add(
         plan,
-        volumes,
+        volumes.values,
         poses["matrix"],
         poses["shift"],
-        job.wedge if ctfs is None else ctfs,
+        **_measured(job, volumes),
         symmetry=job.symmetry,
         scale=job.grid.voxel / chunk.grid.voxel,
-        premultiplied=chunk.grid.premultiplied,
+        typical_deviation=job.deviations.get(chunk.grid),
+        faded=chunk.tilts is not None,
     )
     for i in np.flatnonzero(wanted & ~added):
-        poses["flag"][i] = (
-            EMPTY if np.isfinite(volumes[i] + (0 if ctfs is None else ctfs[i])).all() else NOT_FINITE
-        )
+        both = volumes.values[i] + (0 if volumes.weights is None else volumes.weights[i])
+        poses["flag"][i] = EMPTY if np.isfinite(both).all() else NOT_FINITE
     return poses, sums
+
+
+def deviations(job: Job, chunk: Chunk) -> Any:
+    plan = plan_for(chunk.grid.size, job.device)
+    volumes = chunk.read(plan)
+    return Average.deviations(plan, volumes.values, **_measured(job, volumes))
 
 
 def doubts(job: Job, chunk: Chunk) -> list[str]:
     """Tries the other contrast and the other hand on a few particles."""
     assert job.search
-    plan, (volumes, ctfs, _) = plan_for(chunk.grid.size, job.device), _read(chunk)
-    asked, reference = job.search, _reference(plan, job.name, job.search, chunk)
+    plan, asked = plan_for(chunk.grid.size, job.device), job.search
+    volumes, reference = chunk.read(plan), _reference(plan, job.name, asked, chunk)
     advice = plan._advice(
-        volumes,
+        volumes.values,
         reference,
-        _weights(job, chunk, ctfs),
-        asked.noise,
-        asked.search,
+        noise=asked.noise,
+        search=asked.search,
+        **_measured(job, volumes),
         mirror=asked.mirror,
         invert=asked.invert,
     )
