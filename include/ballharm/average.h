@@ -38,7 +38,7 @@ typedef struct bh_sum_options {
     /* NULL, or receives each volume's deviation: that of white noise which has its power where its weights count.
      * It is 0 for one that is left out. With this, `sums` may be NULL. */
     double *deviations;
-    int faded; /* nonzero: the volumes are those of bh_insert_tilts, whose fading is undone */
+    int faded; /* nonzero: undo the fading of pseudo-subtomograms, or of what bh_insert_tilts gives */
     int reserved;
 } bh_sum_options;
 

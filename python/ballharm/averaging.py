@@ -77,7 +77,8 @@ class Average:
         voxel size over the volumes'. Volumes that are constant or not finite are left out.
 
         With ``typical_deviation``, such as the median of some ``deviations``, each volume is normalised to it
-        and weighted by its noise. ``faded`` is for the volumes of ``Plan.insert_tilts``, and undoes their fading.
+        and weighted by its noise. ``faded`` undoes the fading of pseudo-subtomograms, or of what
+        ``Plan.insert_tilts`` gives.
         """
         rotations = as_matrices(np.eye(3) if symmetry is None else symmetry)
         if not as_real("scale", scale) > 0:

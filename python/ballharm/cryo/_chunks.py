@@ -35,6 +35,8 @@ class Chunk:
         self._images = [particles.images[row] for row in rows]
         self._ctfs = particles.ctfs and [particles.ctfs[row] for row in rows]
         self._has_squares = particles.has_squares
+        self.is_faded = particles.has_squares or self.tilts is not None
+        """RELION spreads the tilts of a pseudo-subtomogram linearly too."""
 
     def _read_weights(self, path: str) -> NDArray[np.float32]:
         stored = _volumes.read_ctf(path, self.grid.size)

@@ -132,7 +132,7 @@ def work(job: Job, chunk: Chunk) -> tuple[NDArray[Any], Average | None]:
         symmetry=job.symmetry,
         scale=job.grid.voxel / chunk.grid.voxel,
         typical_deviation=job.deviations.get(chunk.grid),
-        faded=chunk.tilts is not None,
+        faded=chunk.is_faded,
     )
     for i in np.flatnonzero(wanted & ~added):
         both = volumes.values[i] + (0 if volumes.weights is None else volumes.weights[i])
