@@ -36,10 +36,10 @@ static inline bh_tilt_options bh_default_tilt_options(void) {
  * Only a matrix's first two columns count. They are orthonormal within 0.05, so an alignment may have changed the
  * magnification.
  *
- * Each image is taken less the mean of its corners. Its spectrum is spread onto the whole frequencies below N / 2 that
+ * Each image is taken less the mean of its pixels from N / 2 outwards. Its spectrum is spread onto the whole frequencies below N / 2 that
  * lie within 1 of its plane, as D = sum C I and S = sum C^2. The weights are W = sqrt(S), and the volume has the spectrum
  * D / W: the particle's times W, with the same noise in all directions. Both are 0 where S is below 1e-3 of the
- * square of the stack's largest scale, or 1e-8 if the images are not premultiplied. An image that is not finite
+ * square of the stack's largest scale. An image that is not finite
  * spoils its volume.
  *
  * Spreading makes the particle fade as sinc^2(r / N) from the centre, which `faded` in bh_sum_options

@@ -21,11 +21,12 @@ KERNEL void tilts_level(bh_jobs jobs, __global const real *images, bh_tilt_sizes
     const int size = sizes.size, image = max(min(JOB_X, jobs.x - 1), 0);
     real sum = 0, count = 0;
     ROLLED (row, JOB_X < jobs.x ? size : 0) {
-        const int p = row - size / 2, corner = size / 2 - (int)sqrt(max(size * size / 4.0f - p * p, 0.0f));
         __global const real *own = images + ((size_t)image * size + row) * size;
-        _Pragma("nounroll") EACH_UP_TO (i, corner) {
-            sum += own[i] + own[size - 1 - i];
-            count += 2;
+        _Pragma("nounroll") EACH_UP_TO (i, size) {
+            const int p = row - size / 2, q = i - size / 2;
+            const real is_outside = 4 * (p * p + q * q) >= size * size;
+            sum += is_outside * own[i];
+            count += is_outside;
         }
     }
     sum = job_sum(sum, tile);

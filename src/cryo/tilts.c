@@ -16,8 +16,7 @@
 
 /* Of the square of a stack's largest scale. Premultiplied images are often stored with 11 bits, whose rounding
  * a smaller weight would magnify. */
-#define LEAST_PREMULTIPLIED 1e-3
-#define LEAST_SQUARE 1e-8
+#define LEAST_SQUARE 1e-3
 #define MOST_DOSE 1e4
 #define MOST_STRETCH 0.05
 /* Grant and Grigorieff's critical exposure is 0.245 u^-1.665 + 2.81. */
@@ -89,12 +88,11 @@ static void describe_image(const inserting *s, const bh_options *options, size_t
 
 static cl_mem upload_records(inserting *s, const bh_options *options, size_t batch) {
     double(*records)[TILT_REALS] = bh_temporary_array(&s->work, batch * s->tilts, sizeof *records);
-    const double least = s->options.premultiplied ? LEAST_PREMULTIPLIED : LEAST_SQUARE;
     for (size_t i = 0; records && i < batch * s->tilts; i++) {
         double *first = records[i - i % s->tilts];
         if (is_visible(s, i))
             describe_image(s, options, i, records[i]);
-        first[TILT_LEAST] = fmax(first[TILT_LEAST], least * pow(records[i][TILT_CTF + CTF_SCALE], 2));
+        first[TILT_LEAST] = fmax(first[TILT_LEAST], LEAST_SQUARE * pow(records[i][TILT_CTF + CTF_SCALE], 2));
     }
     return bh_hand_over_reals(&s->work, (double *)records, batch * s->tilts * TILT_REALS);
 }
@@ -147,7 +145,7 @@ static void insert_step(bh_chain *chain, const bh_call *call, bh_items items, co
     const double strips = bh_strips(chain, f->depth);
     bh_chain_copy(chain, at[BH_INPUT], (bh_span){s->padded, 0}, (size_t)images * f->size * f->size);
     bh_fourier_planes(chain, f, s->padded, f->size, images);
-    BH_POSE_LAUNCH(chain, "tilts_level", BH_GRID(images, 1, 1, f->size * (20 + 2 * strips) + 100), s->padded,
+    BH_POSE_LAUNCH(chain, "tilts_level", BH_GRID(images, 1, 1, f->size * (4 + 20 * strips) + 100), s->padded,
                    BH_STRUCT(sizes), f->halfway);
     BH_POSE_LAUNCH(chain, "tilts_tabulate", BH_GRID(side, images, 1, 200 * strips), f->halfway, s->powers,
                    s->records, BH_STRUCT(sizes), s->table);

@@ -159,6 +159,17 @@ START_TEST(correlating) {
 }
 END_TEST
 
+START_TEST(inserting_tilts) {
+    bh_options options = options_for(9, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
+    options.prepare = 0;
+    options.group = 2;
+    const subject s = make_subject(options);
+    fixture *f = make_fixture(&s, 0);
+    OK(fixture_prepare(f, OP_INSERT_TILTS));
+    check_by_definition(f, OP_INSERT_TILTS, 3);
+}
+END_TEST
+
 /* One voxel, which the pose takes to z = -1, gives one wave. */
 START_TEST(averaging) {
     bh_options options = options_for(9, BH_SINGLE, 1e-2, BH_REAL, BH_REAL);
@@ -174,6 +185,11 @@ START_TEST(averaging) {
         AT_MOST(cabs(sums[0][0][c][0] + I * sums[0][0][c][1] - cexp(2 * M_PI * I * c / 9)) +
                     fabs(sums[0][0][c][2] - 1),
                 3e-3);
+    double deviation = 0;
+    const bh_sum_options normalised = {sizeof normalised, .typical_deviation = 9, &deviation};
+    memset(sums, 0, sizeof sums);
+    OK(bh_sum_particles(s.plan, 1, volume, 0, NULL, &pose, &normalised, (double *)sums, NULL));
+    AT_MOST(fabs(deviation - 27) + fabs(sums[0][0][0][0] * 3 * 1.3 - 1) + fabs(sums[0][0][0][2] * 1.3 * 1.3 - 1), 3e-3);
 }
 END_TEST
 
@@ -290,6 +306,7 @@ void add_tests(TCase *tests) {
     ADD(searching_exhaustively);
     ADD(correlating);
     ADD(averaging);
+    ADD(inserting_tilts);
     ADD(projection_and_reconstruction);
     ADD(butterflies);
     ADD(expansion_shells_and_coefficients);

@@ -96,7 +96,7 @@ static bh_status enqueue(const bench *b, operation which, size_t batch, cl_mem i
     case OP_MOVE: return bh_move_buffers(p, ARRAYS, batch, own->matrices, own->shifts, 0, NULL);
     case OP_PROJECT: case OP_PROJECTOR_PROJECT: case OP_PROJECTOR_GRADIENTS: case OP_BACKPROJECT: case OP_SUM_IMAGES:
         return enqueue_on_images(f, which, batch, in, out, at);
-    case OP_ALIGN: case OP_CORRELATION_PEAKS: case OP_FIT: case OP_SUM_PARTICLES: break;
+    case OP_ALIGN: case OP_CORRELATION_PEAKS: case OP_FIT: case OP_SUM_PARTICLES: case OP_INSERT_TILTS: break;
     }
     // clang-format on
     return BH_ERROR_ARGUMENT;

@@ -2,6 +2,7 @@
 
 #include "checks/molecule.h"
 #include "checks/projection.h"
+#include "checks/tilts.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -261,6 +262,8 @@ static double error_of(trial *t, operation which) {
     case OP_MOVE:
     case OP_SUM_PARTICLES:
         return error_of_map(t, which);
+    case OP_INSERT_TILTS:
+        return error_of_insertion(t->f, t->item, &t->in, &t->out);
     case OP_PROJECT:
     case OP_PROJECTOR_PROJECT:
     case OP_PROJECTOR_GRADIENTS:
@@ -287,7 +290,7 @@ bh_status check_definition(const fixture *f, operation which, const reals *input
                .out = last_item(f, operations[which].output, output)};
     t.item = input->count / t.in.count - 1;
     found->error = error_of(&t, which);
-    found->limit = which >= OP_MOVE     ? POSE_LIMIT
+    found->limit = which == OP_INSERT_TILTS ? 1e-4 : which >= OP_MOVE     ? POSE_LIMIT
                    : which >= OP_ALIGN  ? 1e-4
                    : which == OP_EXPAND ? EXPANSION_LIMIT
                                         : f->options.eps;

@@ -2,6 +2,7 @@
 
 #include "checks/molecule.h"
 #include "checks/projection.h"
+#include "checks/tilts.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -33,6 +34,7 @@ const operation_entry operations[OPERATIONS] = {
     [OP_MOVE] = {"move", VOLUMES, VOLUMES},
     [OP_FIT] = {"fit", VOLUMES, POSES},
     [OP_SUM_PARTICLES] = {"sum_particles", VOLUMES, SUMS},
+    [OP_INSERT_TILTS] = {"insert_tilts", STACKS, WEIGHTED_VOLUMES},
     [OP_PROJECT] = {"project", IMAGES, IMAGES},
     [OP_PROJECTOR_PROJECT] = {"projector_project", IMAGES, IMAGES},
     [OP_PROJECTOR_GRADIENTS] = {"projector_gradients", IMAGES, GRADIENTS},
@@ -75,6 +77,8 @@ reals item_layout(const fixture *f, array_kind kind) {
         [POSES] = {POSE_REALS, 1},
         [IMAGES] = {size * size, 1},
         [GRADIENTS] = {8, 1},
+        [STACKS] = {TILTS * size * size, 1},
+        [WEIGHTED_VOLUMES] = {2 * size * size * size, 1},
         [SUMS] = {3 * size * size * (size / 2 + 1), 1},
         [SUMMED_VOLUME] = {size * size * size, 1},
         [IMAGE_SUMS] = {bh_reconstruction_reals(f->options.size), 1},
@@ -241,7 +245,7 @@ bh_status fill_input(const fixture *f, operation which, const reals *input) {
     bh_status status = BH_OK;
     fill_noise(input, (unsigned short)(which + 1));
     for (size_t i = 0;
-         which >= OP_ALIGN && which < OP_PROJECT && i < input->count / length && status == BH_OK; i++) {
+         which >= OP_ALIGN && which < OP_INSERT_TILTS && i < input->count / length && status == BH_OK; i++) {
         const reals item = items_of(input, length, i, 1);
         const bh_pose pose = pose_of_item(i);
         double inverse[9];
@@ -319,6 +323,7 @@ static bh_status call(const fixture *f, operation which, size_t first, size_t ba
     case OP_ALIGN: case OP_CORRELATION_PEAKS: case OP_FIT: return find_poses(f, which, batch, in, own->weights.data, out);
     case OP_MOVE: return bh_move(p, batch, in, out, batch, own->matrices, own->shifts);
     case OP_SUM_PARTICLES: return bh_sum_particles(p, batch, in, batch, own->weights.data, own->poses, NULL, out, NULL);
+    case OP_INSERT_TILTS: return run_on_stacks(f, first, batch, in, out);
     case OP_PROJECT: case OP_PROJECTOR_PROJECT: case OP_PROJECTOR_GRADIENTS: case OP_BACKPROJECT: case OP_SUM_IMAGES:
         return run_on_images(f, which, first, batch, in, out);
     }

@@ -35,6 +35,7 @@ typedef enum {
     OP_MOVE,
     OP_FIT,
     OP_SUM_PARTICLES,
+    OP_INSERT_TILTS,
     OP_PROJECT,
     OP_PROJECTOR_PROJECT,
     OP_PROJECTOR_GRADIENTS,
@@ -46,7 +47,7 @@ typedef enum {
  * values, and those from OP_PROJECT on have a view for each item. */
 enum { PLAN_OPERATIONS = OP_SHELLS_AT, ARRAY_OPERATIONS = OP_ALIGN, OPERATIONS = OP_SUM_IMAGES + 1 };
 
-/* Poses are a matrix, a shift and a correlation. The kinds from SUMS on are one item that the whole batch
+/* Poses are a matrix, a shift and a correlation, and a weighted volume is followed by its weights. The kinds from SUMS on are one item that the whole batch
  * adds to. */
 typedef enum {
     VOLUMES,
@@ -62,11 +63,13 @@ typedef enum {
     POSES,
     IMAGES,
     GRADIENTS,
+    STACKS,
+    WEIGHTED_VOLUMES,
     SUMS,
     SUMMED_VOLUME,
     IMAGE_SUMS
 } array_kind;
-enum { POSE_REALS = 13, SET_RADII = 5, EXPAND_ITERATIONS = 2, GRID_STEPS = 12 };
+enum { POSE_REALS = 13, SET_RADII = 5, EXPAND_ITERATIONS = 2, GRID_STEPS = 12, TILTS = 6 };
 
 typedef struct {
     const char *name; /* of its function, after bh_ */

@@ -64,7 +64,7 @@ bh_status run_on_images(const fixture *f, operation which, size_t first, size_t 
 
 /* ---- The definition ---- */
 
-static double ctf_at(const bh_ctf *ctf, int size, const int k[2]) {
+double ctf_at(const bh_ctf *ctf, int size, const int k[2]) {
     const double volts = 1000 * ctf->voltage, lambda = 12.2643247 / sqrt(volts * (1 + 0.978466e-6 * volts));
     const double square = pow(hypot(k[0], k[1]) / (size * ctf->pixel_size), 2),
                  along = pow(cos(atan2(k[1], k[0]) - ctf->astigmatism_degrees * M_PI / 180), 2);
@@ -75,8 +75,7 @@ static double ctf_at(const bh_ctf *ctf, int size, const int k[2]) {
                asin(ctf->amplitude_contrast) + ctf->phase_shift_degrees * M_PI / 180);
 }
 
-/* The sum of values times exp(-2 pi i k . x / N), over an image or a volume. `k` is x, y and perhaps z. */
-static double complex fourier_sum(const fixture *f, const reals *values, int axes, const double *k) {
+double complex fourier_sum(const fixture *f, const reals *values, int axes, const double *k) {
     const int n = f->options.size, centre = n / 2;
     double complex waves[3][BH_MAX_SIZE], sum = 0;
     for (int axis = 0; axis < axes; axis++)
