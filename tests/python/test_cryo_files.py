@@ -113,7 +113,7 @@ def test_starfiles_own_in_any_column_order():
         {name: table.iloc[:, ::-1] for name, table in tables.items()}, "a.star", quote_all_strings=True
     )
     ballharm.cryo.fit("a.star", "reference.mrc", "out.star")
-    assert (errors("out.star") < 0.05).all() and list(rows("out.star"))[:-3] == list(rows("a.star"))
+    assert (errors("out.star") < 0.05).all() and list(rows("out.star"))[:-4] == list(rows("a.star"))
 
 
 def test_all_else_is_kept_as_it_was_written():
@@ -124,7 +124,7 @@ def test_all_else_is_kept_as_it_was_written():
     )
     fit(text.encode() + b"# caf\xe9\n")
     written = Path("out.star").read_bytes().decode("latin-1")
-    added = r"_(rlnAngle|rlnOrigin|ballharm)\w+|(?<=[\"n]\t)[-\d.e\t]+\tok|#\d+"
+    added = r"_(rlnAngle|rlnOrigin|ballharm)\w+|(?<=[\"n]\t)[-\d.e\t]+\tok\t5.0+|#\d+"
     assert re.sub(added, "", written).split() == re.sub(added, "", text + "# café").split()
 
 
@@ -145,10 +145,10 @@ def test_particles_in_other_forms_of_mrc():
 
 
 REFUSED = {
-    "2-D tilt stacks": GENERAL.format(1) + PLAIN,
-    "row 2 is a 2-D image or a tilt stack": PLAIN.replace("0_1.mrc", "0_1.mrcs"),
+    "nothing describes their tilts": GENERAL.format(1) + PLAIN,
+    "row 2 is a 2-D image, and neither": PLAIN.replace("0_1.mrc", "0_1.mrcs"),
     "row 1 is a 2-D image": PLAIN.replace("Extract/0_0", "0001@Extract/0_0"),
-    "row 2 has an rlnTomoSubtomogramTilt": with_column("rlnTomoSubtomogramTilt", 0, 90),
+    "row 2 was divided by its CTF": with_column("rlnCtfDataAreCtfCorrected", 0, 1),
     "no table has the column rlnImageName": PLAIN.replace("rlnImageName", "rlnImage"),
     "each list images": (PLAIN + OLD.format("1 1")).replace("data_particles", "data_a"),
     "a second table called data_optics": PLAIN + PLAIN,

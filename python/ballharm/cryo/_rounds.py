@@ -14,7 +14,7 @@ from . import _references
 from ._chunks import Chunk
 from ._particles import AT_LIMIT, Grid, Particles
 from ._running import Checkpoint, Runner, log, progress_bar
-from ._worker import Job, deviations, doubts, work
+from ._worker import Job, deviations, doubts, in_register, work
 
 _SAMPLE, _DEVIATION_SAMPLE = 200, 31  # particles
 
@@ -53,12 +53,13 @@ def halves_of(sums: NDArray[np.float64]) -> list[Average]:
     return halves
 
 
-def _later_job(job: Job, number: int, sums: NDArray[np.float64]) -> Job:
+def _later_job(job: Job, number: int, sums: NDArray[np.float64], runner: Runner) -> Job:
     """The averages have the particles' contrast, and no wedge of their own."""
     assert job.search and job.grid
     if not all(half[..., 2].any() for half in sums):
         raise ValueError("iterations need particles that can be fitted in both half-sets")
     references, resolution = _references.from_halves(halves_of(sums), job.grid.voxel)
+    [references] = runner.map(in_register, job, [references])
     log.info("iteration %d fits each half to its own average, to %.1f A", number + 1, resolution)
     search = dataclasses.replace(
         job.search, references=references, resolution=resolution, reference_wedge=None, invert=False
@@ -91,7 +92,7 @@ def run_rounds(
             if number and not first:
                 state["before"], state["sums"] = state["sums"], np.zeros(shape)
             with bar.external_write_mode():
-                current = _later_job(job, number, state["before"]) if number else job
+                current = _later_job(job, number, state["before"], runner) if number else job
             chunks = (Chunk(particles, rows, state["poses"], starts) for rows in chunk_rows[first:])
             for rows, (poses, sums) in zip(
                 chunk_rows[first:], runner.map(work, current, chunks), strict=True

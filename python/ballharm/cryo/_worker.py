@@ -50,6 +50,7 @@ class Job:
     """Of a typical particle on each grid. With none, the sum is plain."""
 
 
+_SAME_MAP = 0.5  # a correlation that two averages of noise do not reach
 _preparing = threading.Lock()
 _latest: dict[tuple[Any, ...], Reference] = {}
 
@@ -138,6 +139,16 @@ def work(job: Job, chunk: Chunk) -> tuple[NDArray[Any], Average | None]:
         both = volumes.values[i] + (0 if volumes.weights is None else volumes.weights[i])
         poses["flag"][i] = EMPTY if np.isfinite(both).all() else NOT_FINITE
     return poses, sums
+
+
+def in_register(job: Job, maps: tuple[Map, ...]) -> tuple[Map, ...]:
+    """The second half's map is moved onto the first's. Left alone, the two drift apart, and blur their sum."""
+    (first, second), size = maps, len(maps[0].values)
+    plan = plan_for(size, job.device)
+    found = plan.fit(second.values, first.values, size / 8, start=np.eye(3), noise="white", search="quick")
+    if found.at_limit or not found.correlation > _SAME_MAP:
+        return maps
+    return first, Map(plan.move(second.values, found.matrix, found.shift), second.voxel)
 
 
 def deviations(job: Job, chunk: Chunk) -> Any:
