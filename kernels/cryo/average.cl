@@ -79,20 +79,28 @@ INLINE lane unfading(lane square_in_boxes) {
     return 1 / (sinc * sinc);
 }
 
-/* Keeps what the pose takes into the average's ball. Jobs: (row, slab, item). */
+INLINE lane soft_step(lane t) {
+    t = lower(higher(t, 0), 1);
+    return t * t * (3 - 2 * t);
+}
+
+/* Keeps what the pose takes into the average's ball, which fades over `edge` voxels. A sum of tilts is still strong
+ * at the box's faces, so a faded volume is tapered there too. Jobs: (row, slab, item). */
 KERNEL void average_mask(bh_jobs jobs, __global lane *clean, int strips, __global const real4 *poses,
-                         ulong first_item, int faded) {
+                         ulong first_item, real edge, int faded) {
     if (JOB_X >= jobs.x)
         return;
     const real4 ball = poses[4 * (first_item + JOB_Z) + 3];
-    const real2 across = (real2)(JOB_Y, JOB_X) - ball.xy;
+    const real2 across = (real2)(JOB_Y, JOB_X) - ball.xy, row = (real2)(JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
     ROLLED (strip, strips) {
-        const lane along = (real)(strip * WIDTH) + lane_numbers(ITEM) - ball.z;
-        const lane t = lower(higher((ball.w - sqrt(dot(across, across) + along * along)) / 2, 0), 1);
-        const real2 row = (real2)(JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
-        const lane column = (real)(strip * WIDTH - jobs.x / 2) + lane_numbers(ITEM);
-        STRIP(clean, (((size_t)JOB_Z * jobs.x + JOB_Y) * jobs.x + JOB_X) * strips + strip) *=
-            t * t * (3 - 2 * t) * (faded ? unfading((dot(row, row) + column * column) / (real)(jobs.x * jobs.x)) : 1);
+        const lane place = (real)(strip * WIDTH) + lane_numbers(ITEM), along = place - ball.z,
+                   column = place - (real)(jobs.x / 2);
+        lane depth = ball.w - sqrt(dot(across, across) + along * along), gain = 1;
+        if (faded) {
+            depth = lower(depth, jobs.x / 2.0f - higher(fabs(column), max(fabs(row.x), fabs(row.y))));
+            gain = unfading((dot(row, row) + column * column) / (real)(jobs.x * jobs.x));
+        }
+        STRIP(clean, (((size_t)JOB_Z * jobs.x + JOB_Y) * jobs.x + JOB_X) * strips + strip) *= gain * soft_step(depth / edge);
     }
 }
 

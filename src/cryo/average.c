@@ -134,6 +134,12 @@ static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *
     return work->status;
 }
 
+/* In voxels. Dose makes the weights of tilts fall steeply, and a sharp edge would spread their low frequencies over
+ * the high ones. Empirical, from simulated series. */
+static double edge_of(const summing *s) {
+    return s->options.faded ? fmax(fmin(s->whole.size / 10.0, 6), 2) : 2;
+}
+
 static void normalise(bh_chain *chain, const summing *s, bh_spectrum_layout layout, bh_items items) {
     const int side = 2 * layout.reach + 1;
     BH_POSE_LAUNCH(chain, "average_power", BH_GRID(side, items.count, 1, 20 * side * bh_strips(chain, layout.depth)),
@@ -163,7 +169,7 @@ static void add_step(bh_chain *chain, const bh_call *call, bh_items items, const
     bh_fourier_back(chain, &s->whole, v->clean, items.count);
     BH_POSE_LAUNCH(chain, "average_mask",
                    BH_GRID(v->size, v->size, items.count, 40 * bh_strips(chain, v->stride)), v->clean,
-                   v->stride / width, s->poses, items.first, s->options.faded);
+                   v->stride / width, s->poses, items.first, edge_of(s), s->options.faded);
     bh_fourier_tabulate(chain, &s->halves, v->clean, items.count, s->tables);
     BH_POSE_LAUNCH(chain, "average_add",
                    BH_GRID(bh_divide_up((size + 1) / 2, width), size, size,

@@ -118,7 +118,7 @@ class Project:
         return self
 
 
-def simulate(count, tilts=21, noise=0.5, premultiplied=True, per_dose=0, size=SIZE, seed=0):
+def simulate(count, tilts=21, noise=0.05, premultiplied=True, per_dose=0, size=SIZE, seed=0):
     """Two series, with the two hands of defocus. `noise` is the deviation in a pixel."""
     rng = np.random.default_rng(seed)
     series = {"TS_01": tilt_table(rng, tilts, 85), "TS_02": tilt_table(rng, tilts - 2, -4)}
@@ -168,7 +168,7 @@ def write_pseudo_subtomograms(project):
         place = [row[f"rlnCenteredCoordinate{axis}Angst"] for axis in "XYZ"]
         box = Rotation.from_euler("ZYZ", [row[label] for label in BOX], degrees=True).inv()
         tilts = list(project.series[row["rlnTomoName"]][project.visible[i]].itertuples())
-        ctfs = [transfer(tilt, project.general.rlnTomoHand[i % 2] * stage(tilt).apply(place)[2], SIZE) for tilt in tilts]
+        ctfs = [transfer(tilt, project.general.rlnTomoHand[i % 2] * stage(tilt).apply(place)[2], project.stacks[i].shape[-1]) for tilt in tilts]
         matrices = np.array([(stage(tilt) * box).as_matrix() for tilt in tilts])
         data, weights = pseudo_subtomogram(project.stacks[i][project.visible[i]], matrices, np.array(ctfs))
         save(f"Extract/{i}_data.mrc", data), save(f"Extract/{i}_weights.mrc", weights)
