@@ -6,6 +6,7 @@ from ballharm import Average, Plan
 from conftest import relative
 from molecules import BEADS, draw
 from scipy.spatial.transform import Rotation
+from shapes import wedge, weighted
 
 SIZE = 32
 WAVES = np.meshgrid(*[np.fft.fftfreq(SIZE, 1 / SIZE)] * 3, indexing="ij")
@@ -34,10 +35,36 @@ def error(average, beads=BEADS):
 
 
 def test_a_wedge_is_made_up_for(plan):
-    plain, weighted = Average(SIZE), Average(SIZE)
+    plain, made_up = Average(SIZE), Average(SIZE)
     plain.add(plan, *particles(60, MEASURED))
-    weighted.add(plan, *particles(60, MEASURED), wedge=(-45, 45))
-    assert error(weighted) < 0.1 and error(plain) > 0.3
+    made_up.add(plan, *particles(60, MEASURED), wedge=(-45, 45))
+    assert error(made_up) < 0.1 and error(plain) > 0.3
+
+
+@pytest.mark.parametrize("size", [40, 96])
+def test_a_wedge_leaves_no_bias_even_in_the_mean(size):
+    beads, turns = np.random.default_rng(0).uniform(-0.18, 0.18, (30, 3)) * size, Rotation.random(40, random_state=1)
+    volumes = weighted([draw(turn.inv().apply(beads), size, 1, 1.3) for turn in turns], wedge(-60, 60, size))
+    average, exact = Average(size), draw(beads, size, 1, 1.3)
+    average.add(Plan(size, dtype="float32", prepare=()), volumes, turns, wedge=(-60, 60))
+    assert relative(average.map(), exact) < 0.02 and abs(average.map().sum() / exact.sum() - 1) < 0.02
+
+
+@pytest.mark.parametrize("premultiplied", [False, True])
+def test_deviations_are_those_of_the_noise_whatever_its_weights(premultiplied, plan, rng):
+    noise, ctf = rng.standard_normal((3, SIZE, SIZE, SIZE)) * np.reshape([1e-20, 3, 0], (3, 1, 1, 1)), MEASURED * np.cos(LENGTH)
+    found = Average.deviations(plan, weighted(noise, ctf if premultiplied else MEASURED), ctf, premultiplied=premultiplied)
+    assert np.allclose(found, [1e-20, 3, 0], 0.03, 0)
+
+
+def test_a_noisier_particle_counts_less_and_a_brighter_one_is_scaled(plan, rng):
+    volume = rng.standard_normal((SIZE,) * 3)
+    plain, typical = Average(SIZE), Average.deviations(plan, volume)
+    plain.add(plan, volume, np.eye(3))
+    for factor, noise in (1.2, 1.2), (10, 1.3), (0.01, 1 / 1.3):
+        average = Average(SIZE)
+        average.add(plan, factor * volume, np.eye(3), typical_deviation=typical)
+        assert relative(average.sums, plain.sums * [noise, noise, 1] / noise**2) < 1e-5
 
 
 @pytest.mark.parametrize("premultiplied", [False, True])

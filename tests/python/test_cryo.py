@@ -115,7 +115,7 @@ def test_a_local_search_stays_near():
     assert errors("poses.star", slice(3))[0] < 0.1 and errors("poses.star")[0] > 77
 
 
-@pytest.mark.parametrize("words", [["other.mrc", "--second-half", "a_half2.mrc"], ["a_half1.mrc"]])
+@pytest.mark.parametrize("words", [["other.mrc", "--second-half", "a_half2.mrc"], ["a_half1.mrc"], ["a_half2.mrc"]])
 def test_each_half_meets_its_own_map(words):
     projects.write_project(projects.by_hand(4).assign(rlnRandomSubset=[2, 1, 1, 2]), projects.optics())
     for name in "a_half1.mrc", "other.mrc":
@@ -124,6 +124,42 @@ def test_each_half_meets_its_own_map(words):
     cryo("fit", "particles.star", *words, "--output", "poses.star")
     turned = (rows("poses.star")[ANGLES[0]] - rows("truth.star")[ANGLES[0]]).round() % 360
     assert turned.tolist() == [180, 0, 0, 180]
+
+
+@pytest.mark.parametrize("known", ["all", "axis", "either end of the axis"])
+def test_priors_pick_among_poses_that_fit_alike(known, caplog):
+    """The reference is two copies of the particle, so each has two poses, a half turn about x apart."""
+    table = projects.by_hand(6)
+    priors = {f"{label}Prior": table[label] + off for label, off in zip(ANGLES, (7, -6, 5), strict=True)}
+    if known != "all":
+        priors["rlnAngleRotPrior"] = 999
+    other = projects.BEADS * [1, -1, -1]
+    if known == "either end of the axis":
+        priors |= {"rlnAngleTiltPrior": 180 - priors["rlnAngleTiltPrior"], "rlnAnglePsiPrior": priors["rlnAnglePsiPrior"] + 180}
+        priors["rlnAnglePsiFlipRatio"], other = 0.5, other[:0]
+    projects.write_project(table.assign(**priors), projects.optics())
+    save("reference.mrc", molecule() + 1.1 * molecule(beads=other))
+    ballharm.cryo.fit("particles.star", "reference.mrc", "poses.star")
+    assert "rlnAnglePsiPrior are not used" in caplog.text and (errors("poses.star")[0] > 170) == bool(len(other))
+    cryo(*FIT, "--priors", 20)
+    assert errors("poses.star")[0] < (8 if len(other) else 0.1) and "at_limit" not in set(rows("poses.star").ballharmFlag)
+
+
+def test_bright_particles_do_not_own_the_average(rng):
+    projects.by_relion(40)
+    plain = ballharm.cryo.average("truth.star", "even.mrc", plain_sum=True) and mrcfile.read("even.mrc")
+    scales = rng.permutation(np.geomspace(0.1, 10, 40))
+    for name, scale in zip(rows("truth.star").rlnImageName, scales, strict=True):
+        save(name, scale * mrcfile.read(name))
+    cryo("average", "truth.star", "--output", "map.mrc")
+    cryo("average", "truth.star", "--output", "plain.mrc", "--plain-sum")
+    assert projects.likeness("plain.mrc") + 0.02 < projects.likeness("even.mrc") < projects.likeness("map.mrc") + 0.01
+    assert abs(np.vdot(mrcfile.read("map.mrc"), plain) / np.vdot(plain, plain) - 1) < 0.2
+
+
+def test_faint_particles_of_the_right_hand_and_contrast_get_no_advice():
+    projects.by_relion(3, noise=1500)
+    assert "fit better" not in cryo(*FIT).stderr
 
 
 def test_the_wrong_contrast_or_hand_is_named_and_can_be_mended():

@@ -75,7 +75,7 @@ def project(in_a_fresh_folder):
 
 FORMS = {
     "RELION 3.0": OLD.format("20000 5"),
-    "RELION 5": GENERAL.format(0) + with_column("rlnTomoSubtomogramRot", "0.0"),
+    "RELION 5, with turned boxes": GENERAL.format(0) + with_column("rlnTomoSubtomogramRot", "40.0"),
     "Warp": with_origins("", 0, with_column("rlnPixelSize", 2.5, text=OLD.format("10000.0  2.5"))),
     "only the names": "data_\nloop_\n_rlnImageName\nExtract/0_0.mrc\nExtract/0_1.mrc",
     "optics last, as pairs": PLAIN[PLAIN.index("data_particles") :] + "data_optics\n_rlnImagePixelSize 2.5\n",
@@ -131,6 +131,51 @@ def test_all_else_is_kept_as_it_was_written():
 def test_an_old_file_gets_origins_in_pixels():
     fit(FORMS["RELION 3.0"])
     assert np.allclose(rows("out.star")["rlnOriginY"] * 2.5, rows("truth.star")["rlnOriginYAngst"], atol=0.02)
+
+
+def test_origins_in_pixels_beside_optics_are_written_in_angstroms_too():
+    fit(with_origins("", 0))
+    found = rows("out.star")
+    assert (errors("out.star") < 0.05).all() and np.allclose(2.5 * found.rlnOriginZ, found.rlnOriginZAngst, atol=1e-5)
+
+
+def test_headers_with_another_pixel_size_are_named(caplog):
+    save("Extract/0_0.mrc", mrcfile.read("Extract/0_0.mrc"), 1)
+    fit(PLAIN)
+    assert "header" not in caplog.text
+    save("Extract/0_1.mrc", mrcfile.read("Extract/0_1.mrc"), 5)
+    fit(PLAIN)
+    assert "from row 2 on: 5 A there, and 2.5 A here, which is used" in caplog.text
+
+
+def test_particles_and_a_reference_in_em():
+    for name in "Extract/0_0", "Extract/0_1", "reference":
+        emfile.write(f"{name}.em", mrcfile.read(f"{name}.mrc"))
+    exact = fit(PLAIN)
+    Path("in.star").write_text(PLAIN.replace(".mrc", ".em"))
+    found = ballharm.cryo.fit("in.star", "reference.em", "out.star", reference_voxel_size=2.5)
+    assert np.array_equal(found.matrix, exact.matrix)
+
+
+@pytest.mark.parametrize("name", ["Extract/0_1.mrc", "reference.mrc"])
+def test_a_skewed_cell_is_refused(name):
+    with mrcfile.open(name, "r+") as file:
+        file.header.cellb.gamma = 120
+    with pytest.raises(ValueError, match=f"{name}.*skewed cell"):
+        fit(PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PLAIN, "none of them"),
+        (with_column("rlnAngleTiltPrior", 90), "only rlnAngleTiltPrior"),
+        (with_column("rlnAnglePsiPrior", 3, 999, with_column("rlnAngleTiltPrior", 90)), "row 2 has a prior of 999"),
+    ],
+)
+def test_priors_that_do_not_fix_an_axis_are_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        fit(text, priors=10)
 
 
 def test_particles_in_other_forms_of_mrc():
@@ -213,6 +258,8 @@ def test_paths_count_from_the_project(monkeypatch):
         (["--max-shift", 99], "half the size"),
         (["--wedge", 60, -60], "lowest tilt"),
         (["--iterations", 0], "must be positive"),
+        (["--priors", 0], "above 0"),
+        (["--priors", 9, "--mirror"], "drop --max-angle and --mirror"),
         (["--symmetry", "C2"], "is for averages"),
         (["--symmetry", "C2v"], "use Cn or Dn"),
         (["--second-half", "reference.mrc"], "need the column rlnRandomSubset"),

@@ -258,3 +258,30 @@ def test_start_takes_what_move_takes(count):
     assert np.array_equal(plan.fit(volumes[0], ready, start=matrices[0]).matrix, exact.matrix[0])
     with pytest.raises(ValueError, match="the shift has shape"):
         plan.fit(volumes, ready, start=(matrices, np.zeros(2)))
+
+
+def test_premultiplied_volumes_are_fitted_as_they_were_recorded(plan, rng):
+    beads, (turns, shifts) = SHAPES["small"], poses(3)
+    length = np.linalg.norm(np.meshgrid(*[fft.fftfreq(SIZE)] * 3), axis=0)
+    ctf = wedge(-60, 60) * np.where(np.sin(40 * length) > -0.3, 1, -0.2)
+    recorded = weighted(unposed(beads, turns, shifts), ctf) + rng.normal(0, 0.3, (3, SIZE, SIZE, SIZE))
+    exact = plan.fit(recorded, drawn(beads), wedge=ctf)
+    found = plan.fit(weighted(recorded, ctf), drawn(beads), wedge=ctf, premultiplied=True)
+    assert np.allclose(found.matrix, exact.matrix, atol=2e-3) and np.allclose(found.correlation, exact.correlation, atol=2e-3)
+
+
+@pytest.mark.parametrize("axes", ["xyz", "zyx"])
+@pytest.mark.parametrize("search", ["quick", "exhaustive"])
+def test_a_free_axis_is_held_to_its_cone_and_no_more(axes, search):
+    plan, beads, (turns, shifts) = ballharm.Plan(SIZE, dtype="float32", axes=axes, prepare=()), SHAPES["small"], poses(3)
+    volumes, reference = unposed(beads, turns, shifts), drawn(beads)
+    if axes == "zyx":
+        volumes, reference = volumes.transpose(0, 3, 2, 1), reference.T
+    starts = Rotation.from_euler("zx", [[100, 8], [-170, 25], [60, 175]], degrees=True) * turns
+    for flip_axis in False, True:
+        found = plan.fit(volumes, reference, start=starts, search=search, free_axis=True, flip_axis=flip_axis)
+        apart = np.degrees(np.arccos(np.einsum("ni,ni->n", found.matrix[:, 2], starts.as_matrix()[:, 2])))
+        assert (errors(found, turns, shifts)[0] < 0.1).tolist() == [True, False, flip_axis]
+        assert found.at_limit[:2].tolist() == [False, True] and abs(apart[1] - 15) < 0.05
+    with pytest.raises(ValueError, match="only a free axis can flip"):
+        plan.fit(volumes, reference, start=starts, flip_axis=True)
