@@ -41,7 +41,7 @@ def test_a_wedge_is_made_up_for(plan):
     assert error(made_up) < 0.1 and error(plain) > 0.3
 
 
-@pytest.mark.parametrize("size", [40, 96])
+@pytest.mark.parametrize("size", [48, 96])
 def test_a_wedge_leaves_no_bias_even_in_the_mean(size):
     beads, turns = np.random.default_rng(0).uniform(-0.18, 0.18, (30, 3)) * size, Rotation.random(40, random_state=1)
     volumes = weighted([draw(turn.inv().apply(beads), size, 1, 1.3) for turn in turns], wedge(-60, 60, size))

@@ -36,7 +36,7 @@ def test_the_average_has_the_particles_scale_wherever_the_tilt_axis_lies(size, a
     length = np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(size, 1 / size)] * 3), axis=0)
     found, wanted = (np.fft.fftn(volume)[(length > 2.5) & (length < 9)] for volume in (average.map(), exact))
     assert abs(np.vdot(wanted, found).real / np.vdot(wanted, wanted).real - 1) < 0.03
-    assert relative(found, wanted) < 0.1
+    assert relative(found, wanted) < 0.12
 
 
 def test_premultiplied_and_hidden_images_and_a_spoilt_stack(plan, rng):

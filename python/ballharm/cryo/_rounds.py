@@ -16,7 +16,7 @@ from ._particles import AT_LIMIT, Grid, Particles
 from ._running import Checkpoint, Runner, log, progress_bar
 from ._worker import Job, deviations, doubts, in_register, work
 
-_SAMPLE, _DEVIATION_SAMPLE = 200, 31  # particles
+_SAMPLE, _DEVIATION_SAMPLE = 200, 101  # particles
 
 
 def _in_chunks(grid: Grid, rows: NDArray[np.intp]) -> list[NDArray[np.intp]]:
