@@ -31,12 +31,13 @@ typedef struct bh_sum_options {
      * include the identity. The time grows with their number. */
     size_t symmetry_count;
     const double *symmetry;
-    /* If not 0, the volumes are normalised. One whose deviation is within a factor of 1.3 of this is taken to be
-     * that much noisier or quieter, and is weighted by its inverse variance. Any factor beyond is taken for its
-     * scale, and divided out. The median of a sample's deviations keeps the volumes' typical scale. */
+    /* If not 0, the volumes are normalised. One whose deviation is within a factor of 1.3 of this is taken to
+     * be that much noisier or quieter, and is weighted by its inverse variance. Any factor beyond is taken
+     * for its scale, and divided out. The median of a sample's deviations keeps the volumes' typical scale.
+     */
     double typical_deviation;
-    /* NULL, or receives each volume's deviation: that of white noise which has its power where its weights count.
-     * It is 0 for one that is left out. With this, `sums` may be NULL. */
+    /* NULL, or receives each volume's deviation: that of white noise which has its power where its weights
+     * count. It is 0 for one that is left out. With this, `sums` may be NULL. */
     double *deviations;
     int faded; /* nonzero: undo the fading of pseudo-subtomograms, or of what bh_insert_tilts gives */
     int reserved;
@@ -48,9 +49,10 @@ static inline bh_sum_options bh_default_sum_options(void) {
 }
 
 /* Adds real volumes to `sums`, each less the level of its background and cut to the average's ball, which
- * fades over its last two voxels. Of each pose, the matrix and shift are read. Weights, wedges and poses are
- * as in bh_fit, and `options` may be NULL. A volume that is constant or not finite, or whose weights are all
- * 0 or not finite, is left out. `added`, unless it is NULL, receives 1 or 0 for each volume.
+ * fades over its last two voxels, or up to six for `faded` volumes. Of each pose, the matrix and shift are
+ * read. Weights, wedges and poses are as in bh_fit, and `options` may be NULL. A volume that is constant or
+ * not finite, or whose weights are all 0 or not finite, is left out. `added`, unless it is NULL, receives 1
+ * or 0 for each volume.
  *
  * Interpolation keeps all frequencies within 1e-3 for a compact particle, and 2e-2 at the box's faces. The
  * call holds about 80 size^3 bytes on the device in single precision for each volume of a sub-batch while it

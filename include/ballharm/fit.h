@@ -107,16 +107,29 @@ typedef struct bh_fit_options {
     size_t noise_shells;
     bh_confidence *confidences; /* NULL, or room for one beside each pose */
     int premultiplied; /* nonzero: the volumes were multiplied by their weights once more, which is undone */
-    /* Nonzero: any rotation about the reference's z axis may follow a start, so that `max_angle` limits only where
-     * that axis lies. Picks on a membrane or a filament are known so far. */
+    /* Nonzero: any rotation about the reference's z axis may follow a start, so that `max_angle` limits only
+     * where that axis lies. Picks on a membrane or a filament are known so far. */
     int free_axis;
     int flip_axis; /* nonzero: that axis may also point the other way */
     int reserved;
 } bh_fit_options;
 
 static inline bh_fit_options bh_default_fit_options(void) {
-    bh_fit_options options = {sizeof(bh_fit_options), 0,    0, NULL, NULL, 0.2617993877991494, BH_NOISE_AUTO,
-                              BH_SEARCH_AUTO,         NULL, 0, NULL, 0, 0, 0, 0};
+    bh_fit_options options = {sizeof(bh_fit_options),
+                              0,
+                              0,
+                              NULL,
+                              NULL,
+                              0.2617993877991494,
+                              BH_NOISE_AUTO,
+                              BH_SEARCH_AUTO,
+                              NULL,
+                              0,
+                              NULL,
+                              0,
+                              0,
+                              0,
+                              0};
     return options;
 }
 
@@ -133,8 +146,8 @@ enum { BH_MAX_PLACEMENTS = 1000 };
  * The arguments are those of bh_reference_create for the whole and of bh_fit for the part, but for these.
  * `weights` is NULL or one set. The mask says how much each voxel of the part counts, and is by default the
  * part's own envelope. `max_shift` is how far the part's centre may lie from the box's, by default N / 2. The
- * noise is the whole's. There is one start at most, with no free axis, and a confidence for each placement. The
- * part cannot be premultiplied. */
+ * noise is the whole's. There is one start at most, with no free axis, and a confidence for each placement.
+ * The part cannot be premultiplied. */
 BH_API bh_status bh_fit_part(bh_plan *plan, const void *part, const void *weights, const void *whole,
                              const bh_reference_options *limits, const bh_fit_options *options, size_t count,
                              bh_pose *poses);

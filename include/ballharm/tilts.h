@@ -33,14 +33,14 @@ static inline bh_tilt_options bh_default_tilt_options(void) {
 
 /* Inserts each stack of `tilts` images into a volume. Images are [stack][tilt], each centred on the particle.
  * They and their `matrices` are as in bh_project: an image is that of the particle under its matrix and CTF.
- * Only a matrix's first two columns count. They are orthonormal within 0.05, so an alignment may have changed the
- * magnification.
+ * Only a matrix's first two columns count. They are orthonormal within 0.05, so an alignment may have changed
+ * the magnification.
  *
- * Each image is taken less the mean of its pixels from N / 2 outwards. Its spectrum is spread onto the whole frequencies below N / 2 that
- * lie within 1 of its plane, as D = sum C I and S = sum C^2. The weights are W = sqrt(S), and the volume has the spectrum
- * D / W: the particle's times W, with the same noise in all directions. Both are 0 where S is below 1e-3 of the
- * square of the stack's largest scale. An image that is not finite
- * spoils its volume.
+ * Each image is taken less the mean of its pixels from N / 2 outwards. Its spectrum is spread onto the whole
+ * frequencies below N / 2 that lie within 1 of its plane, as D = sum C I and S = sum C^2. The weights are W =
+ * sqrt(S), and the volume has the spectrum D / W: the particle's times W, with the same noise in all
+ * directions. Both are 0 where S is below 1e-3 of the square of the stack's largest scale. An image that is
+ * not finite spoils its volume.
  *
  * Spreading makes the particle fade as sinc^2(r / N) from the centre, which `faded` in bh_sum_options
  * undoes. The call needs no BH_PREPARE_ group, and `options` may be NULL. */

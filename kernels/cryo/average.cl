@@ -52,10 +52,11 @@ KERNEL void average_power(bh_jobs jobs, __global const real *spectra, bh_spectru
 /* Empirical: noise differs by about this much between the tomograms of a project. */
 #define MOST_NOISE_RATIO 1.3f
 
-/* Gives the deviations. With a typical one, each item's levels become (its weight, that times half its span over
- * its scale). Jobs: items. */
+/* Gives the deviations. With a typical one, each item's levels become (its weight, that times half its span
+ * over its scale). Jobs: items. */
 KERNEL void average_normalise(bh_jobs jobs, __global const lane *powers, int slabs, real root_of_voxels,
-                              real typical, ulong first_item, __global real2 *levels, __global real *deviations) {
+                              real typical, ulong first_item, __global real2 *levels,
+                              __global real *deviations) {
     DECLARE_TILE;
     const int item = max(min(JOB_X, jobs.x - 1), 0);
     lane sums[2] = {0, 0};
@@ -75,7 +76,8 @@ KERNEL void average_normalise(bh_jobs jobs, __global const lane *powers, int sla
 
 /* 1 / sinc^2(r / N), from its series, and held at its value for r = N / 2. */
 INLINE lane unfading(lane square_in_boxes) {
-    const lane t = CONSTANT(9.8696044) * lower(square_in_boxes, 0.25f), sinc = 1 - t / 6 * (1 - t / 20 * (1 - t / 42));
+    const lane t = CONSTANT(9.8696044) * lower(square_in_boxes, 0.25f),
+               sinc = 1 - t / 6 * (1 - t / 20 * (1 - t / 42));
     return 1 / (sinc * sinc);
 }
 
@@ -84,14 +86,15 @@ INLINE lane soft_step(lane t) {
     return t * t * (3 - 2 * t);
 }
 
-/* Keeps what the pose takes into the average's ball, which fades over `edge` voxels. A sum of tilts is still strong
- * at the box's faces, so a faded volume is tapered there too. Jobs: (row, slab, item). */
+/* Keeps what the pose takes into the average's ball, which fades over `edge` voxels. A sum of tilts is still
+ * strong at the box's faces, so a faded volume is tapered there too. Jobs: (row, slab, item). */
 KERNEL void average_mask(bh_jobs jobs, __global lane *clean, int strips, __global const real4 *poses,
                          ulong first_item, real edge, int faded) {
     if (JOB_X >= jobs.x)
         return;
     const real4 ball = poses[4 * (first_item + JOB_Z) + 3];
-    const real2 across = (real2)(JOB_Y, JOB_X) - ball.xy, row = (real2)(JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
+    const real2 across = (real2)(JOB_Y, JOB_X) - ball.xy,
+                row = (real2)(JOB_Y - jobs.x / 2, JOB_X - jobs.x / 2);
     ROLLED (strip, strips) {
         const lane place = (real)(strip * WIDTH) + lane_numbers(ITEM), along = place - ball.z,
                    column = place - (real)(jobs.x / 2);
@@ -100,7 +103,8 @@ KERNEL void average_mask(bh_jobs jobs, __global lane *clean, int strips, __globa
             depth = lower(depth, jobs.x / 2.0f - higher(fabs(column), max(fabs(row.x), fabs(row.y))));
             gain = unfading((dot(row, row) + column * column) / (real)(jobs.x * jobs.x));
         }
-        STRIP(clean, (((size_t)JOB_Z * jobs.x + JOB_Y) * jobs.x + JOB_X) * strips + strip) *= gain * soft_step(depth / edge);
+        STRIP(clean, (((size_t)JOB_Z * jobs.x + JOB_Y) * jobs.x + JOB_X) * strips + strip) *=
+            gain * soft_step(depth / edge);
     }
 }
 

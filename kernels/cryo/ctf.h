@@ -1,4 +1,5 @@
-/* A CTF as kernels are told of it, for an image that lies in memory as [p][q] and has the frequencies (kp, kq). */
+/* A CTF as kernels are told of it, for an image that lies in memory as [p][q] and has the frequencies (kp,
+ * kq). */
 #pragma once
 
 /* C = scale exp(-decay k^2) sin(2 pi (phase + pp kp^2 + pq kp kq + qq kq^2 + fourth k^4)). The last four are

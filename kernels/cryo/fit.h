@@ -26,7 +26,7 @@ enum {
     BH_SIGNED,   /* that times the sign of W */
     BH_MATCHED,  /* g G w W */
     BH_SQUARES,  /* (w W)^2 */
-    BH_DIVIDED /* G / W */
+    BH_DIVIDED   /* G / W */
 };
 
 typedef struct {

@@ -16,7 +16,8 @@ INLINE size_t tilt_index(bh_tilt_sizes sizes, int image, int kp, int kq) {
 }
 
 /* Takes the mean of the pixels outside the disc from each image's own. Jobs: images. */
-KERNEL void tilts_level(bh_jobs jobs, __global const real *images, bh_tilt_sizes sizes, __global real *planes) {
+KERNEL void tilts_level(bh_jobs jobs, __global const real *images, bh_tilt_sizes sizes,
+                        __global real *planes) {
     DECLARE_TILE;
     const int size = sizes.size, image = max(min(JOB_X, jobs.x - 1), 0);
     real sum = 0, count = 0;
@@ -54,7 +55,8 @@ KERNEL void tilts_tabulate(bh_jobs jobs, __global const lane *planes, __global c
             {gain * STRIP(planes, at)}, {gain * STRIP(planes, at + jobs.x * strips)}, {ctf * ctf}};
         _Pragma("nounroll") EACH_LANE (i) {
             const int kq = strip * WIDTH + i;
-            const real4 value = (real4)(parts[0].at[i / ITEMS], parts[1].at[i / ITEMS], parts[2].at[i / ITEMS], 0);
+            const real4 value =
+                (real4)(parts[0].at[i / ITEMS], parts[1].at[i / ITEMS], parts[2].at[i / ITEMS], 0);
             const bool is_inside = 4 * (kp * kp + kq * kq) < sizes.size * sizes.size;
             if (is_inside)
                 table[tilt_index(sizes, JOB_Y, kp, kq)] = value;
@@ -64,8 +66,9 @@ KERNEL void tilts_tabulate(bh_jobs jobs, __global const lane *planes, __global c
     }
 }
 
-/* Three taps about the nearest entry, with the triangle's own variance of 1 / 6. Linear interpolation has that
- * only on average, and has none along a tilt axis that lies on the grid. The particle would then fade unevenly. */
+/* Three taps about the nearest entry, with the triangle's own variance of 1 / 6. Linear interpolation has
+ * that only on average, and has none along a tilt axis that lies on the grid. The particle would then fade
+ * unevenly. */
 INLINE real3 tilt_taps(real t) {
     const real square = t * t + (real)1 / 6;
     return (real3)((square - t) / 2, 1 - square, (square + t) / 2);
@@ -77,12 +80,14 @@ INLINE real4 tilt_row(__global const real4 *entry, real3 taps) {
 
 /* `table` is at the frequency 0. The half with kq < 0 is the conjugate of the other. */
 INLINE real4 tilt_value(__global const real4 *table, int reach, real kp, real kq) {
-    const real side = kq < 0 ? -1 : 1, edge = reach + 1.25f, p = clamp(side * kp, -edge, edge), q = min(side * kq, edge);
+    const real side = kq < 0 ? -1 : 1, edge = reach + 1.25f, p = clamp(side * kp, -edge, edge),
+               q = min(side * kq, edge);
     const int row = (int)(p + (reach + 1.5f)) - reach - 1, column = (int)(q + 0.5f);
     const real3 across = tilt_taps(p - row), along = tilt_taps(q - column);
     table += row * (reach + 4) + column;
     return (across.x * tilt_row(table - (reach + 4), along) + across.y * tilt_row(table, along) +
-            across.z * tilt_row(table + (reach + 4), along)) * (real4)(1, side, 1, 0);
+            across.z * tilt_row(table + (reach + 4), along)) *
+           (real4)(1, side, 1, 0);
 }
 
 /* A work-item has the frequencies c that are its own number modulo ITEMS. Jobs: (b, a, item). */
@@ -93,7 +98,8 @@ KERNEL void tilts_gather(bh_jobs jobs, __global const real4 *table, __global con
     const int n = sizes.size, a = JOB_Y - sizes.reach, b = JOB_X - sizes.reach;
     const int room = (n * n - 1) / 4 - a * a - b * b, last = room < 0 ? -1 : (int)sqrt(room + 0.5f);
     const size_t part = (size_t)jobs.x * jobs.x * sizes.depth;
-    __global real *re = spectra + 2 * JOB_Z * part + (JOB_Y * jobs.x + JOB_X) * (size_t)sizes.depth, *im = re + part;
+    __global real *re = spectra + 2 * JOB_Z * part + (JOB_Y * jobs.x + JOB_X) * (size_t)sizes.depth,
+                  *im = re + part;
     weights += (size_t)JOB_Z * n * n * n;
     __global real *squares = weights + ((size_t)((a + n) % n) * n + (b + n) % n) * n;
     __global real *opposite = weights + ((size_t)((n - a) % n) * n + (n - b) % n) * n;
@@ -113,16 +119,18 @@ KERNEL void tilts_gather(bh_jobs jobs, __global const real4 *table, __global con
                   high = (int)clamp(middle + fabs(rate), (real)0, (real)last);
         _Pragma("nounroll") for (int c = low + (ITEM + ITEMS - low % ITEMS) % ITEMS; c <= high; c += ITEMS) {
             const real share = 1 - fabs(start + to_d.z * c);
-            const real4 value = (share > 0 ? share : 0) *
-                                tilt_value(table + tilt_index(sizes, JOB_Z * sizes.tilts + tilt, 0, 0), sizes.reach,
-                                           to_p.x * a + to_p.y * b + to_p.z * c, to_q.x * a + to_q.y * b + to_q.z * c);
+            const real4 value =
+                (share > 0 ? share : 0) *
+                tilt_value(table + tilt_index(sizes, JOB_Z * sizes.tilts + tilt, 0, 0), sizes.reach,
+                           to_p.x * a + to_p.y * b + to_p.z * c, to_q.x * a + to_q.y * b + to_q.z * c);
             re[c] += value.x;
             im[c] += value.y;
             squares[c] += value.z;
         }
     }
     _Pragma("nounroll") EACH_UP_TO (c, last + 1) {
-        const real weight = squares[c] > tilts[TILT_LEAST] ? sqrt(squares[c]) : 0, gain = weight > 0 ? 1 / weight : 0;
+        const real weight = squares[c] > tilts[TILT_LEAST] ? sqrt(squares[c]) : 0,
+                   gain = weight > 0 ? 1 / weight : 0;
         re[c] *= gain;
         im[c] *= gain;
         squares[c] = weight;

@@ -64,7 +64,8 @@ INLINE real4 between(real4 from, real4 to) {
 INLINE real4 nearest_start(real4 start, real4 rotation, bh_pose_limits limits) {
     const real3 axis = (real3)(limits.axis_a, limits.axis_b, limits.axis_c);
     const real4 after = composed(rotation, reversed(start));
-    const real4 about = (real4)(dot(axis, after.xyz) * axis, after.w), across = limits.flips * (after - about);
+    const real4 about = (real4)(dot(axis, after.xyz) * axis, after.w),
+                across = limits.flips * (after - about);
     const real4 free = dot(about, about) < dot(across, across) ? across : about;
     return dot(axis, axis) * dot(free, free) > 1e-12f ? composed(free / sqrt(dot(free, free)), start) : start;
 }

@@ -20,8 +20,8 @@ typedef struct {
 } bh_thresholds;
 
 typedef struct {
-    bh_real shift; /* the longest */
-    bh_real sine;  /* of half the widest angle from the start, where 1 is no limit */
+    bh_real shift;                  /* the longest */
+    bh_real sine;                   /* of half the widest angle from the start, where 1 is no limit */
     bh_real axis_a, axis_b, axis_c; /* a unit vector about which any rotation may follow the start, or 0 */
-    bh_real flips; /* 1 if half turns across that axis may too */
+    bh_real flips;                  /* 1 if half turns across that axis may too */
 } bh_pose_limits;

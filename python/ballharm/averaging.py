@@ -13,7 +13,9 @@ from .fitting import Fitter, _address, _for_each, _tilts, _weighted, as_poses
 from .results import as_matrices
 
 
-def _sum(plan: Fitter, volumes: Any, poses: Any, wedge: Any, sums: int | None, members: dict[str, Any]) -> Any:
+def _sum(
+    plan: Fitter, volumes: Any, poses: Any, wedge: Any, sums: int | None, members: dict[str, Any]
+) -> Any:
     """Which volumes were added. With no sums, their deviations."""
     batch = plan._real_volumes("the volume", volumes, Host())
     poses, tilts, weights = _for_each(poses, batch), _tilts(wedge), plan._weights(wedge, batch)
@@ -95,12 +97,16 @@ class Average:
         return _sum(plan, volumes, as_poses(matrix, shift), wedge, self._address(self.size), members)
 
     @staticmethod
-    def deviations(plan: Fitter, volumes: ArrayLike, wedge: ArrayLike | None = None, *, premultiplied: bool = False) -> Any:
+    def deviations(
+        plan: Fitter, volumes: ArrayLike, wedge: ArrayLike | None = None, *, premultiplied: bool = False
+    ) -> Any:
         """For each of the ``volumes``, the standard deviation of white noise that has its power where it was measured.
 
         ``plan``, ``wedge`` and ``premultiplied`` are as in ``add``. A volume that it would leave out gets 0.
         """
-        return _sum(plan, volumes, as_poses(np.eye(3), None), wedge, None, {"premultiplied": bool(premultiplied)})
+        return _sum(
+            plan, volumes, as_poses(np.eye(3), None), wedge, None, {"premultiplied": bool(premultiplied)}
+        )
 
     def map(self, gains: ArrayLike | None = None) -> NDArray[np.float64]:
         """The average, (size, size, size), optionally with ``gains``: a factor for each shell of ``fsc``."""

@@ -43,7 +43,9 @@ class Inserting(Engine):
         """
         given = Host().accept("the array of images", images)
         if given.ndim < 3 or given.dtype.kind == "c" or not given.shape[-3]:
-            raise ValueError(f"the images are {given.dtype} of shape {given.shape}: expected real (..., tilts, N, N)")
+            raise ValueError(
+                f"the images are {given.dtype} of shape {given.shape}: expected real (..., tilts, N, N)"
+            )
         if ctf is not None and (not isinstance(ctf, Ctf) or ctf.correction == "phase_flipped"):
             raise ValueError("the CTF must be a ballharm.Ctf, of images that are not phase flipped")
         batch = self._batch("the array of images", given, (given.shape[-3], self.size, self.size))
@@ -52,7 +54,9 @@ class Inserting(Engine):
         tables = {
             "ctfs": _for_each_image("CTFs", None if ctf is None else ctf._records(), shape),
             "doses": _for_each_image("doses", None if doses is None else as_array(doses, float), shape),
-            "visible": _for_each_image("flags", None if visible is None else as_array(visible, bool).astype(np.intc), shape),
+            "visible": _for_each_image(
+                "flags", None if visible is None else as_array(visible, bool).astype(np.intc), shape
+            ),
         }
         volumes, weights = (np.empty((*batch.leading, *(self.size,) * 3), self.dtype) for _ in range(2))
         for first, count in batch.chunks(self.size**3, 4):
@@ -61,7 +65,9 @@ class Inserting(Engine):
             inputs = *batch.place.address(batch.array, first * batch.item_size), _address(rotations[first:])
             outputs = (batch.place.address(each, first * self.size**3)[0] for each in (volumes, weights))
             with self._locked(None) as plan:
-                check(library.bh_insert_tilts(plan, count, shape[-1], *inputs, ctypes.byref(options), *outputs))
+                check(
+                    library.bh_insert_tilts(plan, count, shape[-1], *inputs, ctypes.byref(options), *outputs)
+                )
         return volumes, weights
 
 

@@ -134,15 +134,16 @@ static bh_status set_up(summing *s, bh_plan *plan, size_t batch, const bh_pose *
     return work->status;
 }
 
-/* In voxels. Dose makes the weights of tilts fall steeply, and a sharp edge would spread their low frequencies over
- * the high ones. Empirical, from simulated series. */
+/* In voxels. Dose makes the weights of tilts fall steeply, and a sharp edge would spread their low
+ * frequencies over the high ones. Empirical, from simulated series. */
 static double edge_of(const summing *s) {
     return s->options.faded ? fmax(fmin(s->whole.size / 10.0, 6), 2) : 2;
 }
 
 static void normalise(bh_chain *chain, const summing *s, bh_spectrum_layout layout, bh_items items) {
     const int side = 2 * layout.reach + 1;
-    BH_POSE_LAUNCH(chain, "average_power", BH_GRID(side, items.count, 1, 20 * side * bh_strips(chain, layout.depth)),
+    BH_POSE_LAUNCH(chain, "average_power",
+                   BH_GRID(side, items.count, 1, 20 * side * bh_strips(chain, layout.depth)),
                    s->whole.spectra, BH_STRUCT(layout), s->squares, s->powers);
     BH_POSE_LAUNCH(chain, "average_normalise", BH_GRID(items.count, 1, 1, 4 * side + 200), s->powers, side,
                    pow(layout.size, 1.5), s->options.typical_deviation, items.first, s->volumes.levels,

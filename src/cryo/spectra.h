@@ -29,8 +29,8 @@ size_t bh_spectrum_reals(const bh_fourier *f);
 void bh_fourier_forward(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items, cl_mem spectra);
 void bh_fourier_back(bh_chain *chain, const bh_fourier *f, cl_mem clean, int items);
 
-/* The sums along two axes of planes whose rows are `stride` apart, into `halfway`. Each volume of the sub-batch
- * makes room for `size` of them. */
+/* The sums along two axes of planes whose rows are `stride` apart, into `halfway`. Each volume of the
+ * sub-batch makes room for `size` of them. */
 void bh_fourier_planes(bh_chain *chain, const bh_fourier *f, cl_mem planes, int stride, int count);
 
 /* From clean volumes to their tables. */
@@ -59,7 +59,7 @@ typedef struct {
     bh_offset offset;
 } bh_filtering;
 
-/* From spectra of any reach to those of `f`, or on to clean volumes, with only what was measured up to a squared
- * frequency. */
+/* From spectra of any reach to those of `f`, or on to clean volumes, with only what was measured up to a
+ * squared frequency. */
 void bh_spectra_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem result);
 void bh_fourier_filter(bh_chain *chain, const bh_fourier *f, bh_filtering filter, int items, cl_mem clean);

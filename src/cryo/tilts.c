@@ -14,8 +14,8 @@
 
 #include <math.h>
 
-/* Of the square of a stack's largest scale. Premultiplied images are often stored with 11 bits, whose rounding
- * a smaller weight would magnify. */
+/* Of the square of a stack's largest scale. Premultiplied images are often stored with 11 bits, whose
+ * rounding a smaller weight would magnify. */
 #define LEAST_SQUARE 1e-3
 #define MOST_DOSE 1e4
 #define MOST_STRETCH 0.05
@@ -42,14 +42,17 @@ static bool is_visible(const inserting *s, size_t image) {
 static bh_status check_image(const inserting *s, size_t image) {
     const double *q = s->matrices + 9 * image;
     for (int i = 0; i < 4; i++) {
-        const double product = q[i / 2] * q[i % 2] + q[3 + i / 2] * q[3 + i % 2] + q[6 + i / 2] * q[6 + i % 2];
+        const double product =
+            q[i / 2] * q[i % 2] + q[3 + i / 2] * q[3 + i % 2] + q[6 + i / 2] * q[6 + i % 2];
         if (!(fabs(product - (i / 2 == i % 2)) <= MOST_STRETCH))
-            return BH_BAD_ARGUMENT("the matrix of image %zu is not a rotation: its first two columns must be finite, and orthonormal within %g",
+            return BH_BAD_ARGUMENT("the matrix of image %zu is not a rotation: its first two columns must be "
+                                   "finite, and orthonormal within %g",
                                    image, MOST_STRETCH);
     }
     if (s->options.doses && !(s->options.doses[image] >= 0 && s->options.doses[image] <= MOST_DOSE))
-        return BH_BAD_ARGUMENT("the dose of image %zu is %g: it must be from 0 to %g electrons per square angstrom",
-                               image, s->options.doses[image], MOST_DOSE);
+        return BH_BAD_ARGUMENT(
+            "the dose of image %zu is %g: it must be from 0 to %g electrons per square angstrom", image,
+            s->options.doses[image], MOST_DOSE);
     return s->options.ctfs ? bh_ctf_check(s->options.ctfs + image, image) : BH_OK;
 }
 
@@ -75,7 +78,8 @@ static void describe_image(const inserting *s, const bh_options *options, size_t
     invert(s->matrices + 9 * image, rows);
     for (int row = 0; row < 3; row++)
         for (int axis = 0; axis < 3; axis++)
-            record[TILT_MATRIX + 4 * row + axis] = rows[reversed && row < 2 ? 1 - row : row][reversed ? 2 - axis : axis];
+            record[TILT_MATRIX + 4 * row + axis] =
+                rows[reversed && row < 2 ? 1 - row : row][reversed ? 2 - axis : axis];
     record[TILT_IS_VISIBLE] = 1;
     record[TILT_CTF + CTF_SCALE] = 1;
     if (!s->options.ctfs)
@@ -122,8 +126,9 @@ static bh_status set_up(inserting *s, bh_plan *plan, size_t batch) {
                    each = (padded + voxels + table + 2 * spectra) * real,
                    records = batch * s->tilts * TILT_REALS * real;
     BH_TRY(bh_workspace_admit(work, "inserting tilts", each + records, BH_MAX(largest, records)));
-    const int most = bh_choose_sub_batch(work, size, options->group, (bh_sub_batch_bytes){largest, largest, each},
-                                         records + 2 * bh_plan_staged_bytes(plan));
+    const int most =
+        bh_choose_sub_batch(work, size, options->group, (bh_sub_batch_bytes){largest, largest, each},
+                            records + 2 * bh_plan_staged_bytes(plan));
     s->sub_batch = (int)BH_MIN((size_t)BH_MIN(most, BH_MOST_JOBS / (cubes * size)), batch);
     BH_TRY(bh_check_address_space(work, s->sub_batch * each + records));
     bh_fourier_create(work, &s->fourier, s->sub_batch * cubes);
@@ -140,8 +145,9 @@ static void insert_step(bh_chain *chain, const bh_call *call, bh_items items, co
     const bh_fourier *f = &s->fourier;
     const int images = items.count * (int)s->tilts, side = 2 * f->reach + 1;
     const size_t voxels = bh_basis_voxels(call->plan->basis);
-    const bh_tilt_sizes sizes = {items.first * s->tilts,  (int)s->tilts,           f->size, f->reach, f->depth,
-                                 s->options.ctfs != NULL, s->options.premultiplied};
+    const bh_tilt_sizes sizes = {
+        items.first * s->tilts,  (int)s->tilts,           f->size, f->reach, f->depth,
+        s->options.ctfs != NULL, s->options.premultiplied};
     const double strips = bh_strips(chain, f->depth);
     bh_chain_copy(chain, at[BH_INPUT], (bh_span){s->padded, 0}, (size_t)images * f->size * f->size);
     bh_fourier_planes(chain, f, s->padded, f->size, images);
@@ -149,13 +155,15 @@ static void insert_step(bh_chain *chain, const bh_call *call, bh_items items, co
                    BH_STRUCT(sizes), f->halfway);
     BH_POSE_LAUNCH(chain, "tilts_tabulate", BH_GRID(side, images, 1, 200 * strips), f->halfway, s->powers,
                    s->records, BH_STRUCT(sizes), s->table);
-    BH_POSE_LAUNCH(chain, "tilts_gather", BH_GRID(side, side, items.count, (double)(s->tilts + 1) * (30 + 150 * strips)),
-                   s->table, s->records, BH_STRUCT(sizes), f->spectra, s->weights);
+    BH_POSE_LAUNCH(chain, "tilts_gather",
+                   BH_GRID(side, side, items.count, (double)(s->tilts + 1) * (30 + 150 * strips)), s->table,
+                   s->records, BH_STRUCT(sizes), f->spectra, s->weights);
     bh_fourier_back(chain, f, s->padded, items.count);
-    BH_POSE_LAUNCH(chain, "tilts_store", BH_GRID(f->size, items.count, 1, 2 * f->size * bh_strips(chain, f->stride)),
-                   s->padded, f->stride, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset);
-    bh_chain_read(chain, (bh_span){s->weights, 0}, s->weights_on_host + items.first * voxels * s->work.real_size,
-                  items.count * voxels);
+    BH_POSE_LAUNCH(chain, "tilts_store",
+                   BH_GRID(f->size, items.count, 1, 2 * f->size * bh_strips(chain, f->stride)), s->padded,
+                   f->stride, at[BH_OUTPUT].buffer, at[BH_OUTPUT].offset);
+    bh_chain_read(chain, (bh_span){s->weights, 0},
+                  s->weights_on_host + items.first * voxels * s->work.real_size, items.count * voxels);
 }
 
 /* The weights are a second output, which a call has no place for. */
@@ -169,8 +177,9 @@ static bh_status check_arrays(bh_call call, const void *weights) {
     return bh_call_check_on_host(&call);
 }
 
-bh_status bh_insert_tilts(bh_plan *plan, size_t batch, size_t tilts, const void *images, const double *matrices,
-                          const bh_tilt_options *options, void *volumes, void *weights) {
+bh_status bh_insert_tilts(bh_plan *plan, size_t batch, size_t tilts, const void *images,
+                          const double *matrices, const bh_tilt_options *options, void *volumes,
+                          void *weights) {
     if (!plan || (!matrices && batch > 0))
         return BH_NULL_ARGUMENT("plan and matrices");
     const size_t size = (size_t)plan->basis->options.size;
@@ -183,9 +192,13 @@ bh_status bh_insert_tilts(bh_plan *plan, size_t batch, size_t tilts, const void 
         return BH_BAD_ARGUMENT("a stack has %zu tilts: it must have from 1 to %d", tilts, BH_MAX_TILTS);
     if (s.options.doses && !s.options.ctfs)
         return BH_BAD_ARGUMENT("doses need CTFs, which have the pixel size");
-    bh_call call = {plan, 0, batch,
-                    {{"images", BH_ON_HOST(images), tilts * size * size, 1}, bh_volumes_operand(plan, BH_ON_HOST(volumes))},
-                    .step = insert_step, .data = &s};
+    bh_call call = {plan,
+                    0,
+                    batch,
+                    {{"images", BH_ON_HOST(images), tilts * size * size, 1},
+                     bh_volumes_operand(plan, BH_ON_HOST(volumes))},
+                    .step = insert_step,
+                    .data = &s};
     BH_TRY(check_arrays(call, weights));
     for (size_t i = 0; i < batch * tilts; i++)
         if (is_visible(&s, i))

@@ -189,7 +189,9 @@ START_TEST(averaging) {
     const bh_sum_options normalised = {sizeof normalised, .typical_deviation = 9, &deviation};
     memset(sums, 0, sizeof sums);
     OK(bh_sum_particles(s.plan, 1, volume, 0, NULL, &pose, &normalised, (double *)sums, NULL));
-    AT_MOST(fabs(deviation - 27) + fabs(sums[0][0][0][0] * 3 * 1.3 - 1) + fabs(sums[0][0][0][2] * 1.3 * 1.3 - 1), 3e-3);
+    AT_MOST(fabs(deviation - 27) + fabs(sums[0][0][0][0] * 3 * 1.3 - 1) +
+                fabs(sums[0][0][0][2] * 1.3 * 1.3 - 1),
+            3e-3);
 }
 END_TEST
 

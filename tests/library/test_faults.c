@@ -7,8 +7,8 @@
 #include "support.h"
 
 #include <ballharm/average.h>
-#include <ballharm/tilts.h>
 #include <ballharm/symmetry.h>
+#include <ballharm/tilts.h>
 
 #include <stdio.h>
 
@@ -139,7 +139,8 @@ static bh_status sum_a_particle(void) {
     static double inserted[2][VOXELS];
     const bh_sum_options options = {sizeof options, .typical_deviation = 1};
     bh_status status = bh_insert_tilts(rig.plan, 1, 1, rig.input, turn, NULL, inserted[0], inserted[1]);
-    status = status ? status : bh_sum_particles(rig.plan, 1, inserted[0], 1, inserted[1], &pose, &options, sums, NULL);
+    status = status ? status
+                    : bh_sum_particles(rig.plan, 1, inserted[0], 1, inserted[1], &pose, &options, sums, NULL);
     return status == BH_OK ? bh_average_map(SIZE, sums, NULL, rig.output) : status;
 }
 

@@ -43,7 +43,10 @@ def test_a_wedge_is_made_up_for(plan):
 
 @pytest.mark.parametrize("size", [48, 96])
 def test_a_wedge_leaves_no_bias_even_in_the_mean(size):
-    beads, turns = np.random.default_rng(0).uniform(-0.18, 0.18, (30, 3)) * size, Rotation.random(40, random_state=1)
+    beads, turns = (
+        np.random.default_rng(0).uniform(-0.18, 0.18, (30, 3)) * size,
+        Rotation.random(40, random_state=1),
+    )
     volumes = weighted([draw(turn.inv().apply(beads), size, 1, 1.3) for turn in turns], wedge(-60, 60, size))
     average, exact = Average(size), draw(beads, size, 1, 1.3)
     average.add(Plan(size, dtype="float32", prepare=()), volumes, turns, wedge=(-60, 60))
@@ -52,8 +55,13 @@ def test_a_wedge_leaves_no_bias_even_in_the_mean(size):
 
 @pytest.mark.parametrize("premultiplied", [False, True])
 def test_deviations_are_those_of_the_noise_whatever_its_weights(premultiplied, plan, rng):
-    noise, ctf = rng.standard_normal((3, SIZE, SIZE, SIZE)) * np.reshape([1e-20, 3, 0], (3, 1, 1, 1)), MEASURED * np.cos(LENGTH)
-    found = Average.deviations(plan, weighted(noise, ctf if premultiplied else MEASURED), ctf, premultiplied=premultiplied)
+    noise, ctf = (
+        rng.standard_normal((3, SIZE, SIZE, SIZE)) * np.reshape([1e-20, 3, 0], (3, 1, 1, 1)),
+        MEASURED * np.cos(LENGTH),
+    )
+    found = Average.deviations(
+        plan, weighted(noise, ctf if premultiplied else MEASURED), ctf, premultiplied=premultiplied
+    )
     assert np.allclose(found, [1e-20, 3, 0], 0.03, 0)
 
 

@@ -115,7 +115,9 @@ def test_a_local_search_stays_near():
     assert errors("poses.star", slice(3))[0] < 0.1 and errors("poses.star")[0] > 77
 
 
-@pytest.mark.parametrize("words", [["other.mrc", "--second-half", "a_half2.mrc"], ["a_half1.mrc"], ["a_half2.mrc"]])
+@pytest.mark.parametrize(
+    "words", [["other.mrc", "--second-half", "a_half2.mrc"], ["a_half1.mrc"], ["a_half2.mrc"]]
+)
 def test_each_half_meets_its_own_map(words):
     projects.write_project(projects.by_hand(4).assign(rlnRandomSubset=[2, 1, 1, 2]), projects.optics())
     for name in "a_half1.mrc", "other.mrc":
@@ -135,14 +137,21 @@ def test_priors_pick_among_poses_that_fit_alike(known, caplog):
         priors["rlnAngleRotPrior"] = 999
     other = projects.BEADS * [1, -1, -1]
     if known == "either end of the axis":
-        priors |= {"rlnAngleTiltPrior": 180 - priors["rlnAngleTiltPrior"], "rlnAnglePsiPrior": priors["rlnAnglePsiPrior"] + 180}
+        priors |= {
+            "rlnAngleTiltPrior": 180 - priors["rlnAngleTiltPrior"],
+            "rlnAnglePsiPrior": priors["rlnAnglePsiPrior"] + 180,
+        }
         priors["rlnAnglePsiFlipRatio"], other = 0.5, other[:0]
     projects.write_project(table.assign(**priors), projects.optics())
     save("reference.mrc", molecule() + 1.1 * molecule(beads=other))
     ballharm.cryo.fit("particles.star", "reference.mrc", "poses.star")
-    assert "rlnAnglePsiPrior are not used" in caplog.text and (errors("poses.star")[0] > 170) == bool(len(other))
+    assert "rlnAnglePsiPrior are not used" in caplog.text and (errors("poses.star")[0] > 170) == bool(
+        len(other)
+    )
     cryo(*FIT, "--priors", 20)
-    assert errors("poses.star")[0] < (8 if len(other) else 0.1) and "at_limit" not in set(rows("poses.star").ballharmFlag)
+    assert errors("poses.star")[0] < (8 if len(other) else 0.1) and "at_limit" not in set(
+        rows("poses.star").ballharmFlag
+    )
 
 
 def test_bright_particles_do_not_own_the_average(rng):
@@ -153,7 +162,11 @@ def test_bright_particles_do_not_own_the_average(rng):
         save(name, scale * mrcfile.read(name))
     cryo("average", "truth.star", "--output", "map.mrc")
     cryo("average", "truth.star", "--output", "plain.mrc", "--plain-sum")
-    assert projects.likeness("plain.mrc") + 0.02 < projects.likeness("even.mrc") < projects.likeness("map.mrc") + 0.01
+    assert (
+        projects.likeness("plain.mrc") + 0.02
+        < projects.likeness("even.mrc")
+        < projects.likeness("map.mrc") + 0.01
+    )
     assert abs(np.vdot(mrcfile.read("map.mrc"), plain) / np.vdot(plain, plain) - 1) < 0.2
 
 

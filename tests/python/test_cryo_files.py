@@ -136,7 +136,9 @@ def test_an_old_file_gets_origins_in_pixels():
 def test_origins_in_pixels_beside_optics_are_written_in_angstroms_too():
     fit(with_origins("", 0))
     found = rows("out.star")
-    assert (errors("out.star") < 0.05).all() and np.allclose(2.5 * found.rlnOriginZ, found.rlnOriginZAngst, atol=1e-5)
+    assert (errors("out.star") < 0.05).all() and np.allclose(
+        2.5 * found.rlnOriginZ, found.rlnOriginZAngst, atol=1e-5
+    )
 
 
 def test_headers_with_another_pixel_size_are_named(caplog):
@@ -170,7 +172,10 @@ def test_a_skewed_cell_is_refused(name):
     [
         (PLAIN, "none of them"),
         (with_column("rlnAngleTiltPrior", 90), "only rlnAngleTiltPrior"),
-        (with_column("rlnAnglePsiPrior", 3, 999, with_column("rlnAngleTiltPrior", 90)), "row 2 has a prior of 999"),
+        (
+            with_column("rlnAnglePsiPrior", 3, 999, with_column("rlnAngleTiltPrior", 90)),
+            "row 2 has a prior of 999",
+        ),
     ],
 )
 def test_priors_that_do_not_fix_an_axis_are_refused(text, message):

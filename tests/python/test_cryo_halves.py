@@ -20,7 +20,8 @@ def duplicate_picks(rng, count=20, unit=1):
     steps = np.arange(2 * count)[:, None] % 2 * [1, 0, 2]
     noise = np.repeat(rng.standard_normal((count, 24, 24, 24)), 2, 0)
     table["rlnImageName"] = [
-        save(f"{i}.mrc", np.roll(volume, -step[::-1], (0, 1, 2))) for i, (volume, step) in enumerate(zip(noise, steps, strict=True))
+        save(f"{i}.mrc", np.roll(volume, -step[::-1], (0, 1, 2)))
+        for i, (volume, step) in enumerate(zip(noise, steps, strict=True))
     ]
     table[ORIGINS] += VOXEL * steps
     table[COORDINATES] = unit * (np.repeat(rng.uniform(0, 300, (count, 3)), 2, 0) + steps)
@@ -44,12 +45,17 @@ def test_noise_that_was_picked_twice_has_no_resolution(told_by, rng, caplog):
     with caplog.at_level(logging.INFO, "ballharm.cryo"):
         found = average(table)
     assert found.resolution is None and abs(found.fsc[5:]).max() < 0.2 and found.fsc.any()
-    assert ("could not be checked" in caplog.text) == (told_by == "files") and "other half-set" not in caplog.text
+    assert ("could not be checked" in caplog.text) == (
+        told_by == "files"
+    ) and "other half-set" not in caplog.text
 
 
 def test_given_halves_that_share_particles_or_are_empty_are_named(rng, caplog):
     table = duplicate_picks(rng, 4)
-    assert average(table.assign(rlnRandomSubset=[1, 1, 2, 1, 1, 1, 2, 2])) and "2 particles are also in the other" in caplog.text
+    assert (
+        average(table.assign(rlnRandomSubset=[1, 1, 2, 1, 1, 1, 2, 2]))
+        and "2 particles are also in the other" in caplog.text
+    )
     assert "from row 3 on" in caplog.text
     assert average(table.assign(rlnRandomSubset=1)).resolution is None
     assert "half-set 2 is empty, since rlnRandomSubset is 1" in caplog.text

@@ -119,16 +119,31 @@ def test_an_external_job():
 @pytest.mark.parametrize(
     ("known", "labels"),
     [
-        ("ParticlesData.star.relion", ("ParticlesData.star.relion", "ProcessData.star.relion.tomo.optimisation_set")),
-        ("TomogramGroupMetadata.star.relion", ("ParticleGroupMetadata.star.relion", "TomoOptimisationSet.star.relion")),
+        (
+            "ParticlesData.star.relion",
+            ("ParticlesData.star.relion", "ProcessData.star.relion.tomo.optimisation_set"),
+        ),
+        (
+            "TomogramGroupMetadata.star.relion",
+            ("ParticleGroupMetadata.star.relion", "TomoOptimisationSet.star.relion"),
+        ),
     ],
 )
 def test_an_external_job_in_the_pipelines_of_relion_4_and_5(known, labels):
     tilt_series.simulate(4, 9).write()
-    Path("default_pipeline.star").write_text(f"data_pipeline_nodes\nloop_\n_rlnPipeLineNodeTypeLabel\n{known}\n")
-    cryo("--o", "job/", "--in_parts", "set.star", "--in_3dref", "reference.mrc", "--pipeline_control", "other/")
+    Path("default_pipeline.star").write_text(
+        f"data_pipeline_nodes\nloop_\n_rlnPipeLineNodeTypeLabel\n{known}\n"
+    )
+    cryo(
+        "--o", "job/", "--in_parts", "set.star", "--in_3dref", "reference.mrc", "--pipeline_control", "other/"
+    )
     nodes = starfile.read("job/RELION_OUTPUT_NODES.star")
-    assert nodes.rlnPipeLineNodeTypeLabel.tolist() == [labels[0], "DensityMap.mrc", "DensityMap.mrc.halfmap", labels[1]]
+    assert nodes.rlnPipeLineNodeTypeLabel.tolist() == [
+        labels[0],
+        "DensityMap.mrc",
+        "DensityMap.mrc.halfmap",
+        labels[1],
+    ]
     assert all(map(os.path.exists, [*nodes.rlnPipeLineNodeName, "other/RELION_JOB_EXIT_SUCCESS"]))
 
 
@@ -138,7 +153,9 @@ def test_two_workers_insert_tilts_as_one_process_does():
     ballharm.cryo.fit("set.star", "reference.mrc", "alone.star", iterations=2, average="alone.mrc")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
-        ballharm.cryo.fit("set.star", "reference.mrc", "dask.star", iterations=2, average="dask.mrc", scheduler=client)
+        ballharm.cryo.fit(
+            "set.star", "reference.mrc", "dask.star", iterations=2, average="dask.mrc", scheduler=client
+        )
     assert contents("dask") == contents("alone")
 
 

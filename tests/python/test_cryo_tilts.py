@@ -109,7 +109,9 @@ def test_all_goes_back_as_it_came(small):
     assert list(written) == list(given) and written["general"] == given["general"]
     kept = given["particles"].drop(columns=ANGLES + ORIGINS)
     assert written["particles"][kept.columns].equals(kept) and written["optics"].equals(given["optics"])
-    assert starfile.read("my poses/a_optimisation_set.star").values.tolist() == [["my poses/a.star", "tomograms.star"]]
+    assert starfile.read("my poses/a_optimisation_set.star").values.tolist() == [
+        ["my poses/a.star", "tomograms.star"]
+    ]
     for name in "tomograms.star", "Extract/TS_01.star", "truth.star":
         with pytest.raises(ValueError, match="is also an input"):
             ballharm.cryo.fit("truth_set.star", "reference.mrc", name)
@@ -159,7 +161,11 @@ REFUSED = {
     "needs the rlnTomoSizeX": ("tomograms.star", "rlnTomoSizeX", "rlnOther"),
     "far outside its tomogram": ("tomograms.star", r"6400\t6400\t2400", "64\t64\t24"),
     "no rlnTomoName": ("particles.star", "rlnTomoName", "rlnOther"),
-    "neither rlnCenteredCoordinateXAngst": ("particles.star", "_rlnCoordinateX.*?_rlnCoordinateZ", "_a\n_b\n_c"),
+    "neither rlnCenteredCoordinateXAngst": (
+        "particles.star",
+        "_rlnCoordinateX.*?_rlnCoordinateZ",
+        "_a\n_b\n_c",
+    ),
     "lacks rlnTomoSubtomogramPsi": ("particles.star", "rlnTomoSubtomogramPsi", "rlnOther"),
     "row 1 has 10 flags": ("particles.star", r"\[", "[0,"),
     "other numbers than 0 and 1": ("particles.star", r"\[.", "[2"),
@@ -208,7 +214,9 @@ def as_pseudo_subtomograms(folder):
     u = np.hypot(x, y).clip(1e-9)
     for i, row in enumerate(tables["particles"].itertuples()):
         tilts = blocks[row.rlnTomoName]
-        columns = [[np.array(text[1:-1].split(","), float)[:3] for text in tilts[f"rlnTomoProj{a}"]] for a in "XYZ"]
+        columns = [
+            [np.array(text[1:-1].split(","), float)[:3] for text in tilts[f"rlnTomoProj{a}"]] for a in "XYZ"
+        ]
         own = {name: tilts[name].to_numpy()[:, None, None] for name in tilts}
         phases = np.pi * 0.0196875 * u**2 * (own["rlnDefocusU"] + own["rlnDefocusV"]) / 2 + np.arcsin(0.07)
         damage = np.exp(-own["rlnMicrographPreExposure"] / (2 * (0.245 * u**-1.665 + 2.81)))
@@ -220,7 +228,9 @@ def as_pseudo_subtomograms(folder):
         save(f"{i}_data.mrc", made[0], 12), save(f"{i}_weights.mrc", made[1], 12)
     stems = pandas.Series(range(20)).astype(str)
     table = tables["particles"].assign(rlnImageName=stems + "_data.mrc", rlnCtfImage=stems + "_weights.mrc")
-    starfile.write({"optics": tables["optics"].assign(rlnImageDimensionality=3), "particles": table}, "pseudo.star")
+    starfile.write(
+        {"optics": tables["optics"].assign(rlnImageDimensionality=3), "particles": table}, "pseudo.star"
+    )
     return ["pseudo.star"]
 
 
@@ -228,14 +238,23 @@ def as_pseudo_subtomograms(folder):
 @pytest.mark.parametrize("kind", ["stacks", "pseudo-subtomograms"])
 def test_real_ribosomes_get_their_published_poses(kind, shared):
     folder = shared / "data/ribosomes"
-    name, *more = [folder / "optimisation_set.star", "--project", folder] if kind == "stacks" else as_pseudo_subtomograms(folder)
+    name, *more = (
+        [folder / "optimisation_set.star", "--project", folder]
+        if kind == "stacks"
+        else as_pseudo_subtomograms(folder)
+    )
     cryo("fit", name, folder / "reference.mrc", *more, "--max-shift", 4, "--output", "poses.star")
     found, published = rows("poses.star"), rows(folder / "particles.star")
-    first, second = (Rotation.from_euler("ZYZ", np.array(t[ANGLES]), degrees=True) for t in (found, published))
+    first, second = (
+        Rotation.from_euler("ZYZ", np.array(t[ANGLES]), degrees=True) for t in (found, published)
+    )
     is_near = np.degrees((first * second.inv()).magnitude()) < 15
     assert (is_near & (np.linalg.norm(found[ORIGINS], axis=1) < 24))[:10].sum() >= 9
     assert (~is_near & (found.ballharmFlag == "ok")).sum() <= 1
     cryo("average", name, *more, "--output", "map.mrc")
     kept = np.linalg.norm(waves(32), axis=0) < 12.5
-    ours, theirs = (np.fft.ifftn(np.fft.fftn(mrcfile.read(path)) * kept).real for path in ("map.mrc", folder / "reference.mrc"))
+    ours, theirs = (
+        np.fft.ifftn(np.fft.fftn(mrcfile.read(path)) * kept).real
+        for path in ("map.mrc", folder / "reference.mrc")
+    )
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.8

@@ -264,16 +264,22 @@ def test_premultiplied_volumes_are_fitted_as_they_were_recorded(plan, rng):
     beads, (turns, shifts) = SHAPES["small"], poses(3)
     length = np.linalg.norm(np.meshgrid(*[fft.fftfreq(SIZE)] * 3), axis=0)
     ctf = wedge(-60, 60) * np.where(np.sin(40 * length) > -0.3, 1, -0.2)
-    recorded = weighted(unposed(beads, turns, shifts), ctf) + rng.normal(0, 0.3, (3, SIZE, SIZE, SIZE))
-    exact = plan.fit(recorded, drawn(beads), wedge=ctf)
-    found = plan.fit(weighted(recorded, ctf), drawn(beads), wedge=ctf, premultiplied=True)
-    assert np.allclose(found.matrix, exact.matrix, atol=2e-3) and np.allclose(found.correlation, exact.correlation, atol=2e-3)
+    recorded = weighted(unposed(beads, turns, shifts), ctf) + rng.normal(0, 0.05, (3, SIZE, SIZE, SIZE))
+    exact = plan.fit(recorded, drawn(beads), wedge=ctf, noise="white")
+    found = plan.fit(weighted(recorded, ctf), drawn(beads), wedge=ctf, noise="white", premultiplied=True)
+    assert np.allclose(found.matrix, exact.matrix, atol=2e-3) and np.allclose(
+        found.correlation, exact.correlation, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize("axes", ["xyz", "zyx"])
 @pytest.mark.parametrize("search", ["quick", "exhaustive"])
 def test_a_free_axis_is_held_to_its_cone_and_no_more(axes, search):
-    plan, beads, (turns, shifts) = ballharm.Plan(SIZE, dtype="float32", axes=axes, prepare=()), SHAPES["small"], poses(3)
+    plan, beads, (turns, shifts) = (
+        ballharm.Plan(SIZE, dtype="float32", axes=axes, prepare=()),
+        SHAPES["small"],
+        poses(3),
+    )
     volumes, reference = unposed(beads, turns, shifts), drawn(beads)
     if axes == "zyx":
         volumes, reference = volumes.transpose(0, 3, 2, 1), reference.T

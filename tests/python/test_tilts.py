@@ -26,7 +26,11 @@ def images_of(matrices, size=SIZE):
 
 @pytest.mark.parametrize(("size", "axes", "tilt_axis"), [(32, "xyz", 0), (33, "zyx", 0), (32, "zyx", 35)])
 def test_the_average_has_the_particles_scale_wherever_the_tilt_axis_lies(size, axes, tilt_axis):
-    plan, poses, average = Plan(size, axes=axes, prepare=()), Rotation.random(60, random_state=0), Average(size)
+    plan, poses, average = (
+        Plan(size, axes=axes, prepare=()),
+        Rotation.random(60, random_state=0),
+        Average(size),
+    )
     tilts = TILTS @ Rotation.from_euler("z", tilt_axis, degrees=True).as_matrix()
     images, exact = images_of(poses.as_matrix()[:, None] @ tilts, size), draw(BEADS, size, 1, WIDTH)
     if axes == "zyx":
@@ -58,14 +62,20 @@ def test_a_change_of_magnification_and_a_mirrored_tomogram(plan):
     exact = plan.insert_tilts(images_of(TILTS), TILTS)[0]
     assert np.array_equal(plan.insert_tilts(images_of(TILTS), TILTS * [1, 1, -1])[0], exact)
     stretched = plan.insert_tilts(images_of(TILTS * 1.02), TILTS * 1.02)[0]
-    assert relative(stretched, exact) < 0.5 * relative(plan.insert_tilts(images_of(TILTS * 1.02), TILTS)[0], exact)
+    assert relative(stretched, exact) < 0.5 * relative(
+        plan.insert_tilts(images_of(TILTS * 1.02), TILTS)[0], exact
+    )
 
 
 def test_weights_from_squares(rng):
     squares = rng.random((2, 9, 9, 9)) ** 6
     shells = np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(9, 1 / 9)] * 3), axis=0).round().astype(int)
-    means = np.array([np.bincount(shells.ravel(), own.ravel()) / np.bincount(shells.ravel()) for own in squares])
-    assert np.array_equal(weights_from_squares(squares), np.sqrt(squares) * (squares > 0.01 * means[:, shells]))
+    means = np.array(
+        [np.bincount(shells.ravel(), own.ravel()) / np.bincount(shells.ravel()) for own in squares]
+    )
+    assert np.array_equal(
+        weights_from_squares(squares), np.sqrt(squares) * (squares > 0.01 * means[:, shells])
+    )
     squares[0, 1, 2, 3] = np.nan
     assert np.isnan(weights_from_squares(squares.astype("f4"))).any((1, 2, 3)).tolist() == [True, False]
 

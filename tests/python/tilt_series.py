@@ -95,7 +95,9 @@ class Project:
         for name, stack, shown in zip(table.rlnImageName, self.stacks, self.visible, strict=True):
             stored = stack if program == "Warp" else stack[shown]
             mrcfile.write(name, stored.astype("f2" if self.premultiplied else "f4"), True, VOXEL)
-        table["rlnTomoVisibleFrames"] = [str(shown.astype(int).tolist()).replace(" ", "") for shown in self.visible]
+        table["rlnTomoVisibleFrames"] = [
+            str(shown.astype(int).tolist()).replace(" ", "") for shown in self.visible
+        ]
         if program == "RELION 5":
             for name, tilts in self.series.items():
                 starfile.write({name: tilts}, f"Extract/{name}.star")
@@ -108,9 +110,19 @@ class Project:
                 from_corner = table.pop(f"rlnCenteredCoordinate{axis}Angst") + PIXEL * side / 2
                 table[f"rlnCoordinate{axis}"] = from_corner / (VOXEL if program == "Warp" else PIXEL)
         optics = {"rlnOpticsGroup": 1, "rlnTomoTiltSeriesPixelSize": PIXEL, "rlnImagePixelSize": VOXEL}
-        optics |= {"rlnImageSize": size, "rlnImageDimensionality": 2, "rlnCtfDataAreCtfPremultiplied": int(self.premultiplied)}
-        heading = {"general": {"rlnTomoSubTomosAre2DStacks": 1}, "optics": pandas.DataFrame([optics | MICROSCOPE])}
-        for name, own, rows in ("truth", "truth_set", table), ("particles", "set", table.drop(columns=ANGLES + ORIGINS)):
+        optics |= {
+            "rlnImageSize": size,
+            "rlnImageDimensionality": 2,
+            "rlnCtfDataAreCtfPremultiplied": int(self.premultiplied),
+        }
+        heading = {
+            "general": {"rlnTomoSubTomosAre2DStacks": 1},
+            "optics": pandas.DataFrame([optics | MICROSCOPE]),
+        }
+        for name, own, rows in (
+            ("truth", "truth_set", table),
+            ("particles", "set", table.drop(columns=ANGLES + ORIGINS)),
+        ):
             starfile.write(heading | {"particles": rows}, f"{name}.star")
             files = {"rlnTomoParticlesFile": f"{name}.star", "rlnTomoTomogramsFile": "tomograms.star"}
             starfile.write({"": files if program == "Warp" else pandas.DataFrame([files])}, f"{own}.star")
@@ -122,8 +134,12 @@ def simulate(count, tilts=21, noise=0.05, premultiplied=True, per_dose=0, size=S
     """Two series, with the two hands of defocus. `noise` is the deviation in a pixel."""
     rng = np.random.default_rng(seed)
     series = {"TS_01": tilt_table(rng, tilts, 85), "TS_02": tilt_table(rng, tilts - 2, -4)}
-    general = pandas.DataFrame({"rlnTomoName": list(series), "rlnTomoHand": [1, -1], "rlnTomoTiltSeriesPixelSize": PIXEL})
-    general = general.assign(**MICROSCOPE, **{f"rlnTomoSize{axis}": side for axis, side in zip("XYZ", EXTENT, strict=True)})
+    general = pandas.DataFrame(
+        {"rlnTomoName": list(series), "rlnTomoHand": [1, -1], "rlnTomoTiltSeriesPixelSize": PIXEL}
+    )
+    general = general.assign(
+        **MICROSCOPE, **{f"rlnTomoSize{axis}": side for axis, side in zip("XYZ", EXTENT, strict=True)}
+    )
     if per_dose:
         general["rlnCtfBfactorPerElectronDose"] = per_dose
     poses, boxes = Rotation.random(count, random_state=rng), Rotation.random(count, random_state=rng)
@@ -139,7 +155,10 @@ def simulate(count, tilts=21, noise=0.05, premultiplied=True, per_dose=0, size=S
             spectrum += np.fft.fft2(rng.normal(0, noise if is_shown else 50, (size, size)))
             stack.append(np.fft.ifft2(spectrum * (ctf if premultiplied else 1)).real)
         stacks.append(np.array(stack))
-    names = {"rlnTomoName": np.resize(list(series), count), "rlnImageName": [f"Extract/{i}_stack2d.mrcs" for i in range(count)]}
+    names = {
+        "rlnTomoName": np.resize(list(series), count),
+        "rlnImageName": [f"Extract/{i}_stack2d.mrcs" for i in range(count)],
+    }
     table = pandas.DataFrame(names).assign(rlnOpticsGroup=1)
     table[[f"rlnCenteredCoordinate{axis}Angst" for axis in "XYZ"]] = places
     table[BOX], table[ANGLES], table[ORIGINS] = euler(boxes), euler(poses), origins
@@ -156,7 +175,9 @@ def pseudo_subtomogram(images, matrices, ctfs):
     for corner in np.ndindex(2, 2, 2):
         nodes = np.floor(places) + corner
         shares = np.prod(1 - abs(places - nodes), 1)
-        for total, values in zip(sums, (spectra[:, inside].ravel(), ctfs[:, inside].ravel() ** 2, 1), strict=True):
+        for total, values in zip(
+            sums, (spectra[:, inside].ravel(), ctfs[:, inside].ravel() ** 2, 1), strict=True
+        ):
             np.add.at(total, tuple(nodes.astype(int).T % size), shares * values)
     return np.fft.fftshift(np.fft.ifftn(sums[0]).real), np.concatenate(sums[1:].real)[..., : size // 2 + 1]
 
@@ -168,7 +189,14 @@ def write_pseudo_subtomograms(project):
         place = [row[f"rlnCenteredCoordinate{axis}Angst"] for axis in "XYZ"]
         box = Rotation.from_euler("ZYZ", [row[label] for label in BOX], degrees=True).inv()
         tilts = list(project.series[row["rlnTomoName"]][project.visible[i]].itertuples())
-        ctfs = [transfer(tilt, project.general.rlnTomoHand[i % 2] * stage(tilt).apply(place)[2], project.stacks[i].shape[-1]) for tilt in tilts]
+        ctfs = [
+            transfer(
+                tilt,
+                project.general.rlnTomoHand[i % 2] * stage(tilt).apply(place)[2],
+                project.stacks[i].shape[-1],
+            )
+            for tilt in tilts
+        ]
         matrices = np.array([(stage(tilt) * box).as_matrix() for tilt in tilts])
         data, weights = pseudo_subtomogram(project.stacks[i][project.visible[i]], matrices, np.array(ctfs))
         save(f"Extract/{i}_data.mrc", data), save(f"Extract/{i}_weights.mrc", weights)

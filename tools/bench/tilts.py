@@ -18,8 +18,9 @@ import mrcfile
 import numpy as np
 import pandas
 import starfile
-from cryo import ANGLES, VOXEL, run
 from scipy.spatial.transform import Rotation
+
+from cryo import ANGLES, VOXEL, run
 
 TILTS, DISTINCT = 41, 20
 MICROSCOPE = {"rlnVoltage": 300, "rlnSphericalAberration": 2.7, "rlnAmplitudeContrast": 0.1}
@@ -40,7 +41,11 @@ def simulate(size: int) -> Any:
         images = plan.project(mrcfile.read("reference.mrc"), pose @ matrices, ctf=ctf)
         images += rng.normal(0, images.std() * 10**0.5, images.shape)
         volume, weights = plan.insert_tilts(images, matrices, ctf, 2 * abs(angles))
-        for name, values in ("stack.mrcs", images), ("volume.mrc", volume), ("ctf.mrc", np.fft.fftshift(weights)):
+        for name, values in (
+            ("stack.mrcs", images),
+            ("volume.mrc", volume),
+            ("ctf.mrc", np.fft.fftshift(weights)),
+        ):
             mrcfile.write(f"{i}_{name}", values, voxel_size=VOXEL)
     return poses.as_euler("ZYZ", degrees=True)
 
@@ -49,11 +54,15 @@ def write(angles: Any, count: int, are_stacks: bool, size: int, names: Any = Non
     """Returns the words that name the input."""
     stems = pandas.Series(np.arange(count) % DISTINCT).astype(str)
     table = pandas.DataFrame(np.resize(angles, (count, 3)), columns=ANGLES).assign(rlnOpticsGroup=1)
-    table[[f"rlnCenteredCoordinate{axis}Angst" for axis in "XYZ"]] = np.random.default_rng(1).uniform(-20, 20, (count, 3))
+    table[[f"rlnCenteredCoordinate{axis}Angst" for axis in "XYZ"]] = np.random.default_rng(1).uniform(
+        -20, 20, (count, 3)
+    )
     table["rlnRandomSubset"] = np.arange(count) % 2 + 1
     if are_stacks:
         flags = str([1] * TILTS).replace(" ", "")
-        table = table.assign(rlnImageName=names or stems + "_stack.mrcs", rlnTomoName="TS", rlnTomoVisibleFrames=flags)
+        table = table.assign(
+            rlnImageName=names or stems + "_stack.mrcs", rlnTomoName="TS", rlnTomoVisibleFrames=flags
+        )
     else:
         table = table.assign(rlnImageName=stems + "_volume.mrc", rlnCtfImage=stems + "_ctf.mrc")
     optics = pandas.DataFrame([{"rlnOpticsGroup": 1, "rlnImagePixelSize": VOXEL, "rlnImageSize": size}])
@@ -63,12 +72,23 @@ def write(angles: Any, count: int, are_stacks: bool, size: int, names: Any = Non
 
 
 def time_particles(angles: Any, size: int) -> None:
-    for job, counts in ("fit {} reference.mrc --max-shift 6 --output out.star", (20, 220)), ("average {} --output out.mrc", (200, 2000)):
+    for job, counts in (
+        ("fit {} reference.mrc --max-shift 6 --output out.star", (20, 220)),
+        ("average {} --output out.mrc", (200, 2000)),
+    ):
         for are_stacks in False, True:
-            runs = [run(f"ballharm-cryo {job.format(write(angles, count, are_stacks, size))} --quiet") for count in (DISTINCT, *counts)][1:]
+            runs = [
+                run(f"ballharm-cryo {job.format(write(angles, count, are_stacks, size))} --quiet")
+                for count in (DISTINCT, *counts)
+            ][1:]
             each = 1000 * (runs[1]["seconds"] - runs[0]["seconds"]) / (counts[1] - counts[0])
             peaks = {count: own["peak_mb"] for count, own in zip(counts, runs, strict=True)}
-            print(json.dumps({"job": job.split()[0], "stacks": are_stacks, "ms_each": round(each, 1), "peak_mb": peaks}), flush=True)
+            print(
+                json.dumps(
+                    {"job": job.split()[0], "stacks": are_stacks, "ms_each": round(each, 1), "peak_mb": peaks}
+                ),
+                flush=True,
+            )
 
 
 def time_checks(angles: Any, size: int, count: int) -> None:

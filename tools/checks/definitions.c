@@ -290,10 +290,11 @@ bh_status check_definition(const fixture *f, operation which, const reals *input
                .out = last_item(f, operations[which].output, output)};
     t.item = input->count / t.in.count - 1;
     found->error = error_of(&t, which);
-    found->limit = which == OP_INSERT_TILTS ? 1e-4 : which >= OP_MOVE     ? POSE_LIMIT
-                   : which >= OP_ALIGN  ? 1e-4
-                   : which == OP_EXPAND ? EXPANSION_LIMIT
-                                        : f->options.eps;
+    found->limit = which == OP_INSERT_TILTS ? 1e-4
+                   : which >= OP_MOVE       ? POSE_LIMIT
+                   : which >= OP_ALIGN      ? 1e-4
+                   : which == OP_EXPAND     ? EXPANSION_LIMIT
+                                            : f->options.eps;
     while (t.array_count > 0)
         free(t.arrays[--t.array_count]);
     return t.status;

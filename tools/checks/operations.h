@@ -47,8 +47,8 @@ typedef enum {
  * values, and those from OP_PROJECT on have a view for each item. */
 enum { PLAN_OPERATIONS = OP_SHELLS_AT, ARRAY_OPERATIONS = OP_ALIGN, OPERATIONS = OP_SUM_IMAGES + 1 };
 
-/* Poses are a matrix, a shift and a correlation, and a weighted volume is followed by its weights. The kinds from SUMS on are one item that the whole batch
- * adds to. */
+/* Poses are a matrix, a shift and a correlation, and a weighted volume is followed by its weights. The kinds
+ * from SUMS on are one item that the whole batch adds to. */
 typedef enum {
     VOLUMES,
     COEFFICIENTS,

@@ -51,9 +51,9 @@ KERNEL void exhaustive_peaks(bh_jobs jobs, __global const real *best, bh_surface
                                 hand * applied(back, OFFSET(shifts[shift % copies])) +
                                     OFFSET(shifts[copies + shift / copies]),
                                 hand);
-        const bool is_allowed =
-            asked.least_cosine < 0 ||
-            (hand == HAND(starts[0]) && start_cosine(ROTATION(starts[0]), ROTATION(own), asked.pose) >= asked.least_cosine);
+        const bool is_allowed = asked.least_cosine < 0 ||
+                                (hand == HAND(starts[0]) && start_cosine(ROTATION(starts[0]), ROTATION(own),
+                                                                         asked.pose) >= asked.least_cosine);
         poses[JOB_Y * BH_CELLS + cell] = confined(own, ROTATION(starts[0]), asked.pose);
         values[JOB_Y * BH_CELLS + cell] = is_allowed && !isnan(height) ? height : -INFINITY;
     }

@@ -193,9 +193,9 @@ INLINE search_task open_task(int number, SEARCH_ARGUMENTS) {
         values[task.first_entry + entries - 1] = sizes.is_local && HAND(start) != 0 ? 100 : -INFINITY;
     }
     ROLLED (i, sizes.is_local && hand_of(task) == HAND(start) ? WIDTH : 0)
-        task.allowed |=
-            (start_cosine(ROTATION(start), rotation_in(task, i, zone, cube_rotations), asked.pose) >= asked.least_cosine)
-            << i;
+        task.allowed |= (start_cosine(ROTATION(start), rotation_in(task, i, zone, cube_rotations),
+                                      asked.pose) >= asked.least_cosine)
+                        << i;
     return task;
 }
 

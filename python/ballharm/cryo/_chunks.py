@@ -26,7 +26,9 @@ class Volumes:
 class Chunk:
     """Rows that share a grid."""
 
-    def __init__(self, particles: Particles, rows: NDArray[np.intp], poses: NDArray[Any], starts: Any = None) -> None:
+    def __init__(
+        self, particles: Particles, rows: NDArray[np.intp], poses: NDArray[Any], starts: Any = None
+    ) -> None:
         self.grid: Grid = particles.grids[particles.grid_of[rows[0]]]
         self.half, self.poses = int(particles.halves[rows[0]]), poses[rows]
         self.starts = None if starts is None else starts[rows]
@@ -47,7 +49,10 @@ class Chunk:
     def _read_volumes(self) -> Volumes:
         size, unreadable = self.grid.size, np.zeros(len(self.poses), bool)
         volumes = np.zeros((len(self.poses), size, size, size), np.float32)
-        weights, read_weights = np.zeros_like(volumes) if self._ctfs else None, functools.lru_cache(1)(self._read_weights)
+        weights, read_weights = (
+            np.zeros_like(volumes) if self._ctfs else None,
+            functools.lru_cache(1)(self._read_weights),
+        )
         for i, path in enumerate(self._images):
             try:
                 if self._ctfs and weights is not None:
@@ -67,8 +72,12 @@ class Chunk:
                 unreadable[i] = True
         # What rounding leaves of a constant image would be normalised into a particle.
         is_blank = images.min((2, 3)) == images.max((2, 3))
-        ctf = Ctf(self.grid.voxel, **tilts.ctf, correction="premultiplied" if self.grid.premultiplied else None)
-        volumes, weights = plan.insert_tilts(images, tilts.matrices, ctf, tilts.doses, tilts.visible & ~is_blank)
+        ctf = Ctf(
+            self.grid.voxel, **tilts.ctf, correction="premultiplied" if self.grid.premultiplied else None
+        )
+        volumes, weights = plan.insert_tilts(
+            images, tilts.matrices, ctf, tilts.doses, tilts.visible & ~is_blank
+        )
         return Volumes(volumes, weights, False, unreadable)
 
     def read(self, plan: Plan) -> Volumes:

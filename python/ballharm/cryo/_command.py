@@ -39,8 +39,12 @@ def _add_options_of_maps(parser: argparse.ArgumentParser) -> None:
 
 def _add_options_of_subtomograms(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wedge", **_WEDGE, help="the range of tilts in degrees, in place of rlnCtfImage")
-    parser.add_argument("--tomograms", metavar="FILE.star", help="of tilt stacks, unless an optimisation set names it")
-    parser.add_argument("--plain-sum", action="store_true", help="do not normalise particles, or weight them by their noise")
+    parser.add_argument(
+        "--tomograms", metavar="FILE.star", help="of tilt stacks, unless an optimisation set names it"
+    )
+    parser.add_argument(
+        "--plain-sum", action="store_true", help="do not normalise particles, or weight them by their noise"
+    )
     _add_options_of_maps(parser)
     _add_shared_options(parser)
 
@@ -179,10 +183,14 @@ def _summary(function: Any, result: Any) -> Iterator[str]:
 
 def _bias(limit: float | None, resolution: float) -> str:
     if limit is None:
-        return "the poses are another program's, so the FSC holds only beyond what their half-sets had in common"
+        return (
+            "the poses are another program's, so the FSC holds only beyond what their half-sets had in common"
+        )
     if not limit:
         return "each half-set had its own reference, so the FSC holds beyond what those two have in common"
-    return f"the reference could have raised the FSC up to {limit:.1f} A" + ", which is all of it" * (limit <= resolution)
+    return f"the reference could have raised the FSC up to {limit:.1f} A" + ", which is all of it" * (
+        limit <= resolution
+    )
 
 
 class _ExternalParser(argparse.ArgumentParser):

@@ -17,9 +17,13 @@ _Header = tuple[int, int, float]
 def _volume(path: str) -> _Header:
     box, voxel = _volumes.look_at(path, needs_grid=True)
     if box != (max(box[0], 4),) * 3:
-        raise ValueError(f"{path} has {box[2]} x {box[1]} x {box[0]} voxels, and so is not a cube of 4 to 1280")
+        raise ValueError(
+            f"{path} has {box[2]} x {box[1]} x {box[0]} voxels, and so is not a cube of 4 to 1280"
+        )
     if max(voxel) > 1.01 * min(voxel) > 0:
-        raise ValueError(f"{path} has voxels of {voxel[2]:g} x {voxel[1]:g} x {voxel[0]:g} A, which are no cubes")
+        raise ValueError(
+            f"{path} has voxels of {voxel[2]:g} x {voxel[1]:g} x {voxel[0]:g} A, which are no cubes"
+        )
     return box[0], box[0], voxel[0]
 
 
@@ -57,11 +61,15 @@ class Files:
     def check_sizes(self, expected: NDArray[np.float64] | None, groups: NDArray[np.float64]) -> None:
         """Without ``expected``, each optics group's most common box is the right one."""
         if expected is None:
-            counts = Counter(zip(groups[self.sizes > 0].tolist(), self.sizes[self.sizes > 0].tolist(), strict=True))
+            counts = Counter(
+                zip(groups[self.sizes > 0].tolist(), self.sizes[self.sizes > 0].tolist(), strict=True)
+            )
             usual = dict(pair for pair, _ in reversed(counts.most_common()))
             expected = np.array([usual.get(group, 0) for group in groups.tolist()])
         for row in np.flatnonzero((self.sizes > 0) & (self.sizes != expected)).tolist():
-            problem = f"{self._images[row]} has a box of {self.sizes[row]}, and its optics group {expected[row]:g}"
+            problem = (
+                f"{self._images[row]} has a box of {self.sizes[row]}, and its optics group {expected[row]:g}"
+            )
             self.problems.append((row, problem))
             self.sizes[row] = 0
 

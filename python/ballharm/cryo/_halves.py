@@ -60,7 +60,9 @@ def _cut_largest(regions: NDArray[np.intp], positions: NDArray[np.float64]) -> b
 
 def _deal(regions: NDArray[np.intp]) -> NDArray[np.int64]:
     """The largest region first, each to the smaller half. Single particles alternate."""
-    _, first_rows, which, sizes = np.unique(regions, return_index=True, return_inverse=True, return_counts=True)
+    _, first_rows, which, sizes = np.unique(
+        regions, return_index=True, return_inverse=True, return_counts=True
+    )
     order, halves, excess = np.lexsort((first_rows, -sizes)), np.zeros(len(sizes), np.int64), 0
     for region, size in zip(order.tolist(), sizes[order].tolist(), strict=True):
         halves[region] = excess > 0
@@ -99,7 +101,11 @@ def _shared_rows(picks: Picks, halves: NDArray[np.int64]) -> NDArray[np.intp]:
 
 def check(picks: Picks, halves: NDArray[np.int64], are_given: bool) -> None:
     if not np.ptp(halves):
-        cause = f"rlnRandomSubset is {halves[0] + 1} in every row" if are_given else "all the rows are one particle"
+        cause = (
+            f"rlnRandomSubset is {halves[0] + 1} in every row"
+            if are_given
+            else "all the rows are one particle"
+        )
         log.warning("half-set %d is empty, since %s, so there is no FSC", 2 - halves[0], cause)
     elif len(rows := _shared_rows(picks, halves)):
         log.warning(

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -124,7 +123,10 @@ class Images(Rows):
             refuse_rows(
                 (sizes < 4) | (sizes > 1280) | (sizes % 1 != 0), "needs a box outside the limits of 4 to 1280"
             )
-            self.sizes, self.pixels = sizes.astype(np.int64), self._voxels(np.full(len(self), pixel_size), are_headers=False)
+            self.sizes, self.pixels = (
+                sizes.astype(np.int64),
+                self._voxels(np.full(len(self), pixel_size), are_headers=False),
+            )
 
     def read_views(self, use_ctf: bool) -> None:
         with naming(self._path):

@@ -53,7 +53,12 @@ class Particles(Rows):
     """``path`` is a particles file or an optimisation set. ``project`` is the folder from which paths count."""
 
     def __init__(
-        self, path: Path, project: Path, voxel_size: float | None, use_ctf: bool, tomograms: Path | None = None
+        self,
+        path: Path,
+        project: Path,
+        voxel_size: float | None,
+        use_ctf: bool,
+        tomograms: Path | None = None,
     ) -> None:
         (data, star), self.inputs = _read_star(path), [path]
         with naming(path):
@@ -108,7 +113,9 @@ class Particles(Rows):
         with naming(self.inputs[0]):
             path = given or (self.set and self.set.tomograms())
             if not use_ctf:
-                raise ValueError("its particles are tilt stacks, whose own tilts make their wedge: drop --wedge")
+                raise ValueError(
+                    "its particles are tilt stacks, whose own tilts make their wedge: drop --wedge"
+                )
             if not path:
                 raise ValueError(
                     f"its particles are tilt stacks ({_ARE_STACKS}), and nothing describes their tilts: give the "
@@ -128,7 +135,10 @@ class Particles(Rows):
 
     def _paths(self, label: str, project: Path) -> list[str]:
         folder = str(project.absolute())
-        return [os.path.join(folder, name.removesuffix(":mrc").removesuffix(":mrcs")) for name in self.table.text(label)]
+        return [
+            os.path.join(folder, name.removesuffix(":mrc").removesuffix(":mrcs"))
+            for name in self.table.text(label)
+        ]
 
     def _look_at_files(self, project: Path, use_ctf: bool) -> Files:
         """All that is wrong is reported together."""
@@ -152,7 +162,10 @@ class Particles(Rows):
         """Whether they are pseudo-subtomograms, whose weights are sums of squared CTFs."""
         if not self.ctfs:
             return False
-        is_named_so, twice = self.ctfs[0].endswith("_weights.mrc"), [grid.premultiplied for grid in self.grids]
+        is_named_so, twice = (
+            self.ctfs[0].endswith("_weights.mrc"),
+            [grid.premultiplied for grid in self.grids],
+        )
         has_series = "rlnTomoName" in self.table or "rlnTomoParticleName" in self.table
         if has_series and not all(twice) and (is_named_so or any(twice)):
             raise ValueError(
@@ -183,7 +196,9 @@ class Particles(Rows):
         labels = "rlnTomoTiltSeriesPixelSize", "rlnMicrographPixelSize", "rlnMicrographOriginalPixelSize"
         units = np.array([self.voxels, *(self.numbers(label, self.voxels) for label in labels)])
         least = np.where(units > 0, units, self.voxels).min(0)
-        return _halves.Picks(files, tomograms, self.columns(COORDINATES) * least[:, None] / side, units.max(0) / least)
+        return _halves.Picks(
+            files, tomograms, self.columns(COORDINATES) * least[:, None] / side, units.max(0) / least
+        )
 
     def settle_halves(self) -> None:
         """Before an average: assigns them unless they are given, and says what is amiss with them."""

@@ -72,7 +72,9 @@ class _Axes:
             page.text(x - 7, y, f"{tick:g}", "rm")
 
 
-def _draw_fsc(page: _Page, fsc: NDArray[Any], side: float, threshold: float, title: str, limit: float | None) -> None:
+def _draw_fsc(
+    page: _Page, fsc: NDArray[Any], side: float, threshold: float, title: str, limit: float | None
+) -> None:
     axes, shells = _Axes(page, 60, (0, len(fsc)), (-0.1, 1.05)), np.arange(1, len(fsc))
     page.line(*axes.place([0, len(fsc)], threshold), "silver")
     if limit:

@@ -31,8 +31,13 @@ def read_priors(rows: Rows) -> Priors:
             f"--priors needs {_LABELS[1]} and {_LABELS[2]}, with or without {_LABELS[0]}, and it has "
             + (f"only {' and '.join(given)}" if given else "none of them")
         )
-    angles = np.stack([rows.numbers(label) if label in given else np.zeros(len(rows)) for label in _LABELS], -1)
-    refuse_rows((abs(angles - _UNSET) <= 0.01).any(-1), f"has a prior of {_UNSET}, which means none, and others have one")
+    angles = np.stack(
+        [rows.numbers(label) if label in given else np.zeros(len(rows)) for label in _LABELS], -1
+    )
+    refuse_rows(
+        (abs(angles - _UNSET) <= 0.01).any(-1),
+        f"has a prior of {_UNSET}, which means none, and others have one",
+    )
     flips = bool((rows.numbers("rlnAnglePsiFlipRatio", 0) > 0).any())
     if flips and given == _LABELS:
         raise ValueError(f"it has an rlnAnglePsiFlipRatio beside {_LABELS[0]}: remove one, to use --priors")

@@ -111,7 +111,13 @@ def reconstruct(
     fsc = np.zeros((job.size + 1) // 2) if found.fsc is None else found.fsc
     resolution = _report.resolution(fsc, job.size * job.pixel, len(group))
     _report.write(
-        Path(output), [found.volume, *parts], fsc, job.pixel, images.matrices, "Reconstructed by ballharm", resolution
+        Path(output),
+        [found.volume, *parts],
+        fsc,
+        job.pixel,
+        images.matrices,
+        "Reconstructed by ballharm",
+        resolution,
     )
     checkpoint.path.unlink(missing_ok=True)
     count = len(images)

@@ -49,8 +49,12 @@ _MEANINGS = {
 }
 
 
-def _open(path: Name, project: Name, voxel_size: float | None, wedge: Tilts | None, tomograms: Name | None) -> Particles:
-    particles = Particles(Path(path), Path(project), voxel_size, wedge is None, Path(tomograms) if tomograms else None)
+def _open(
+    path: Name, project: Name, voxel_size: float | None, wedge: Tilts | None, tomograms: Name | None
+) -> Particles:
+    particles = Particles(
+        Path(path), Path(project), voxel_size, wedge is None, Path(tomograms) if tomograms else None
+    )
     if tomograms and not particles.stacks:
         log.info("the particles are 3-D, so nothing is read from %s", tomograms)
     if wedge is not None and "rlnCtfImage" in particles.table:
@@ -84,7 +88,16 @@ def _finish(state: dict[str, Any], job: Job, output: Path | None, reference_limi
         resolution = _report.resolution(fsc, grid.size * grid.voxel, len(job.symmetry))
         if output:
             maps = [sums.map() for sums in (halves[0] + halves[1], *halves)]
-            _report.write(output, maps, fsc, grid.voxel, poses["matrix"][good], "Averaged by ballharm", resolution, reference_limit)
+            _report.write(
+                output,
+                maps,
+                fsc,
+                grid.voxel,
+                poses["matrix"][good],
+                "Averaged by ballharm",
+                resolution,
+                reference_limit,
+            )
     return Result(
         poses["matrix"],
         poses["shift"],
@@ -187,7 +200,11 @@ def fit(
         raise ValueError(f"{particles} has no angles to search near: drop --max-angle")
     paths = _references.for_both_halves(Path(reference), Path(second_half) if second_half else None, listed)
     check_outputs(
-        [Path(output), *([set_beside(Path(output))] if listed.set else []), *(_report.paths_of(maps) if maps else [])],
+        [
+            Path(output),
+            *([set_beside(Path(output))] if listed.set else []),
+            *(_report.paths_of(maps) if maps else []),
+        ],
         [*listed.inputs, *paths, mask, *listed.images, *(listed.ctfs or [])],
     )
     if listed.set:
@@ -204,7 +221,16 @@ def fit(
         )
     soft = _references.read_mask(Path(mask), references[0]) if mask else None
     asked = Search(
-        references, soft, resolution, max_shift, priors or max_angle, reference_wedge, mirror, invert, noise, search,
+        references,
+        soft,
+        resolution,
+        max_shift,
+        priors or max_angle,
+        reference_wedge,
+        mirror,
+        invert,
+        noise,
+        search,
         *((known.free_axis, known.flip_axis) if known else ()),
     )
     job = Job("", device, wedge, asked, grid if averaged else None, group)

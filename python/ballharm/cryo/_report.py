@@ -22,7 +22,11 @@ def resolution(fsc: NDArray[np.float64], side: float, order: int) -> float | Non
     """None if noise alone could give that curve, in a ball, under a symmetry with so many rotations."""
     shells = np.arange(2, last_good_shell(fsc) + 1)
     counts = 4 * np.pi * shells**2 * (np.pi / 6) / order
-    return side / int(shells[-1]) if len(shells) and counts @ fsc[shells] > _LEAST_Z * counts.sum() ** 0.5 else None
+    return (
+        side / int(shells[-1])
+        if len(shells) and counts @ fsc[shells] > _LEAST_Z * counts.sum() ** 0.5
+        else None
+    )
 
 
 def paths_of(output: Path) -> list[Path]:

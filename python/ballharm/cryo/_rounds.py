@@ -68,7 +68,13 @@ def _later_job(job: Job, number: int, sums: NDArray[np.float64], runner: Runner)
 
 
 def run_rounds(
-    particles: Particles, job: Job, rounds: int, runner: Runner, checkpoint: Checkpoint, progress: bool, starts: Any = None
+    particles: Particles,
+    job: Job,
+    rounds: int,
+    runner: Runner,
+    checkpoint: Checkpoint,
+    progress: bool,
+    starts: Any = None,
 ) -> dict[str, Any]:
     """The state is the chunks done in all rounds, the poses, and both halves' sums now and a round ago."""
     chunk_rows, shape = _chunk_rows(particles), (2, *Average(job.grid.size).sums.shape) if job.grid else 0

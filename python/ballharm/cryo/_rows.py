@@ -133,17 +133,18 @@ class Rows:
         # A header of 0 or 1 was never set.
         odd = (from_headers > 0) & (from_headers != 1) & (abs(from_headers / voxels - 1) > 0.01)
         if are_headers and odd.any():
-                log.warning(
-                    "the headers of %d particles have another pixel size than the STAR file, from row %d on: "
-                    "%g A there, and %g A here, which is used. --voxel-size takes the place of both",
-                    odd.sum(), odd.argmax() + 1, from_headers[odd][0], voxels[odd][0],
-                )
+            log.warning(
+                "the headers of %d particles have another pixel size than the STAR file, from row %d on: "
+                "%g A there, and %g A here, which is used. --voxel-size takes the place of both",
+                odd.sum(),
+                odd.argmax() + 1,
+                from_headers[odd][0],
+                voxels[odd][0],
+            )
         return np.asarray(voxels.round(6))
 
     def columns(self, labels: tuple[str, ...]) -> Any:
-        return (
-            np.stack([self.table.numbers(label) for label in labels], -1) if self.has_all(labels) else None
-        )
+        return np.stack([self.table.numbers(label) for label in labels], -1) if self.has_all(labels) else None
 
     def _read_origins(self, labels: tuple[str, ...], voxels: NDArray[np.float64]) -> Any:
         """In pixels, from these columns or their like in angstroms. None if there are neither."""

@@ -98,7 +98,9 @@ class Table:
         words = self.text(label, row)
         for number, word in enumerate(words, 1 + (row or 0)):
             if not (_NUMBER.fullmatch(word) and abs(float(word)) < 1e30):
-                raise ValueError(f"row {number} of {self.name} has {word!r} for {label}, which is not a number")
+                raise ValueError(
+                    f"row {number} of {self.name} has {word!r} for {label}, which is not a number"
+                )
         return np.array(words, float)
 
     def lists(self, label: str) -> tuple[list[NDArray[np.float64]], NDArray[np.intp]]:
@@ -107,9 +109,13 @@ class Table:
         found = []
         for word in words:
             items = [item.strip() for item in word[1:-1].split(",")]
-            if word[:1] + word[-1:] != "[]" or not all(_NUMBER.fullmatch(item) and abs(float(item)) < 1e30 for item in items):
+            if word[:1] + word[-1:] != "[]" or not all(
+                _NUMBER.fullmatch(item) and abs(float(item)) < 1e30 for item in items
+            ):
                 row = self.text(label).index(word) + 1
-                raise ValueError(f"row {row} of {self.name} has {word[:60]!r} for {label}, which is not a list of numbers such as [1,0,1]")
+                raise ValueError(
+                    f"row {row} of {self.name} has {word[:60]!r} for {label}, which is not a list of numbers such as [1,0,1]"
+                )
             found.append(np.array(items, float))
         return found, which
 
@@ -144,7 +150,11 @@ def _read_tables(text: str, comments: dict[str | None, list[str]]) -> dict[str, 
     tables: dict[str, Table] = {}
     columns: dict[str, list[str]] = {}
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        words = [word for word in _WORD.findall(line) if word[0] != "#"] if _NOT_PLAIN.search(line) else line.split()
+        words = (
+            [word for word in _WORD.findall(line) if word[0] != "#"]
+            if _NOT_PLAIN.search(line)
+            else line.split()
+        )
         if not words:
             pending += [line.strip()] if line.strip() and "by the starfile" not in line else []
         elif len(words) == 1 and words[0].startswith("data_") and not (len(columns) == 1 and "/" in words[0]):

@@ -34,16 +34,22 @@ class Stacks:
         self._tomograms = tomograms
         with naming(path):
             if "rlnTomoName" not in rows.table:
-                raise ValueError("its particles are tilt stacks, and it has no rlnTomoName to tell their series")
+                raise ValueError(
+                    "its particles are tilt stacks, and it has no rlnTomoName to tell their series"
+                )
             self._names, self._series_of = distinct(rows.table.text("rlnTomoName"))
             for number, name in enumerate(self._names):
                 if name not in tomograms.rows:
-                    refuse_rows(self._series_of == number, f"has the rlnTomoName {name}, which {tomograms.files[0]} lacks")
+                    refuse_rows(
+                        self._series_of == number,
+                        f"has the rlnTomoName {name}, which {tomograms.files[0]} lacks",
+                    )
 
     def read_series(self, voxels: NDArray[np.float64]) -> None:
         first_rows = np.unique(self._series_of, return_index=True)[1]
         self._series: list[Series] = [
-            self._tomograms.series(name, voxels[row]) for name, row in zip(self._names, first_rows, strict=True)
+            self._tomograms.series(name, voxels[row])
+            for name, row in zip(self._names, first_rows, strict=True)
         ]
 
     def _of_series(self, values: list[Any]) -> Any:
@@ -56,11 +62,15 @@ class Stacks:
         shown = tilts
         if self._flags:
             lengths, counts, odd = np.array(
-                [(len(flags), flags.sum(), not np.isin(flags, (0, 1)).all()) for flags in self._flags], np.int64
+                [(len(flags), flags.sum(), not np.isin(flags, (0, 1)).all()) for flags in self._flags],
+                np.int64,
             )[self._flags_of].T
             refuse_rows(odd, f"has an {_VISIBLE} with other numbers than 0 and 1")
             row, shown = np.argmax(lengths != tilts), counts
-            refuse_rows(lengths != tilts, f"has {lengths[row]} flags in {_VISIBLE}, and its series has {tilts[row]} tilts")
+            refuse_rows(
+                lengths != tilts,
+                f"has {lengths[row]} flags in {_VISIBLE}, and its series has {tilts[row]} tilts",
+            )
         odd = (sections != tilts) & (sections != shown)
         row = np.argmax(odd)
         refuse_rows(
@@ -74,7 +84,9 @@ class Stacks:
         positions, given = rows.columns(CENTRED), rows.columns(COORDINATES)
         if positions is None:
             if given is None:
-                raise ValueError(f"it has neither {CENTRED[0]} nor {COORDINATES[0]}, which each particle's defocus needs")
+                raise ValueError(
+                    f"it has neither {CENTRED[0]} nor {COORDINATES[0]}, which each particle's defocus needs"
+                )
             refuse_rows(
                 (extents <= 0).any(-1),
                 f"has {COORDINATES[0]}, which needs the rlnTomoSizeX, Y, Z and rlnTomoTiltSeriesPixelSize of its series",
@@ -98,7 +110,9 @@ class Stacks:
         series = self._series[self._series_of[row]]
         visible = self._flags[self._flags_of[row]] != 0 if self._flags_of is not None else series.is_used
         stored = np.flatnonzero(visible | (self._sections[row] == len(visible)))
-        box = np.eye(3) if self._box_angles is None else matrix_from_euler(np.radians(self._box_angles[row])).T
+        box = (
+            np.eye(3) if self._box_angles is None else matrix_from_euler(np.radians(self._box_angles[row])).T
+        )
         depths = series.matrices[:, 2] @ (self.positions[row] - box @ self._origins[row])
         values = series.ctf | {
             name: series.ctf[name] + series.defocus_slope * depths for name in ("defocus_u", "defocus_v")
@@ -113,6 +127,8 @@ class Stacks:
     def tilts(self, rows: NDArray[np.intp]) -> Tilts:
         counts, each = self._sections[rows], [self._tilts_of(row) for row in rows]
         places = np.arange(counts.max())
-        padded = {name: np.array([own[name].take(places, 0, mode="clip") for own in each]) for name in each[0]}
+        padded = {
+            name: np.array([own[name].take(places, 0, mode="clip") for own in each]) for name in each[0]
+        }
         matrices, doses, visible = (padded.pop(name) for name in ("matrices", "doses", "visible"))
         return Tilts(counts, matrices, padded, doses, visible & (places < counts[:, None]))

@@ -66,7 +66,9 @@ def _read_matrices(values: _Values) -> tuple[NDArray[np.float64], bool]:
     tilts, rows = values.tilts, []
     if not any(label in tilts for label in _PROJECTION):
         if "rlnTomoYTilt" not in tilts:
-            raise ValueError(f"{tilts.name} has neither rlnTomoProjX nor rlnTomoYTilt: align the tilt series first")
+            raise ValueError(
+                f"{tilts.name} has neither rlnTomoProjX nor rlnTomoYTilt: align the tilt series first"
+            )
         x, y, z = values.each("rlnTomoXTilt", 0), values.each("rlnTomoYTilt"), values.each("rlnTomoZRot")
         return _about(2, z) @ _about(1, y) @ _about(0, x), False
     for label in _PROJECTION:
@@ -78,7 +80,9 @@ def _read_matrices(values: _Values) -> tuple[NDArray[np.float64], bool]:
     rotations = matrices[..., :3]
     stretch = abs(rotations @ rotations.swapaxes(1, 2) - np.eye(3)).max((1, 2)) > _MOST_STRETCH
     if stretch.any():
-        raise ValueError(f"rlnTomoProjX, Y and Z in row {stretch.argmax() + 1} of {tilts.name} are no rotation")
+        raise ValueError(
+            f"rlnTomoProjX, Y and Z in row {stretch.argmax() + 1} of {tilts.name} are no rotation"
+        )
     return rotations, not matrices[..., 3].any()
 
 
@@ -129,7 +133,9 @@ class Tomograms:
 
     def _own_file(self, row: int) -> Path:
         with naming(self._path):
-            self.files.append(find_in_project(self._general.text(_OWN_FILE, row)[0], self._project, self._path))
+            self.files.append(
+                find_in_project(self._general.text(_OWN_FILE, row)[0], self._project, self._path)
+            )
         return self.files[-1]
 
     def series(self, name: str, voxel: float) -> Series:

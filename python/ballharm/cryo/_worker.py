@@ -83,13 +83,20 @@ def _reference(plan: Plan, name: str, search: Search, chunk: Chunk) -> Reference
 
 
 def _measured(job: Job, volumes: Volumes) -> dict[str, Any]:
-    return {"wedge": job.wedge if volumes.weights is None else volumes.weights, "premultiplied": volumes.premultiplied}
+    return {
+        "wedge": job.wedge if volumes.weights is None else volumes.weights,
+        "premultiplied": volumes.premultiplied,
+    }
 
 
 def _fit(plan: Plan, job: Job, search: Search, chunk: Chunk, volumes: Volumes) -> NDArray[Any]:
     """A particle that cannot be fitted keeps its pose."""
     poses = chunk.poses.copy()
-    start = (poses["matrix"], poses["shift"]) if chunk.starts is None else (chunk.starts, np.zeros((len(poses), 3)))
+    start = (
+        (poses["matrix"], poses["shift"])
+        if chunk.starts is None
+        else (chunk.starts, np.zeros((len(poses), 3)))
+    )
     found = plan.fit(
         volumes.values,
         _reference(plan, job.name, search, chunk),

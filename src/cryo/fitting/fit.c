@@ -41,7 +41,8 @@ static double angle_from_start(const bh_particles *p, bh_rotation start, bh_rota
     if (!p->options.free_axis)
         return bh_rotation_distance(start, matrix);
     const int z = is_reversed(p->reference) ? 0 : 6;
-    const double cosine = start.at[z] * matrix.at[z] + start.at[z + 1] * matrix.at[z + 1] + start.at[z + 2] * matrix.at[z + 2];
+    const double cosine =
+        start.at[z] * matrix.at[z] + start.at[z + 1] * matrix.at[z + 1] + start.at[z + 2] * matrix.at[z + 2];
     return acos(fmax(fmin(p->options.flip_axis ? fabs(cosine) : cosine, 1), -1));
 }
 

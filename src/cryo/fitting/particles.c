@@ -12,8 +12,8 @@ void bh_particles_load(const bh_particles *p, bool clips) {
         bh_volumes_clip(p->chain, &r->volumes, p->count, p->on_host);
     bh_fourier_forward(p->chain, &r->fourier, r->volumes.clean, p->count, r->spectra);
     if (p->options.premultiplied)
-        bh_spectra_filter(p->chain, &r->fourier, (bh_filtering){r->spectra, p->weights, INT_MAX, BH_DIVIDED}, p->count,
-                          r->spectra);
+        bh_spectra_filter(p->chain, &r->fourier, (bh_filtering){r->spectra, p->weights, INT_MAX, BH_DIVIDED},
+                          p->count, r->spectra);
 }
 
 static void gather(const bh_particles *p, int side, bh_filtering from, bool for_search) {

@@ -53,12 +53,13 @@ static void choose_gains(const bh_particles *p, bh_finding *finding, bh_shell_su
         bh_whitening_gains(prior_of(p->reference), sums, finding->gains);
 }
 
-/* The radius of a ball in SO(3) that is as large as what is searched. A free axis is taken to be a peak's width
- * less sure, since even a circle holds several peaks. */
+/* The radius of a ball in SO(3) that is as large as what is searched. A free axis is taken to be a peak's
+ * width less sure, since even a circle holds several peaks. */
 static double searched_angle(const bh_fit_options *options) {
     if (!options->starts || !options->free_axis)
         return options->starts ? options->max_angle : BH_PI;
-    const double share = (options->flip_axis ? 1 : 0.5) * (1 - cos(fmin(options->max_angle + SAME_POSE, BH_PI)));
+    const double share =
+        (options->flip_axis ? 1 : 0.5) * (1 - cos(fmin(options->max_angle + SAME_POSE, BH_PI)));
     return fmin(cbrt(BH_PI * share * (6 + 4 * share)), BH_PI);
 }
 

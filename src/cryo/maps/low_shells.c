@@ -1,5 +1,5 @@
-/* Solves P K P x = P D by conjugate gradients, where P cuts to the ball, K multiplies the spectrum by the summed
- * weights, and D is the summed data. A coarse grid holds all the frequencies that need it. */
+/* Solves P K P x = P D by conjugate gradients, where P cuts to the ball, K multiplies the spectrum by the
+ * summed weights, and D is the summed data. A coarse grid holds all the frequencies that need it. */
 #include "cryo/maps/low_shells.h"
 
 #include "cryo/math/cube_fft.h"
@@ -145,7 +145,8 @@ bh_status bh_mend_low_shells(const bh_average *average, double complex *spectrum
         return BH_OK;
     const double edge = EDGE * size / average->size;
     problem p = {.size = size, (size_t)size * size * size, size / 2.0 - edge, EDGE};
-    double *all = bh_cube_fft_open(size, &p.fft) ? calloc(4 * (p.fft.frequencies + p.voxels), sizeof *all) : NULL;
+    double *all =
+        bh_cube_fft_open(size, &p.fft) ? calloc(4 * (p.fft.frequencies + p.voxels), sizeof *all) : NULL;
     const bh_status status = all ? BH_OK : BH_OUT_OF_MEMORY();
     if (all) {
         p.spectrum = (double complex *)all;

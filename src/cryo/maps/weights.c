@@ -43,7 +43,10 @@ bh_status bh_weights_from_squares(const bh_map *squares) {
         find_shells(size, row, shells);
         for (int c = 0; c < size; c++) {
             const double square = bh_view_get(&view, start + c * view.steps[2]), least = sums[shells[c]];
-            bh_view_set(&view, start + c * view.steps[2], !isfinite(least) ? NAN : square > least ? sqrt(square) : 0);
+            bh_view_set(&view, start + c * view.steps[2],
+                        !isfinite(least) ? NAN
+                        : square > least ? sqrt(square)
+                                         : 0);
         }
     }
     return BH_OK;

@@ -12,8 +12,8 @@ typedef struct {
     gsl_fft_complex_workspace *workspace;
 } bh_cube_fft;
 
-/* GSL would call its error handler if it had no memory, so ask for these few kilobytes before any large array.
- * Close it also if this fails. */
+/* GSL would call its error handler if it had no memory, so ask for these few kilobytes before any large
+ * array. Close it also if this fails. */
 bool bh_cube_fft_open(int size, bh_cube_fft *fft);
 void bh_cube_fft_close(bh_cube_fft *fft);
 
