@@ -100,7 +100,7 @@ class Average:
     def deviations(
         plan: Fitter, volumes: ArrayLike, wedge: ArrayLike | None = None, *, premultiplied: bool = False
     ) -> Any:
-        """For each of the ``volumes``, the standard deviation of white noise that has its power where it was measured.
+        """For each of the ``volumes``, the deviation of white noise with its power where it was measured.
 
         ``plan``, ``wedge`` and ``premultiplied`` are as in ``add``. A volume that it would leave out gets 0.
         """

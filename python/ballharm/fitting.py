@@ -220,9 +220,9 @@ class Fitter(Engine):
         says that they were multiplied by their weights once more.
 
         With ``start``, only rotations within ``max_angle`` of it are searched, in radians and not degrees. It
-        is a Pose, an Alignment, matrices as ``move`` takes them, or a pair of those and shifts. With ``free_axis``,
-        any rotation about the reference's z axis may follow it, and with ``flip_axis`` too, that axis may point
-        the other way.
+        is a Pose, an Alignment, matrices as ``move`` takes them, or a pair of those and shifts. With
+        ``free_axis``, any rotation about the reference's z axis may follow it, and with ``flip_axis`` too,
+        that axis may point the other way.
 
         ``noise`` is "auto", "white", or the noise's power in each shell. ``search`` is "quick", "exhaustive",
         or "auto" for the second where the first leaves doubt. With ``part``, each volume is a part of the

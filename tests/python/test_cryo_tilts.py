@@ -1,4 +1,4 @@
-"""Projects of tilt stacks and pseudo-subtomograms: simulated ones, real ribosomes, and those that are refused."""
+"""Projects of tilt stacks and pseudo-subtomograms: simulated, real and refused ones."""
 
 import copy
 import gzip

@@ -1,7 +1,7 @@
 """Simulated tilt series, written as RELION 4, RELION 5 and Warp write them. Nothing here is ballharm's.
 
-Each particle is a cloud of Gaussian beads at a place in a tomogram. An image is made from the beads' own places
-in the microscope, so it uses no Fourier slice and no rotation of a grid.
+Each particle is a cloud of Gaussian beads at a place in a tomogram. An image is made from the beads' own
+places in the microscope, so it uses no Fourier slice and no rotation of a grid.
 """
 
 from dataclasses import dataclass
@@ -89,7 +89,7 @@ class Project:
         }
 
     def write(self, program="RELION 5"):
-        """set.star and truth_set.star name particles.star and truth.star, of which only the second has poses."""
+        """set.star and truth_set.star name particles.star and truth.star, which alone has the poses."""
         table, size = self.particles.copy(), self.stacks[0].shape[-1]
         Path("Extract").mkdir(exist_ok=True)
         for name, stack, shown in zip(table.rlnImageName, self.stacks, self.visible, strict=True):
@@ -166,7 +166,7 @@ def simulate(count, tilts=21, noise=0.05, premultiplied=True, per_dose=0, size=S
 
 
 def pseudo_subtomogram(images, matrices, ctfs):
-    """The sums of premultiplied images and of squared CTFs, spread trilinearly, as RELION's two files hold them."""
+    """The sums of premultiplied images and of squared CTFs, spread trilinearly, as RELION stores them."""
     size = images.shape[-1]
     y, x = np.meshgrid(*[np.fft.fftfreq(size, 1 / size)] * 2, indexing="ij")
     inside = np.hypot(x, y) < size / 2

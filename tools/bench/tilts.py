@@ -1,7 +1,8 @@
 """Times ballharm-cryo on stacks of tilts, against the same particles as subtomograms with 3-D CTFs.
 
-Prints a line of JSON for each run. A time for each particle is the difference between two lengths of list, and so
-has files in it but no start-up. With --rows, it times only the checks of so many rows, each with a file of its own.
+Prints a line of JSON for each run. A time for each particle is the difference between two lengths of list,
+and so has files in it but no start-up. With --rows, it times only the checks of so many rows, each with a
+file of its own.
 """
 
 import argparse

@@ -8,7 +8,8 @@ from importlib.util import find_spec as _find_spec
 from ..symmetry import point_group
 from ._project import project
 from ._reconstruct import reconstruct
-from ._refine import Result, average, fit
+from ._refine import average, fit
+from ._result import Result
 
 # It is imported only to write the results, which is too late to miss it.
 if _find_spec("starfile") is None:

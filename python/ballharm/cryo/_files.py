@@ -79,7 +79,8 @@ class Files:
             try:
                 if size and (box := look(path)) not in _volumes.ctf_boxes(size):
                     raise ValueError(
-                        f"{path} has {box[2]} x {box[1]} x {box[0]} voxels, and so is not a CTF for a box of {size}"
+                        f"{path} has {box[2]} x {box[1]} x {box[0]} voxels, and so is not a CTF for a box "
+                        f"of {size}"
                     )
             except ValueError as error:
                 self.problems.append((row, str(error)))

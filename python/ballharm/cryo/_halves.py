@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._rows import CENTRED, COORDINATES, Rows
 from ._running import log
+from ._star import distinct
 
 _ENOUGH_TOMOGRAMS = 10  # for whole ones to make halves that are alike
 _LEAST_SHARE = 0.4  # of the particles, for the smaller half
@@ -24,6 +26,24 @@ class Picks:
     """In boxes. Where their unit is unsure, it is the one that puts them closest together."""
     most_stretch: Any = 1
     """How much further apart they may be."""
+
+
+def read_picks(rows: Rows, images: list[str], voxels: NDArray[np.float64], side: float, known: Any) -> Picks:
+    """``side`` is the box's, and ``known`` are the positions or None, both in angstroms."""
+    label = next((name for name in ("rlnTomoName", "rlnMicrographName") if name in rows.table), None)
+    tomograms = distinct(rows.table.text(label))[1] if label else np.zeros(len(rows), np.intp)
+    files = distinct(images)[1]
+    if known is not None:
+        return Picks(files, tomograms, known / side)
+    if all(label in rows.table for label in CENTRED):
+        return Picks(files, tomograms, rows.columns(CENTRED) / side)
+    if not all(label in rows.table for label in COORDINATES):
+        return Picks(files, tomograms, None)
+    # Programs count in the particles' pixels or in the tilt series', and the file does not say which.
+    labels = "rlnTomoTiltSeriesPixelSize", "rlnMicrographPixelSize", "rlnMicrographOriginalPixelSize"
+    units = np.array([voxels, *(rows.numbers(label, voxels) for label in labels)])
+    least = np.where(units > 0, units, voxels).min(0)
+    return Picks(files, tomograms, rows.columns(COORDINATES) * least[:, None] / side, units.max(0) / least)
 
 
 def _numbered(*keys: NDArray[Any]) -> NDArray[np.intp]:
@@ -109,7 +129,8 @@ def check(picks: Picks, halves: NDArray[np.int64], are_given: bool) -> None:
         log.warning("half-set %d is empty, since %s, so there is no FSC", 2 - halves[0], cause)
     elif len(rows := _shared_rows(picks, halves)):
         log.warning(
-            "%d particles are also in the other half-set, by their file or their coordinates, from row %d on. The "
+            "%d particles are also in the other half-set, by their file or their coordinates, from row "
+            "%d on. The "
             "FSC will be too high: remove the duplicates%s",
             len(rows),
             rows[0] + 1,

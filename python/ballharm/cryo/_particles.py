@@ -13,8 +13,8 @@ from ..results import euler_from_matrix, matrix_from_euler
 from . import _halves, _volumes
 from ._files import Files
 from ._optimisation_set import OptimisationSet, is_optimisation_set
-from ._rows import ANGLES, CENTRED, COORDINATES, Rows, refuse_rows
-from ._star import Star, distinct, naming
+from ._rows import ANGLES, Rows, refuse_rows
+from ._star import Star, naming
 from ._tilts import Stacks
 from ._tomograms import Tomograms
 
@@ -50,7 +50,7 @@ def _read_star(path: Path) -> tuple[bytes, Star]:
 
 
 class Particles(Rows):
-    """``path`` is a particles file or an optimisation set. ``project`` is the folder from which paths count."""
+    """``path`` is a particles file or an optimisation set. The paths in it count from ``project``."""
 
     def __init__(
         self,
@@ -99,13 +99,15 @@ class Particles(Rows):
         )
         refuse_rows(
             self.numbers("rlnCtfDataAreCtfCorrected", 0) != 0,
-            "was divided by its CTF (rlnCtfDataAreCtfCorrected), which hides its noise: extract it without that",
+            "was divided by its CTF (rlnCtfDataAreCtfCorrected), which hides its noise: extract it "
+            "without that",
         )
         refuse_rows(
             are_stacks
             & (self.numbers("rlnCtfDataArePhaseFlipped", 0) != 0)
             & (self.numbers("rlnCtfDataAreCtfPremultiplied", 0) == 0),
-            "is a phase-flipped tilt stack (rlnCtfDataArePhaseFlipped): extract it premultiplied, or with no CTF",
+            "is a phase-flipped tilt stack (rlnCtfDataArePhaseFlipped): extract it premultiplied, or "
+            "with no CTF",
         )
         return bool(are_stacks)
 
@@ -118,7 +120,8 @@ class Particles(Rows):
                 )
             if not path:
                 raise ValueError(
-                    f"its particles are tilt stacks ({_ARE_STACKS}), and nothing describes their tilts: give the "
+                    f"its particles are tilt stacks ({_ARE_STACKS}), and nothing describes their tilts: "
+                    "give the "
                     "optimisation set in its place, or --tomograms"
                 )
         self._tomograms = Tomograms(path, project)
@@ -169,7 +172,8 @@ class Particles(Rows):
         has_series = "rlnTomoName" in self.table or "rlnTomoParticleName" in self.table
         if has_series and not all(twice) and (is_named_so or any(twice)):
             raise ValueError(
-                "its particles look like pseudo-subtomograms, which are premultiplied, and not all of them have "
+                "its particles look like pseudo-subtomograms, which are premultiplied, and not all of "
+                "them have "
                 "rlnCtfDataAreCtfPremultiplied: restore the optics table that the extraction wrote"
             )
         if not (all(twice) and (has_series or is_named_so)):
@@ -177,33 +181,19 @@ class Particles(Rows):
         first = _volumes.read(self.ctfs[0]).values
         if first.min() < -0.05 * first.max():
             raise ValueError(
-                f"its particles are pseudo-subtomograms, by rlnTomoName or their weights' names, but {self.ctfs[0]} "
+                "its particles are pseudo-subtomograms, by rlnTomoName or their weights' names, but "
+                f"{self.ctfs[0]} "
                 "has negative values, and so is no sum of squared CTFs"
             )
         return True
 
-    def _picks(self) -> _halves.Picks:
-        label = next((name for name in ("rlnTomoName", "rlnMicrographName") if name in self.table), None)
-        tomograms = distinct(self.table.text(label))[1] if label else np.zeros(len(self), np.intp)
-        files, side = distinct(self.images)[1], max(grid.size * grid.voxel for grid in self.grids)
-        if self.stacks:
-            return _halves.Picks(files, tomograms, self.stacks.positions / side)
-        if all(label in self.table for label in CENTRED):
-            return _halves.Picks(files, tomograms, self.columns(CENTRED) / side)
-        if not all(label in self.table for label in COORDINATES):
-            return _halves.Picks(files, tomograms, None)
-        # Programs count in the particles' pixels or in the tilt series', and the file does not say which.
-        labels = "rlnTomoTiltSeriesPixelSize", "rlnMicrographPixelSize", "rlnMicrographOriginalPixelSize"
-        units = np.array([self.voxels, *(self.numbers(label, self.voxels) for label in labels)])
-        least = np.where(units > 0, units, self.voxels).min(0)
-        return _halves.Picks(
-            files, tomograms, self.columns(COORDINATES) * least[:, None] / side, units.max(0) / least
-        )
-
     def settle_halves(self) -> None:
         """Before an average: assigns them unless they are given, and says what is amiss with them."""
+        side = max(grid.size * grid.voxel for grid in self.grids)
         with naming(self.path):
-            picks = self._picks()
+            picks = _halves.read_picks(
+                self, self.images, self.voxels, side, self.stacks and self.stacks.positions
+            )
         if not self.has_halves:
             self.halves = _halves.assign(picks)
         _halves.check(picks, self.halves, self.has_halves)

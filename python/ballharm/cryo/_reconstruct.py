@@ -16,7 +16,7 @@ from . import _report, _setting
 from ._checks import Name, check_numbers, check_outputs
 from ._images import Images
 from ._imaging import EPS, Summing, plan_for, run_chunks, sum_images
-from ._refine import Result
+from ._result import Result
 from ._running import Checkpoint, Runner, log
 
 
@@ -86,7 +86,8 @@ def reconstruct(
         raise ValueError("all the particles are in one half-set, so there is no FSC for --wiener")
     if not has_both:
         log.warning(
-            "all the particles are in one half-set (rlnRandomSubset), so there is no FSC, and the other half's map is empty"
+            "all the particles are in one half-set (rlnRandomSubset), so there is no FSC, and the other "
+            "half's map is empty"
         )
     job = Summing(device, *_common_grid(images))
     images.digest.update(pickle.dumps((version(), "reconstruct", job, ctf, images.pixels)))

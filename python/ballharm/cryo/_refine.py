@@ -1,7 +1,6 @@
 """The two jobs on subtomograms, from their options and inputs to their files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,40 +12,15 @@ from ..symmetry import point_group
 from . import _references, _report, _setting
 from ._checks import Name, Tilts, check_numbers, check_outputs
 from ._optimisation_set import set_beside
-from ._particles import AT_LIMIT, DOUBTFUL, FLAGS, Grid, Particles
+from ._particles import Grid, Particles
 from ._priors import Priors, given_priors, read_priors
-from ._rounds import halves_of, named, normalising, run_rounds, sample_average
+from ._result import Result, finish
+from ._rounds import named, normalising, run_rounds, sample_average
 from ._running import Checkpoint, Runner, log
 from ._star import naming
 from ._worker import Job, Search
 
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """The arrays have an entry for each row of the STAR file."""
-
-    matrix: NDArray[np.float64]
-    shift: NDArray[np.float64]
-    """With ``matrix``, as in ``ballharm.Pose``."""
-    correlation: NDArray[np.float64]
-    flags: list[str]
-    """As in the column ballharmFlag."""
-    fsc: NDArray[np.float64] | None
-    """As from ``ballharm.Average.fsc``, if the particles were averaged or reconstructed."""
-    resolution: float | None
-    """Of the last shell before the FSC falls below 0.143, in angstroms. None if noise could do as well."""
-    p_value: NDArray[np.float64] | None = None
-    """As in ``ballharm.Pose``, if the particles were fitted."""
-    reference_limit: float | None = None
-    """The resolution up to which one reference could have raised the FSC, in angstroms. It is 0 if each half had
-    its own, and None if another program found the poses."""
-
-
 _MOST_SHELLS = 64  # that a fit compares by default
-_MEANINGS = {
-    DOUBTFUL: "noise alone, or another pose, scores about as well",
-    AT_LIMIT: "a better pose may lie past --max-shift or --max-angle",
-}
 
 
 def _open(
@@ -71,43 +45,6 @@ def _common_grid(particles: Particles) -> Grid:
     grids = particles.grids
     voxel = min(grid.voxel for grid in grids)
     return Grid(round(max(grid.size * grid.voxel for grid in grids) / voxel), voxel, False)
-
-
-def _finish(state: dict[str, Any], job: Job, output: Path | None, reference_limit: float | None) -> Result:
-    poses, grid, fsc, resolution = state["poses"], job.grid, None, None
-    good = poses["flag"] <= AT_LIMIT
-    for flag, name in enumerate(FLAGS[1:], 1):
-        if len(rows := np.flatnonzero(poses["flag"] == flag) + 1):
-            meaning = _MEANINGS.get(flag, "they are left out of averages")
-            log.warning("%d particles are flagged %s, from row %d on: %s", len(rows), name, rows[0], meaning)
-    if not good.any():
-        raise ValueError("none of the particles can be used")
-    if grid:
-        halves = halves_of(state["sums"])
-        fsc = halves[0].fsc(halves[1])
-        resolution = _report.resolution(fsc, grid.size * grid.voxel, len(job.symmetry))
-        if output:
-            maps = [sums.map() for sums in (halves[0] + halves[1], *halves)]
-            _report.write(
-                output,
-                maps,
-                fsc,
-                grid.voxel,
-                poses["matrix"][good],
-                "Averaged by ballharm",
-                resolution,
-                reference_limit,
-            )
-    return Result(
-        poses["matrix"],
-        poses["shift"],
-        poses["correlation"],
-        [FLAGS[flag] for flag in poses["flag"]],
-        fsc,
-        resolution,
-        None if np.isnan(poses["p_value"]).all() else poses["p_value"],
-        reference_limit,
-    )
 
 
 def _check_setting(name: str, volume: NDArray[Any], symmetry: str, job: Job, runner: Runner) -> None:
@@ -172,8 +109,8 @@ def fit(
     ``mirror``, ``invert``, ``noise`` and ``search`` are as there. Each of the further ``iterations`` fits
     each half-set to its own average, and ``average`` names a file for the last.
 
-    ``wedge``, ``tomograms``, ``plain_sum``, ``symmetry``, ``project``, ``device``, ``scheduler``, ``progress``
-    and ``poll`` are as in the function ``average``.
+    ``wedge``, ``tomograms``, ``plain_sum``, ``symmetry``, ``project``, ``device``, ``scheduler``,
+    ``progress`` and ``poll`` are as in the function ``average``.
     """
     check_numbers(
         {"the wedge": wedge, "the reference's wedge": reference_wedge},
@@ -244,7 +181,7 @@ def fit(
         if averaged and not plain_sum:
             job = normalising(listed, job, runner)
         state = run_rounds(listed, job, iterations, runner, checkpoint, progress, known and known.matrices)
-    result = _finish(state, job, maps, limit)
+    result = finish(state, job, maps, limit)
     if mirrored := int((np.linalg.det(result.matrix) < 0).sum()):
         log.warning(
             "%d particles fit as mirror images (ballharmMirrored), which RELION cannot express", mirrored
@@ -273,8 +210,8 @@ def average(
 ) -> Result:
     """Averages the particles of the STAR file ``poses``. Half maps, FSC and picture go beside ``output``.
 
-    That may be an optimisation set. Otherwise tilt stacks need the STAR file ``tomograms``. With ``plain_sum``,
-    particles are neither normalised nor weighted by their noise.
+    That may be an optimisation set. Otherwise tilt stacks need the STAR file ``tomograms``. With
+    ``plain_sum``, particles are neither normalised nor weighted by their noise.
 
     ``wedge`` is the tilts in degrees, in place of CTFs. ``symmetry`` names a point group, and ``voxel_size``
     is in angstroms. Paths count from ``project``. ``device`` is a name or id, and ``scheduler`` an address or
@@ -297,6 +234,6 @@ def average(
             _check_setting(
                 "the particles' average", sample_average(listed, job, runner), symmetry, job, runner
             )
-        result = _finish(run_rounds(listed, job, 1, runner, checkpoint, progress), job, Path(output), limit)
+        result = finish(run_rounds(listed, job, 1, runner, checkpoint, progress), job, Path(output), limit)
     checkpoint.path.unlink(missing_ok=True)
     return result

@@ -114,7 +114,8 @@ class Table:
             ):
                 row = self.text(label).index(word) + 1
                 raise ValueError(
-                    f"row {row} of {self.name} has {word[:60]!r} for {label}, which is not a list of numbers such as [1,0,1]"
+                    f"row {row} of {self.name} has {word[:60]!r} for {label}, which is not a list of "
+                    "numbers such as [1,0,1]"
                 )
             found.append(np.array(items, float))
         return found, which

@@ -58,6 +58,7 @@ class Stacks:
     def match_sections(self, rows: Rows, sections: NDArray[np.int64]) -> None:
         """RELION stores the visible tilts, and older Warp all of them."""
         self._sections, tilts = sections, self._of_series([len(series.doses) for series in self._series])
+        self._flags_of: Any
         self._flags, self._flags_of = rows.table.lists(_VISIBLE) if _VISIBLE in rows.table else ([], None)
         shown = tilts
         if self._flags:
@@ -75,8 +76,8 @@ class Stacks:
         row = np.argmax(odd)
         refuse_rows(
             odd,
-            f"has a stack of {sections[row]} images, and its series has {tilts[row]} tilts, of which {_VISIBLE} "
-            + (f"shows {shown[row]}" if self._flags else "would have to tell which those are"),
+            f"has a stack of {sections[row]} images, and its series has {tilts[row]} tilts, of which "
+            f"{_VISIBLE} " + (f"shows {shown[row]}" if self._flags else "would have to tell which those are"),
         )
 
     def _read_positions(self, rows: Rows, voxels: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -89,14 +90,16 @@ class Stacks:
                 )
             refuse_rows(
                 (extents <= 0).any(-1),
-                f"has {COORDINATES[0]}, which needs the rlnTomoSizeX, Y, Z and rlnTomoTiltSeriesPixelSize of its series",
+                f"has {COORDINATES[0]}, which needs the rlnTomoSizeX, Y, Z and rlnTomoTiltSeriesPixelSize "
+                "of its series",
             )
             from_warp = self._of_series([series.is_from_warp for series in self._series])
             units = np.where(from_warp, voxels, self._of_series([series.pixel for series in self._series]))
             positions = units[:, None] * given - extents / 2
         refuse_rows(
             (abs(positions) > np.where(extents > 0, extents.max(-1, keepdims=True), 1e5)).any(-1),
-            "lies far outside its tomogram, so its coordinates are in some other unit than this kind of file has",
+            "lies far outside its tomogram, so its coordinates are in some other unit than this kind of "
+            "file has",
         )
         return np.asarray(positions)
 

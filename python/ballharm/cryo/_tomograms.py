@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,14 +47,14 @@ class _Values:
     def __init__(self, tilts: Table, general: Table, row: int) -> None:
         self.tilts, self._general, self._row = tilts, general, row
 
-    def each(self, label: str, default: Any = None) -> NDArray[np.float64]:
+    def each(self, label: str, default: float | None = None) -> NDArray[np.float64]:
         if label in self.tilts:
             return self.tilts.numbers(label)
         if label in self._general:
             return np.full(len(self.tilts), self._general.numbers(label, self._row)[0])
         if default is None:
             raise ValueError(f"{label} is neither in {self.tilts.name} nor in data_global")
-        return np.zeros(len(self.tilts)) + default
+        return np.full(len(self.tilts), float(default))
 
     def one(self, label: str, default: float | None = None) -> float:
         return float(self.each(label, default)[0])

@@ -149,7 +149,7 @@ def work(job: Job, chunk: Chunk) -> tuple[NDArray[Any], Average | None]:
 
 
 def in_register(job: Job, maps: tuple[Map, ...]) -> tuple[Map, ...]:
-    """The second half's map is moved onto the first's. Left alone, the two drift apart, and blur their sum."""
+    """Moves the second half's map onto the first's. Left alone, the two drift apart, and blur their sum."""
     (first, second), size = maps, len(maps[0].values)
     plan = plan_for(size, job.device)
     found = plan.fit(second.values, first.values, size / 8, start=np.eye(3), noise="white", search="quick")
