@@ -38,7 +38,7 @@ static bh_status read_sums(int size, const double *sums, bh_average *a) {
 
 /* The spectrum is for the caller to free, also after a failure. */
 static bh_status find_spectrum(const bh_average *a, double complex **spectrum) {
-    *spectrum = calloc(frequencies(a->size), sizeof **spectrum);
+    *spectrum = calloc(frequencies(a->size) + 1, sizeof **spectrum);
     if (!*spectrum)
         return BH_OUT_OF_MEMORY();
     for (size_t i = 0; i < frequencies(a->size); i++) {

@@ -28,13 +28,13 @@ static void along_slow_axes(const bh_cube_fft *fft, double complex *spectrum, gs
         along(fft, spectrum + line / depth * slab + line % depth, depth, direction);
 }
 
-/* Of the row that is number `line` when counted from the centre. */
-static size_t row_start(size_t n, size_t line) {
-    return ((line / n + n / 2) % n * n + (line + n / 2) % n) * n;
+/* From an index that counts from the centre, and wraps round. */
+static size_t voxel_of(size_t n, size_t i) {
+    return i + n / 2 < n ? i + n / 2 : i + n / 2 - n;
 }
 
-static size_t column_of(size_t n, size_t c) {
-    return c + n / 2 < n ? c + n / 2 : c + n / 2 - n;
+static size_t row_start(size_t n, size_t line) {
+    return n ? (voxel_of(n, line / n) * n + voxel_of(n, line % n)) * n : 0;
 }
 
 void bh_cube_fft_forward(const bh_cube_fft *fft, const double *volume, double complex *spectrum) {
@@ -43,7 +43,7 @@ void bh_cube_fft_forward(const bh_cube_fft *fft, const double *volume, double co
     for (size_t line = 0; line < n * n; line++) {
         const double *from = volume + row_start(n, line);
         for (size_t c = 0; c < n; c++)
-            row[c] = from[column_of(n, c)];
+            row[c] = from[voxel_of(n, c)];
         along(fft, row, 1, gsl_fft_forward);
         for (size_t c = 0; c < fft->depth; c++)
             spectrum[line * fft->depth + c] = row[c];
@@ -61,7 +61,7 @@ void bh_cube_fft_back(const bh_cube_fft *fft, double complex *spectrum, double *
         along(fft, row, 1, gsl_fft_backward);
         double *to = volume + row_start(n, line);
         for (size_t c = 0; c < n; c++)
-            to[column_of(n, c)] = creal(row[c]);
+            to[voxel_of(n, c)] = creal(row[c]);
     }
 }
 
