@@ -29,6 +29,18 @@ need_python_packages() {
     pip install --quiet --disable-pip-version-check "$@"
 }
 
+# shellcheck disable=SC2034 # for the scripts that source this
+conda_platform=linux-$(uname -m | sed s/x86_//)
+
+# conda_forge PREFIX [OPTIONS] PACKAGES...: makes an environment.
+conda_forge() {
+    if ! command -v micromamba >/dev/null; then
+        echo "This needs micromamba, one file that needs no root: see https://mamba.readthedocs.io" >&2
+        return 1
+    fi
+    micromamba create --yes --quiet --override-channels --channel conda-forge --prefix "$(realpath -m "$1")" "${@:2}"
+}
+
 # build FOLDER [CMAKE OPTIONS]: quiet unless it fails.
 build() {
     local folder=$1

@@ -39,7 +39,12 @@
 extern "C" {
 #endif
 
+/* Of these headers. bh_version and bh_version_number give that of the library that is loaded. */
 #define BH_VERSION "0.1.0"
+#define BH_VERSION_MAJOR 0
+#define BH_VERSION_MINOR 1
+#define BH_VERSION_PATCH 0
+#define BH_VERSION_NUMBER (10000 * BH_VERSION_MAJOR + 100 * BH_VERSION_MINOR + BH_VERSION_PATCH)
 
 #define BH_MAX_SIZE 1280         /* voxels along one side of a volume */
 #define BH_MAX_BATCH 1000000000  /* items in one call */
@@ -67,8 +72,17 @@ typedef enum bh_status {
 
 /* The message of this thread's latest failed call. It lasts until the thread's next failure. */
 BH_API const char *bh_last_error(void);
+/* Such as "BH_OK". */
 BH_API const char *bh_status_name(bh_status status);
+
+/* BH_VERSION and BH_VERSION_NUMBER, as the library was built. */
 BH_API const char *bh_version(void);
+BH_API int bh_version_number(void);
+
+/* How many threads compute at once, in planning and in a CPU driver that the library starts. It is the least of
+ * the cores in the affinity mask, the cgroup's quota and $BALLHARM_THREADS. A driver that the host program has
+ * started already keeps its own number. */
+BH_API int bh_thread_limit(void);
 
 /* Frees what the library keeps for the whole process and tears clFFT down, which also ends any clFFT
  * plans of the host program. Call it last, or never: without it clFFT may print a warning at exit. It
@@ -101,10 +115,16 @@ BH_API bh_status bh_list_devices(size_t capacity, bh_device_info *devices, size_
 /* `device` is "gpu", "cpu", "platform:device" such as "0:1", or part of a device's or platform's name in
  * any letter case. NULL or "" means $BALLHARM_DEVICE, else the best GPU, else the CPU. A device that is
  * unavailable, has no compiler or stops short of OpenCL 1.2 is passed over, or refused if nothing else
- * matches. */
+ * matches. If no device is named and there are several, so is one that fails bh_try_device. */
 BH_API bh_status bh_context_create(const char *device, bh_context **context);
 /* Likewise, but of the devices that match, those that have this precision come first. */
 BH_API bh_status bh_context_create_for(const char *device, bh_precision precision, bh_context **context);
+/* NULL, or a sentence for the user on why a better device was passed over. Show it: a CPU is far slower than a
+ * GPU. It lasts as long as the context. */
+BH_API const char *bh_context_notice(const bh_context *context);
+/* Compiles the kernels on a device, which is named as above, and checks a small transform against its definition.
+ * A failure's message says why the device is unusable, and what to install. */
+BH_API bh_status bh_try_device(const char *device, bh_precision precision);
 BH_API bh_status bh_context_device(const bh_context *context, bh_device_info *device);
 BH_API void bh_context_destroy(bh_context *context);
 

@@ -9,7 +9,7 @@ from ._views import Ctf
 from .alignment import Correlation
 from .averaging import Average
 from .basis import Basis
-from .context import Device, devices, set_default_device
+from .context import Device, devices, set_default_device, thread_limit
 from .files import Stored, load, save
 from .fitting import Reference
 from .maps import background, outside_share, resample
@@ -54,6 +54,7 @@ __all__ = [
     "resample",
     "save",
     "set_default_device",
+    "thread_limit",
     "tune",
     "weights_from_squares",
 ]

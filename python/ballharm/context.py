@@ -4,12 +4,16 @@ import atexit
 import ctypes
 import os
 import threading
+import warnings
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._native import TYPES, ForkedError, check, fields, library
+from ._native import TYPES, ForkedError, check, fields, last_error, library
+
+_SINGLE = 1
+_noticed: set[bytes] = set()
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class Device:
     is_gpu: bool
     has_double: bool
 
+    def problem(self) -> str | None:
+        """Why the device is unusable and what to install, or None. It compiles the kernels to find out."""
+        return last_error() if library.bh_try_device(self.id.encode(), _SINGLE) else None
+
 
 def describe(info: Any) -> Device:
     return Device(**fields(info) | {"is_gpu": bool(info.is_gpu), "has_double": bool(info.has_double)})
@@ -36,6 +44,11 @@ def devices() -> list[Device]:
     found, count = (TYPES["bh_device_info"] * 64)(), ctypes.c_size_t()
     check(library.bh_list_devices(len(found), found, ctypes.byref(count)))
     return [describe(info) for info in found[: count.value]]
+
+
+def thread_limit() -> int:
+    """How many threads compute at once, by the affinity mask, the cgroup's quota and $BALLHARM_THREADS."""
+    return int(library.bh_thread_limit())
 
 
 def set_default_device(device: str | Device) -> None:
@@ -98,7 +111,12 @@ def open_context(device: Any, precision: int) -> Handle:
             lambda out: library.bh_context_from_queue(device.int_ptr, out), library.bh_context_destroy
         )
     name = None if device is None else device.encode()
-    return Handle(lambda out: library.bh_context_create_for(name, precision, out), library.bh_context_destroy)
+    context = Handle(lambda out: library.bh_context_create_for(name, precision, out), library.bh_context_destroy)
+    with context as pointer:
+        if (notice := library.bh_context_notice(pointer)) and notice not in _noticed:
+            _noticed.add(notice)
+            warnings.warn(notice.decode(errors="replace"), stacklevel=1)
+    return context
 
 
 @atexit.register

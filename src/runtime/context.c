@@ -3,8 +3,6 @@
 #include "runtime/clfft.h"
 #include "runtime/error.h"
 #include "runtime/program.h"
-#include "runtime/select.h"
-#include "runtime/structs.h"
 
 #include <stdlib.h>
 
@@ -18,18 +16,8 @@ static bh_status wrap(bh_device *device, bh_context **context) {
     return BH_OK;
 }
 
-bh_status bh_context_create(const char *device, bh_context **context) {
-    return bh_context_create_for(device, BH_SINGLE, context);
-}
-
-bh_status bh_context_create_for(const char *device, bh_precision precision, bh_context **context) {
-    if (!context)
-        return BH_NULL_ARGUMENT("context");
-    *context = NULL;
-    BH_TRY(bh_check_precision(precision));
-    cl_device_id id = NULL;
+bh_status bh_context_open(cl_device_id id, bh_context **context) {
     bh_device opened;
-    BH_TRY(bh_device_select(device, precision, &id));
     BH_TRY(bh_device_open(id, &opened));
     return wrap(&opened, context);
 }
@@ -46,6 +34,10 @@ bh_status bh_context_from_queue(cl_command_queue queue, bh_context **context) {
 
 cl_command_queue bh_context_queue(const bh_context *context) {
     return context ? context->device.queue : NULL;
+}
+
+const char *bh_context_notice(const bh_context *context) {
+    return context && *context->notice ? context->notice : NULL;
 }
 
 bh_status bh_context_device(const bh_context *context, bh_device_info *device) {

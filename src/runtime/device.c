@@ -12,17 +12,23 @@ typedef struct kept {
     struct kept *next;
     cl_device_id id;
     cl_context context;
+    bh_device_verdict verdicts[2];
 } kept;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static kept *all_kept;
 static atomic_int open_devices;
 
-/* The caller holds the lock. */
-static bh_status find_context(cl_device_id id, cl_context *context) {
-    const kept *found = all_kept;
+/* The caller of these two holds the lock. */
+static kept *find(cl_device_id id) {
+    kept *found = all_kept;
     while (found && found->id != id)
         found = found->next;
+    return found;
+}
+
+static bh_status find_context(cl_device_id id, cl_context *context) {
+    const kept *found = find(id);
     if (found) {
         *context = found->context;
         return BH_OK;
@@ -38,6 +44,22 @@ static bh_status find_context(cl_device_id id, cl_context *context) {
     else
         free(made);
     return bh_opencl_status(code, "creating a context");
+}
+
+bh_device_verdict bh_recall_verdict(cl_device_id id, bh_precision precision) {
+    pthread_mutex_lock(&lock);
+    const kept *found = find(id);
+    const bh_device_verdict verdict = found ? found->verdicts[precision] : (bh_device_verdict){false};
+    pthread_mutex_unlock(&lock);
+    return verdict;
+}
+
+void bh_keep_verdict(cl_device_id id, bh_precision precision, const bh_device_verdict *verdict) {
+    pthread_mutex_lock(&lock);
+    kept *found = find(id);
+    if (found)
+        found->verdicts[precision] = *verdict;
+    pthread_mutex_unlock(&lock);
 }
 
 bh_status bh_device_new_queue(const bh_device *device, bool timed, cl_command_queue *queue) {

@@ -12,7 +12,20 @@ typedef struct {
 
 struct bh_context {
     bh_device device;
+    char notice[1024];
 };
+
+bh_status bh_context_open(cl_device_id id, bh_context **context);
+
+/* What is known of a device in one precision: BH_OK, or why it is unusable. It is kept until the shutdown. */
+typedef struct {
+    bool is_known;
+    bh_status status;
+    char message[1024];
+} bh_device_verdict;
+
+bh_device_verdict bh_recall_verdict(cl_device_id id, bh_precision precision);
+void bh_keep_verdict(cl_device_id id, bh_precision precision, const bh_device_verdict *verdict);
 
 /* A new queue, on the one context that the process keeps for this device. */
 bh_status bh_device_open(cl_device_id id, bh_device *device);

@@ -37,3 +37,7 @@ const char *bh_status_name(bh_status status) {
 const char *bh_version(void) {
     return BH_VERSION;
 }
+
+int bh_version_number(void) {
+    return BH_VERSION_NUMBER;
+}

@@ -1,7 +1,9 @@
 #include "runtime/program.h"
 
 #include "runtime/cache.h"
+#include "runtime/drivers.h"
 #include "runtime/error.h"
+#include "runtime/processor.h"
 
 #include <pthread.h>
 #include <stdio.h>
@@ -49,20 +51,24 @@ static void store(cl_program program, const bh_cache *cache) {
     free(binary);
 }
 
-static bh_status explain_failure(const bh_device *device, cl_program program) {
+/* `try_again` is set if the cause has been mended. */
+static bh_status explain_failure(const bh_device *device, cl_program program, bool *try_again) {
     size_t size = 0;
     clGetProgramBuildInfo(program, device->id, CL_PROGRAM_BUILD_LOG, 0, NULL, &size);
     char *log = calloc(size + 1, 1);
     if (log)
         clGetProgramBuildInfo(program, device->id, CL_PROGRAM_BUILD_LOG, size, log, NULL);
-    bh_set_message("the kernels did not compile on %s: try another device, and please report this log:\n%s",
-                   device->info.name, log ? log : "");
+    *try_again = log && bh_rename_processor(device, log);
+    bh_set_message("the kernels did not compile on %s (%s): %s. Please report this log:\n%s", device->info.name,
+                   device->info.platform, bh_cure_for(&device->info), log ? log : "");
     free(log);
     return BH_ERROR_DEVICE;
 }
 
-static bh_status build(const bh_device *device, const char *options, cl_program *program) {
+static bh_status build(const bh_device *device, const char *own_options, cl_program *program, bool *try_again) {
     const char *source = bh_kernel_source;
+    char options[2 * BH_OPTIONS_LENGTH];
+    snprintf(options, sizeof options, "%s%s", own_options, bh_processor_option());
     bh_cache cache;
     const bool cached = bh_cache_locate(&device->info, source, options, &cache);
     *program = cached ? build_cached(device, options, &cache) : NULL;
@@ -74,7 +80,7 @@ static bh_status build(const bh_device *device, const char *options, cl_program 
     code = clBuildProgram(built, 1, &device->id, options, NULL, NULL);
     if (code != CL_SUCCESS) {
         const bh_status status = code == CL_BUILD_PROGRAM_FAILURE
-                                     ? explain_failure(device, built)
+                                     ? explain_failure(device, built, try_again)
                                      : bh_opencl_status(code, "compiling the kernels");
         clReleaseProgram(built);
         return status;
@@ -98,7 +104,10 @@ static bh_status find(const bh_device *device, const char *options, bh_program *
         return BH_OUT_OF_MEMORY();
     *made = (kept){all_kept, device->id, device->context};
     snprintf(made->options, sizeof made->options, "%s", options);
-    const bh_status status = build(device, options, &made->program.handle);
+    bool try_again = false;
+    bh_status status = build(device, options, &made->program.handle, &try_again);
+    if (try_again)
+        status = build(device, options, &made->program.handle, &try_again);
     if (status == BH_OK) {
         all_kept = made;
         *program = &made->program;

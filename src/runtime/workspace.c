@@ -1,5 +1,6 @@
 #include "runtime/workspace.h"
 
+#include "runtime/drivers.h"
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/select.h"
@@ -166,10 +167,10 @@ bh_status bh_workspace_program(const bh_workspace *work, const char *kernel, bh_
 
 bh_status bh_wrong_answer(const bh_workspace *work, const char *what, double error) {
     return BH_FAIL(BH_ERROR_DEVICE,
-                   "%s gives wrong answers: a small %s that is known was off by %.1e of its size, so "
-                   "its driver has probably miscompiled a kernel. Try BALLHARM_SHAPE=%s, another driver "
-                   "or another device, and please report it with the output of `clinfo`",
-                   work->device.info.name, what, error,
+                   "%s (%s) gives wrong answers: a small %s that is known was off by %.1e of its size, so "
+                   "its driver has probably miscompiled a kernel: %s.\nBALLHARM_SHAPE=%s may help too. Please "
+                   "report this with the output of `clinfo`",
+                   work->device.info.name, work->device.info.platform, what, error, bh_cure_for(&work->device.info),
                    work->traits.shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
 }
 

@@ -232,7 +232,16 @@ START_TEST(the_profile_names_the_stages) {
 }
 END_TEST
 
+START_TEST(the_version_is_one_in_all_its_forms) {
+    char joined[32];
+    snprintf(joined, sizeof joined, "%d.%d.%d", bh_version_number() / 10000, BH_VERSION_MINOR, BH_VERSION_PATCH);
+    ck_assert_str_eq(joined, bh_version());
+    ck_assert_int_eq(bh_version_number(), BH_VERSION_NUMBER);
+}
+END_TEST
+
 void add_tests(TCase *tests) {
+    ADD(the_version_is_one_in_all_its_forms);
     ADD(devices_are_chosen_by_id_type_and_name);
     ADD(too_little_memory_is_refused_with_the_amount);
     ADD(null_and_overlapping_arguments);

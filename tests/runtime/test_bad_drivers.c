@@ -3,12 +3,13 @@
 
 #include <ballharm/tune.h>
 #include <clFFT.h>
+#include <stdio.h>
 #include <unistd.h>
 
 static struct {
     const char *sound, *broken; /* a piece of the kernels, and what the compiler sees instead */
     enum { CLFFT_WORKS, CLFFT_IS_REJECTED, CLFFT_HID_A_FAILURE, CLFFT_IS_WRONG } clfft;
-    /* Device 0 is a GPU, and gives this answer to one question. */
+    /* Device 0 is a GPU, gives this answer to one question, and alone has that compiler. */
     cl_device_info question;
     const void *answer;
     size_t answer_size;
@@ -20,7 +21,9 @@ static bool is_device_0(cl_device_id device);
 cl_program __real_clCreateProgramWithSource(cl_context, cl_uint, const char **, const size_t *, cl_int *);
 cl_program __wrap_clCreateProgramWithSource(cl_context context, cl_uint count, const char **sources,
                                             const size_t *lengths, cl_int *code) {
-    const char *at = driver.sound ? strstr(*sources, driver.sound) : NULL;
+    cl_device_id device = NULL;
+    clGetContextInfo(context, CL_CONTEXT_DEVICES, sizeof(cl_device_id), &device, NULL);
+    const char *at = driver.sound && (!driver.question || is_device_0(device)) ? strstr(*sources, driver.sound) : NULL;
     if (driver.clfft == CLFFT_IS_REJECTED && strstr(*sources, "void probe("))
         return __real_clCreateProgramWithSource(context, 1, &(const char *){"#error"}, NULL, code);
     if (!at)
@@ -105,11 +108,14 @@ START_TEST(the_built_in_engine_takes_over) {
 }
 END_TEST
 
+static char notice[1024]; /* of the latest such context */
+
 static bool chooses_the_gpu(bh_precision precision) {
     bh_context *context = NULL;
     bh_device_info info;
     OK(bh_context_create_for(NULL, precision, &context));
     OK(bh_context_device(context, &info));
+    snprintf(notice, sizeof notice, "%s", bh_context_notice(context) ? bh_context_notice(context) : "");
     bh_context_destroy(context);
     return info.is_gpu;
 }
@@ -135,6 +141,25 @@ START_TEST(a_device_that_cannot_run_the_kernels_is_passed_over) {
 }
 END_TEST
 
+START_TEST(a_gpu_that_fails_is_passed_over_unless_it_is_named) {
+    static const cl_bool yes = CL_TRUE;
+    static const char *const faults[][2] = {{"odd = {down.im + up.im", "gives wrong answers"}, {"odd = {", "did not compile"}};
+    start_afresh();
+    driver.question = CL_DEVICE_AVAILABLE;
+    driver.answer = &yes;
+    driver.answer_size = sizeof yes;
+    driver.sound = "odd = {down.im - up.im";
+    driver.broken = faults[_i][0];
+    unsetenv("BALLHARM_DEVICE");
+    const bool is_gpu = chooses_the_gpu(BH_SINGLE);
+    setenv("BALLHARM_DEVICE", "Portable", 1);
+    ck_assert_msg(!is_gpu && strstr(notice, "running on the CPU") && strstr(notice, faults[_i][1]), "%s", notice);
+    ck_assert(chooses_the_gpu(BH_SINGLE) && !*notice);
+    REFUSED(bh_try_device("gpu", BH_SINGLE), BH_ERROR_DEVICE, "install a newer PoCL");
+    OK(bh_try_device("cpu", BH_SINGLE));
+}
+END_TEST
+
 START_TEST(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft) {
     static const cl_uint none = 0;
     start_afresh();
@@ -142,6 +167,10 @@ START_TEST(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft) {
     driver.answer = &none;
     driver.answer_size = sizeof none;
     ck_assert(chooses_the_gpu(BH_SINGLE) && !chooses_the_gpu(BH_DOUBLE));
+    unsetenv("BALLHARM_DEVICE");
+    const bool is_gpu = chooses_the_gpu(BH_DOUBLE);
+    setenv("BALLHARM_DEVICE", "Portable", 1);
+    ck_assert(!is_gpu && strstr(notice, "has no double precision"));
     const subject s = make_subject(options_for(10, BH_SINGLE, 1e-4, BH_REAL, BH_REAL));
     check_sampled(&s);
     ck_assert(info_of(&s).fft == BH_FFT_CLFFT && info_of(&s).shape == BH_SHAPE_GPU);
@@ -189,5 +218,6 @@ void add_tests(TCase *tests) {
     ADD_LOOP(a_miscompiled_kernel_is_refused, 3);
     ADD_LOOP(the_built_in_engine_takes_over, 4);
     ADD_LOOP(a_device_that_cannot_run_the_kernels_is_passed_over, 3);
+    ADD_LOOP(a_gpu_that_fails_is_passed_over_unless_it_is_named, 2);
     ADD(a_gpu_is_the_default_if_it_has_the_precision_and_gets_clfft);
 }

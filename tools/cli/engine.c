@@ -66,8 +66,14 @@ bool engine_check(engine *e) {
 }
 
 bool engine_connect(engine *e, const settings *chosen) {
-    return succeeded(bh_context_create_for(chosen->text[OPTION_DEVICE], e->options.precision, &e->context)) &&
-           succeeded(bh_context_device(e->context, &e->device));
+    static bool has_warned;
+    if (!succeeded(bh_context_create_for(chosen->text[OPTION_DEVICE], e->options.precision, &e->context)))
+        return false;
+    if (bh_context_notice(e->context) && !has_warned) {
+        console_say(WARNING, "%s", bh_context_notice(e->context));
+        has_warned = true;
+    }
+    return succeeded(bh_context_device(e->context, &e->device));
 }
 
 bool engine_plan(engine *e) {

@@ -78,13 +78,14 @@ void print_man_page(void) {
         roff("", option_specs[id].help, "\n");
     }
     puts(".SH ENVIRONMENT\n.TP\n.B BALLHARM_DEVICE\nThe default for \\-\\-device.\n"
+         ".TP\n.B BALLHARM_THREADS\nThe most threads that compute at once on the CPU.\n"
          ".TP\n.B BALLHARM_DEVICE_KIND\nThe kind to treat the device as: gpu or cpu.\n"
          ".TP\n.B BALLHARM_SHAPE\nThe default for \\-\\-shape.\n"
          ".TP\n.B BALLHARM_FFT\nThe default for \\-\\-fft.\n"
          ".TP\n.B BALLHARM_LEGENDRE\nThe default for \\-\\-legendre.\n"
          ".TP\n.B BALLHARM_TUNING\nWith off, as \\-\\-no\\-tuning.\n"
          ".TP\n.B BALLHARM_STAGING\nWhether arrays are copied to the device: on or off.\n"
-         ".TP\n.B BALLHARM_FALLBACK_DRIVER\nA driver's library, to load if no device is found.\n"
+         ".TP\n.B BALLHARM_FALLBACK_DRIVER\nA driver's library, to load if no other device serves.\n"
          ".TP\n.B BALLHARM_CACHE_DIR\nWhere compiled kernels, butterfly factors and tuned choices are kept. "
          "Set it empty to "
          "keep none.\n"

@@ -70,20 +70,41 @@ bool run_info(const settings *chosen) {
     return ok;
 }
 
+/* With a compiler's log, only the first lines. */
+static void print_indented(const char *text) {
+    for (int line = 0; *text && line < 4; line++) {
+        const int length = (int)strcspn(text, "\n");
+        printf("        %s%.*s\n", line ? "" : "unusable: ", length, text);
+        text += length + (text[length] != '\0');
+    }
+}
+
 bool run_devices(const settings *chosen) {
     enum { MOST = 64 };
     static bh_device_info devices[MOST];
     size_t count = 0;
     engine e = {.options.precision = BH_SINGLE};
-    if (!succeeded(bh_list_devices(MOST, devices, &count)))
+    console_phase("trying the devices (a new one first compiles its kernels)");
+    bool ok = engine_connect(&e, chosen); /* which may load the fallback driver */
+    if (!succeeded(bh_list_devices(MOST, devices, &count))) {
+        engine_close(&e);
         return false;
-    const bool ok = engine_connect(&e, chosen);
+    }
+    count = count < MOST ? count : MOST;
+    for (size_t i = 0; i < count; i++)
+        bh_try_device(devices[i].id, BH_SINGLE);
     console_stop();
     puts("  id    type  double  memory     name");
-    for (const bh_device_info *d = devices; d < devices + (count < MOST ? count : MOST); d++)
-        printf("%c %-5s %-5s %-7s %5.1f GiB  %s (%s)\n", strcmp(d->id, e.device.id) == 0 ? '*' : ' ', d->id,
-               d->is_gpu ? "gpu" : "cpu", d->has_double ? "yes" : "no", (double)d->memory / (1 << 30),
-               d->name, d->platform);
+    for (const bh_device_info *d = devices; d < devices + count; d++) {
+        const bool works = bh_try_device(d->id, BH_SINGLE) == BH_OK, is_chosen = strcmp(d->id, e.device.id) == 0;
+        printf("%c %-5s %-5s %-7s %5.1f GiB  %s (%s)\n", works && is_chosen ? '*' : ' ', d->id,
+               d->is_gpu ? "gpu" : "cpu", d->has_double ? "yes" : "no", (double)d->memory / (1 << 30), d->name,
+               d->platform);
+        if (!works)
+            print_indented(bh_last_error());
+        if (!works && is_chosen)
+            ok = FAIL("device %s, which would be used, is unusable", d->id);
+    }
     engine_close(&e);
     return ok;
 }

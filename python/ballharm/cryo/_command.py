@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._native import NOISES, SEARCHES, BallharmError, version
+from ..context import thread_limit
 from ._external import ExternalJob
 from ._particles import AT_LIMIT, FLAGS
 from ._project import project
@@ -207,8 +208,7 @@ def _external_job(name: str, words: list[str], job: ExternalJob) -> None:
     _add_fit_options(parser)
     options = vars(parser.parse_args([word for word in words if word]))
     if threads := options.pop("j"):
-        for variable in "POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT":
-            os.environ.setdefault(variable, str(threads))
+        os.environ["BALLHARM_THREADS"] = str(min(threads, thread_limit()))
     with contextlib.redirect_stderr(sys.stdout):  # RELION shows standard error in red
         _run(name, options | {"run": fit, "output": job.poses, "average": job.average, "poll": job.poll})
     job.write_nodes(Path(options["project"]))

@@ -16,6 +16,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .._output import whole_file
+from ..context import thread_limit
 
 Job = TypeVar("Job")
 Chunk = TypeVar("Chunk")
@@ -25,14 +26,14 @@ log.parent = logging.getLogger("ballharm.tomo")  # so that a handler under eithe
 
 
 class Runner(contextlib.ExitStack):
-    """Here, one thread reads while the other computes. ``poll`` is called often, and may raise to stop."""
+    """Here, one thread reads while another computes, if two may run. ``poll`` may raise to stop."""
 
     def __init__(self, scheduler: Any, poll: Callable[[], None] | None) -> None:
         super().__init__()
         self._poll, self._is_local = poll or (lambda: None), scheduler is None
-        self._executor = scheduler
+        self._executor, self._threads = scheduler, min(thread_limit(), 2)
         if scheduler is None:
-            self._executor = self.enter_context(ThreadPoolExecutor(2))
+            self._executor = self.enter_context(ThreadPoolExecutor(self._threads))
         elif isinstance(scheduler, str):
             from distributed import Client
 
@@ -52,7 +53,7 @@ class Runner(contextlib.ExitStack):
         return self._executor.submit(lambda own: function(own, chunk), job, pure=False)
 
     def _ahead(self) -> int:
-        return 3 if self._is_local else 2 * int(sum(self._executor.nthreads().values())) + 2
+        return 2 * self._threads - 1 if self._is_local else 2 * int(sum(self._executor.nthreads().values())) + 2
 
     def _result(self, future: Any) -> Any:
         if not self._is_local:

@@ -7,7 +7,6 @@
 
 #include <math.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -74,9 +73,7 @@ static void *take_tiles(void *data) {
 /* A tile's factors do not depend on which thread makes them. */
 static void factor_all(factory *f) {
     const bh_geometry *g = f->geometry;
-    cpu_set_t allowed;
-    const int cores =
-        sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : MOST_THREADS;
+    const int cores = bh_thread_limit();
     const double affordable =
         THREADS_BYTES / (2.0 * sizeof(double) * g->width * (double)(bh_tile_table_strips(g, 0) + 1));
     const int helpers = (int)fmin(BH_MIN(BH_MIN(cores, MOST_THREADS), g->tile_count), affordable) - 1;
