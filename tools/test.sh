@@ -127,6 +127,7 @@ on_wheel() {
 test_python() {
     tools/wheel.sh
     on_wheel build/dist/*.whl
+    tools/reference.sh
     # ASPIRE pins its own versions of many packages.
     [[ -x build/aspire/bin/pip ]] || /usr/bin/python3 -m venv build/aspire
     build/aspire/bin/pip install --quiet --disable-pip-version-check aspire pytest

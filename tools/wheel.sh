@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 # shellcheck source=tools/packages.sh
 source tools/packages.sh
 
-need_python_packages auditwheel build cmake ninja 'patchelf>=0.19' scikit-build-core wheel
+need_python_packages auditwheel build cmake ninja 'patchelf>=0.18' scikit-build-core wheel
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 libraries=$work/libraries
@@ -30,8 +30,7 @@ END
         patchelf --clear-symbol-version "$symbol" "$clfft"
     done <"$work/renamed"
     patchelf --rename-dynamic-symbols "$work/renamed" "$clfft"
-    patchelf --remove-needed-version libstdc++.so.6 GLIBCXX_3.4.26 "$clfft"
-    patchelf --remove-needed-version libstdc++.so.6 GLIBCXX_3.4.29 "$clfft"
+    python tools/packaging/unused_versions.py "$clfft"
     patchelf --add-needed libballharm_cxx.so "$clfft"
 }
 

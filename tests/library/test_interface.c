@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <ballharm/average.h>
+#include <stdio.h>
 #include <ballharm/maps.h>
 #include <ballharm/symmetry.h>
 

@@ -44,7 +44,7 @@ requirements:
     - mrcfile >=1.4
     - pandas
     - pillow >=10.1
-    - starfile >=0.5.10
+    - starfile >=0.5.2
     - tqdm
 
 about:

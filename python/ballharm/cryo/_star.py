@@ -7,6 +7,7 @@ rows. So the words are split and checked here, and starfile lays them out again 
 import codecs
 import contextlib
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -134,7 +135,9 @@ class Table:
             if self.is_loop
             else {label: words[0] for label, words in hidden.items()}
         )
-        text = starfile.to_string({_hide(self.name[5:]): block})
+        with tempfile.TemporaryDirectory() as folder:  # since older releases of starfile write only to files
+            starfile.write({_hide(self.name[5:]): block}, Path(folder, "rows.star"))
+            text = Path(folder, "rows.star").read_text()
         return re.sub(r"=\S*", lambda word: _show(word[0]), text[text.index("\ndata_") + 1 :]).rstrip("\n")
 
     def lines(self) -> Iterator[str]:
