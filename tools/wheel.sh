@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 # shellcheck source=tools/packages.sh
 source tools/packages.sh
 
-need_python_packages auditwheel build cmake ninja 'patchelf>=0.18' scikit-build-core wheel
+need_python_packages auditwheel build 'patchelf>=0.18' scikit-build-core wheel
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 libraries=$work/libraries
@@ -34,12 +34,12 @@ END
     patchelf --add-needed libballharm_cxx.so "$clfft"
 }
 
-[[ -x $cc ]] || quietly conda_forge build/compiler "gcc_impl_$conda_platform=13" "sysroot_$conda_platform=2.28"
+[[ -x $cc ]] || quietly conda_forge build/compiler "gcc_impl_$conda_platform=13" "sysroot_$conda_platform=2.28" cmake ninja
 # With a prefix of /, the OpenCL loader looks for drivers in /etc/OpenCL/vendors.
 quietly conda_forge "$libraries" --always-copy --relocate-prefix / clfft gsl ocl-icd opencl-headers libzip libpng zlib bzip2
 suit_clfft_to_an_old_system
 
-CC=$cc CMAKE_PREFIX_PATH=$libraries LDFLAGS=-Wl,-rpath,$libraries/lib CMAKE_ARGS=-DBALLHARM_STATIC_GSL=ON \
+PATH=$PATH:${cc%/*} CC=$cc CMAKE_PREFIX_PATH=$libraries LDFLAGS=-Wl,-rpath,$libraries/lib CMAKE_ARGS=-DBALLHARM_STATIC_GSL=ON \
     quietly python -m build --no-isolation --outdir "$work/plain" .
 quietly auditwheel repair --plat "manylinux_2_28_$(uname -m)" --wheel-dir "$work/repaired" "$work"/plain/*.whl
 quietly wheel unpack --dest "$work/open" "$work"/repaired/*.whl

@@ -79,9 +79,9 @@ BH_API const char *bh_status_name(bh_status status);
 BH_API const char *bh_version(void);
 BH_API int bh_version_number(void);
 
-/* How many threads compute at once, in planning and in a CPU driver that the library starts. It is the least of
- * the cores in the affinity mask, the cgroup's quota and $BALLHARM_THREADS. A driver that the host program has
- * started already keeps its own number. */
+/* How many threads compute at once, in planning and in a CPU driver that the library starts. It is the least
+ * of the cores in the affinity mask, the cgroup's quota and $BALLHARM_THREADS. A driver that the host program
+ * has started already keeps its own number. */
 BH_API int bh_thread_limit(void);
 
 /* Frees what the library keeps for the whole process and tears clFFT down, which also ends any clFFT
@@ -119,11 +119,11 @@ BH_API bh_status bh_list_devices(size_t capacity, bh_device_info *devices, size_
 BH_API bh_status bh_context_create(const char *device, bh_context **context);
 /* Likewise, but of the devices that match, those that have this precision come first. */
 BH_API bh_status bh_context_create_for(const char *device, bh_precision precision, bh_context **context);
-/* NULL, or a sentence for the user on why a better device was passed over. Show it: a CPU is far slower than a
- * GPU. It lasts as long as the context. */
+/* NULL, or a sentence for the user on why a better device was passed over. Show it: a CPU is far slower than
+ * a GPU. It lasts as long as the context. */
 BH_API const char *bh_context_notice(const bh_context *context);
-/* Compiles the kernels on a device, which is named as above, and checks a small transform against its definition.
- * A failure's message says why the device is unusable, and what to install. */
+/* Compiles the kernels on a device, which is named as above, and checks a small transform against its
+ * definition. A failure's message says why the device is unusable, and what to install. */
 BH_API bh_status bh_try_device(const char *device, bh_precision precision);
 BH_API bh_status bh_context_device(const bh_context *context, bh_device_info *device);
 BH_API void bh_context_destroy(bh_context *context);

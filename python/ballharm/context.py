@@ -111,7 +111,9 @@ def open_context(device: Any, precision: int) -> Handle:
             lambda out: library.bh_context_from_queue(device.int_ptr, out), library.bh_context_destroy
         )
     name = None if device is None else device.encode()
-    context = Handle(lambda out: library.bh_context_create_for(name, precision, out), library.bh_context_destroy)
+    context = Handle(
+        lambda out: library.bh_context_create_for(name, precision, out), library.bh_context_destroy
+    )
     with context as pointer:
         if (notice := library.bh_context_notice(pointer)) and notice not in _noticed:
             _noticed.add(notice)

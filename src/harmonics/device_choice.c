@@ -49,7 +49,8 @@ static bh_status rank(const char *device, bh_precision precision, bh_ranking *ra
     BH_TRY(bh_check_precision(precision));
     const bh_status status = bh_rank_devices(device, precision, false, ranking);
     const bool is_served = status == BH_OK ? ranking->devices->is_able : status != BH_ERROR_NO_DEVICE;
-    return is_served || !bh_has_unused_fallback() ? status : bh_rank_devices(device, precision, true, ranking);
+    return is_served || !bh_has_unused_fallback() ? status
+                                                  : bh_rank_devices(device, precision, true, ranking);
 }
 
 bh_status bh_try_device(const char *device, bh_precision precision) {

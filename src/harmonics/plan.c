@@ -2,6 +2,7 @@
 
 #include "harmonics/options.h"
 #include "runtime/device.h"
+#include "runtime/drivers.h"
 #include "runtime/error.h"
 #include "runtime/numbers.h"
 #include "runtime/structs.h"
@@ -27,7 +28,7 @@ bh_status bh_plan_add(bh_plan *plan, uint64_t preparation, bh_preparer *prepare)
     if (bh_fft_fall_back(&plan->work, status))
         status = attempt(plan, prepare);
     plan->work.purpose = 0;
-    return status;
+    return bh_name_the_device(&plan->work.device.info, status);
 }
 
 bh_status bh_plan_open_beside(bh_plan *plan, bh_workspace *work) {
@@ -98,7 +99,7 @@ bh_status bh_plan_create(bh_context *context, const bh_options *options, bh_plan
         *plan = made;
     else
         bh_plan_destroy(made);
-    return status;
+    return bh_name_the_device(&context->device.info, status);
 }
 
 void bh_plan_retain(bh_plan *plan, uint64_t preparations) {

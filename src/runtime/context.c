@@ -3,6 +3,7 @@
 #include "runtime/clfft.h"
 #include "runtime/error.h"
 #include "runtime/program.h"
+#include "runtime/select.h"
 
 #include <stdlib.h>
 
@@ -18,7 +19,9 @@ static bh_status wrap(bh_device *device, bh_context **context) {
 
 bh_status bh_context_open(cl_device_id id, bh_context **context) {
     bh_device opened;
-    BH_TRY(bh_device_open(id, &opened));
+    bh_device_info info;
+    BH_TRY(bh_device_describe(id, &info));
+    BH_TRY(bh_name_the_device(&info, bh_device_open(id, &opened)));
     return wrap(&opened, context);
 }
 

@@ -143,7 +143,8 @@ static bh_status find_devices(bool fallback_is_wanted, bh_device_list *found) {
         BH_TRY(found->count > 0 ? BH_OK : status);
     }
     if (found->count == 0)
-        return explain_absence(found->platforms ? "no OpenCL platform has a device" : "no OpenCL platform was found",
+        return explain_absence(found->platforms ? "no OpenCL platform has a device"
+                                                : "no OpenCL platform was found",
                                found->platforms > 0);
     return BH_OK;
 }
@@ -160,8 +161,10 @@ bh_status bh_find_devices(bool fallback_is_wanted, bh_device_list *found) {
 
 const char *bh_cure_for(const bh_device_info *device) {
     static const char *const cures[][2] = {
-        {"NVIDIA", "update NVIDIA's driver, whose OpenCL part needs libnvidia-nvvm too, or choose another device"},
-        {"AMD", "install the OpenCL runtime of a ROCm release that supports this card, or choose another device"},
+        {"NVIDIA",
+         "update NVIDIA's driver, whose OpenCL part needs libnvidia-nvvm too, or choose another device"},
+        {"AMD",
+         "install the OpenCL runtime of a ROCm release that supports this card, or choose another device"},
         {"Intel", "update Intel's runtime (intel-opencl-icd for a GPU), or choose another device"},
         {"Portable", "install a newer PoCL, such as conda-forge's pocl-cpu, or choose another device"},
     };
@@ -171,14 +174,25 @@ const char *bh_cure_for(const bh_device_info *device) {
     return "choose another device, or " BH_INSTALL_A_DRIVER;
 }
 
+bh_status bh_name_the_device(const bh_device_info *device, bh_status status) {
+    char cause[1024];
+    if (status != BH_ERROR_DEVICE || strstr(bh_last_error(), device->name))
+        return status;
+    snprintf(cause, sizeof cause, "%s", bh_last_error());
+    return BH_FAIL(status, "%s (%s) failed: %s.\n%s", device->name, device->platform, bh_cure_for(device),
+                   cause);
+}
+
 /* A scheduler hides the cards from a job that asked for none. */
 const char *bh_gpu_without_driver(void) {
     const char *shown = getenv("CUDA_VISIBLE_DEVICES");
-    const bool are_hidden = shown ? !*shown || strchr("-N", *shown) : getenv("SLURM_JOB_ID") && !getenv("SLURM_JOB_GPUS");
+    const bool are_hidden =
+        shown ? !*shown || strchr("-N", *shown) : getenv("SLURM_JOB_ID") && !getenv("SLURM_JOB_GPUS");
     if (are_hidden)
         return NULL;
     if (access("/dev/nvidia0", R_OK | W_OK) == 0)
-        return "this machine has an NVIDIA card, and no OpenCL driver offers it: install the OpenCL part of NVIDIA's "
+        return "this machine has an NVIDIA card, and no OpenCL driver offers it: install the OpenCL part of "
+               "NVIDIA's "
                "driver, with its nvidia.icd";
     if (access("/dev/kfd", R_OK | W_OK) == 0)
         return "this machine has an AMD card, and no OpenCL driver offers it: install ROCm's OpenCL runtime";

@@ -1,7 +1,7 @@
-/* LLVM calls a processor that is newer than itself "generic", and Clang then rejects that name. PoCL has no setting
- * for it before 3.1, and 3.0 is the newest on PyPI. So the name is replaced in the driver's own record of the device,
- * where it follows the target triple. That happens only after a build has failed, and only where both strings are
- * found. The known-answer check then runs as on any device. */
+/* LLVM calls a processor that is newer than itself "generic", and Clang then rejects that name. PoCL has no
+ * setting for it before 3.1, and 3.0 is the newest on PyPI. So the name is replaced in the driver's own
+ * record of the device, where it follows the target triple. That happens only after a build has failed, and
+ * only where both strings are found. The known-answer check then runs as on any device. */
 #include "runtime/processor.h"
 
 #include <fcntl.h>
@@ -15,11 +15,14 @@ static char option[LONGEST_NAME];
 
 static const char *nearest_processor(void) {
 #if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq"))
+    if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512dq"))
         return "skylake-avx512";
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         return "haswell";
-    return __builtin_cpu_supports("avx") ? "sandybridge" : __builtin_cpu_supports("sse4.2") ? "nehalem" : "x86-64";
+    return __builtin_cpu_supports("avx")      ? "sandybridge"
+           : __builtin_cpu_supports("sse4.2") ? "nehalem"
+                                              : "x86-64";
 #else
     return NULL;
 #endif
@@ -39,7 +42,8 @@ static const char **find_name(cl_device_id id, const char *name) {
     const int memory = open("/proc/self/mem", O_RDONLY | O_CLOEXEC);
     const char **words = (const char **)id, **found = NULL;
     uintptr_t pair[2];
-    for (size_t i = 0; !found && i < RECORD_WORDS && peek(memory, (uintptr_t)(words + i), pair, sizeof pair); i++)
+    for (size_t i = 0; !found && i < RECORD_WORDS && peek(memory, (uintptr_t)(words + i), pair, sizeof pair);
+         i++)
         if (points_to(memory, pair[0], "x86_64-", 7) && points_to(memory, pair[1], name, strlen(name) + 1))
             found = words + i + 1;
     if (memory >= 0)

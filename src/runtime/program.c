@@ -59,13 +59,14 @@ static bh_status explain_failure(const bh_device *device, cl_program program, bo
     if (log)
         clGetProgramBuildInfo(program, device->id, CL_PROGRAM_BUILD_LOG, size, log, NULL);
     *try_again = log && bh_rename_processor(device, log);
-    bh_set_message("the kernels did not compile on %s (%s): %s. Please report this log:\n%s", device->info.name,
-                   device->info.platform, bh_cure_for(&device->info), log ? log : "");
+    bh_set_message("the kernels did not compile on %s (%s): %s. Please report this log:\n%s",
+                   device->info.name, device->info.platform, bh_cure_for(&device->info), log ? log : "");
     free(log);
     return BH_ERROR_DEVICE;
 }
 
-static bh_status build(const bh_device *device, const char *own_options, cl_program *program, bool *try_again) {
+static bh_status build(const bh_device *device, const char *own_options, cl_program *program,
+                       bool *try_again) {
     const char *source = bh_kernel_source;
     char options[2 * BH_OPTIONS_LENGTH];
     snprintf(options, sizeof options, "%s%s", own_options, bh_processor_option());

@@ -86,7 +86,8 @@ static bh_status find_flaw(cl_device_id id, const char **flaw) {
 bh_status bh_device_check(cl_device_id id, const bh_device_info *info) {
     const char *flaw = NULL;
     BH_TRY(find_flaw(id, &flaw));
-    return flaw ? BH_FAIL(BH_ERROR_UNSUPPORTED, "%s (%s) %s: %s", info->name, info->platform, flaw, bh_cure_for(info))
+    return flaw ? BH_FAIL(BH_ERROR_UNSUPPORTED, "%s (%s) %s: %s", info->name, info->platform, flaw,
+                          bh_cure_for(info))
                 : BH_OK;
 }
 
@@ -104,7 +105,8 @@ static void insert(bh_ranking *ranking, bh_ranked device) {
     ranking->devices[place] = device;
 }
 
-bh_status bh_rank_devices(const char *request, bh_precision precision, bool with_fallback, bh_ranking *ranking) {
+bh_status bh_rank_devices(const char *request, bh_precision precision, bool with_fallback,
+                          bh_ranking *ranking) {
     const bool given = request && *request;
     const char *wanted = given ? request : getenv("BALLHARM_DEVICE");
     if (!wanted)

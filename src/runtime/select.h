@@ -16,8 +16,10 @@ typedef struct {
     bh_ranked devices[BH_MOST_DEVICES];
 } bh_ranking;
 
-/* Those that match a request, as bh_context_create_for takes it, with the best first. There is at least one. */
-bh_status bh_rank_devices(const char *request, bh_precision precision, bool with_fallback, bh_ranking *ranking);
+/* Those that match a request, as bh_context_create_for takes it, with the best first. There is at least one.
+ */
+bh_status bh_rank_devices(const char *request, bh_precision precision, bool with_fallback,
+                          bh_ranking *ranking);
 bh_status bh_device_describe(cl_device_id id, bh_device_info *info);
 /* Refuses, with the cause, a device that is listed but cannot run the kernels. */
 bh_status bh_device_check(cl_device_id id, const bh_device_info *info);

@@ -24,7 +24,8 @@ static int read_count(const char *text) {
 bh_status bh_check_thread_setting(void) {
     const char *given = getenv("BALLHARM_THREADS");
     return read_count(given) == INVALID
-               ? BH_BAD_ARGUMENT("BALLHARM_THREADS is \"%s\": set it to a whole number from 1 up, or unset it", given)
+               ? BH_BAD_ARGUMENT(
+                     "BALLHARM_THREADS is \"%s\": set it to a whole number from 1 up, or unset it", given)
                : BH_OK;
 }
 
@@ -40,12 +41,14 @@ static void read_numbers(const char *folder, const char *name, long long *number
     fclose(file);
 }
 
-/* A scheduler sets the quota on the job, some levels above its tasks. In a container only the top is there. */
+/* A scheduler sets the quota on the job, some levels above its tasks. In a container only the top is there.
+ */
 static int cores_up_from(const char *root, const char *mount, const char *group) {
     char folder[PATH_LENGTH];
     snprintf(folder, sizeof folder, "%s/sys/fs/cgroup/%s%s", root, mount, group);
     long long cores = INT_MAX;
-    for (char *slash = strchr(folder, '\0'); slash && strstr(folder, "/sys/fs/cgroup"); slash = strrchr(folder, '/')) {
+    for (char *slash = strchr(folder, '\0'); slash && strstr(folder, "/sys/fs/cgroup");
+         slash = strrchr(folder, '/')) {
         long long quota[2] = {0, 0};
         *slash = '\0';
         read_numbers(folder, "cpu.max", quota, 2);
@@ -57,7 +60,8 @@ static int cores_up_from(const char *root, const char *mount, const char *group)
     return (int)cores;
 }
 
-/* A line is "0::GROUP" for version 2, and like "4:cpu,cpuacct:GROUP" for version 1, which is mounted as "cpu" too. */
+/* A line is "0::GROUP" for version 2, and like "4:cpu,cpuacct:GROUP" for version 1, which is mounted as "cpu"
+ * too. */
 int bh_cgroup_cores(const char *root) {
     char line[PATH_LENGTH / 2];
     snprintf(line, sizeof line, "%s/proc/self/cgroup", root);
@@ -82,15 +86,16 @@ int bh_cgroup_cores(const char *root) {
 int bh_thread_limit(void) {
     cpu_set_t allowed[MOST_CORES / CPU_SETSIZE];
     const int asked = read_count(getenv("BALLHARM_THREADS")), quota = bh_cgroup_cores("");
-    const int cores = sched_getaffinity(0, sizeof allowed, allowed) == 0 ? CPU_COUNT_S(sizeof allowed, allowed)
-                                                                        : (int)sysconf(_SC_NPROCESSORS_ONLN);
+    const int cores = sched_getaffinity(0, sizeof allowed, allowed) == 0
+                          ? CPU_COUNT_S(sizeof allowed, allowed)
+                          : (int)sysconf(_SC_NPROCESSORS_ONLN);
     return BH_MAX(BH_MIN(BH_MIN(cores, quota), asked == INVALID ? UNSET : asked), 1);
 }
 
 bh_status bh_with_thread_limit(bh_status (*start_drivers)(void *data), void *data) {
     /* Of PoCL up to 3 and from 4 on, of Intel's runtime, and of llvmpipe. */
-    static const char *const names[] = {"POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT", "DPCPP_CPU_NUM_CUS",
-                                        "LP_NUM_THREADS"};
+    static const char *const names[] = {"POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT",
+                                        "DPCPP_CPU_NUM_CUS", "LP_NUM_THREADS"};
     const int limit = bh_thread_limit();
     char before[BH_LENGTH(names)][32] = {""}, text[16];
     bool is_changed[BH_LENGTH(names)] = {false};

@@ -166,12 +166,13 @@ bh_status bh_workspace_program(const bh_workspace *work, const char *kernel, bh_
 }
 
 bh_status bh_wrong_answer(const bh_workspace *work, const char *what, double error) {
-    return BH_FAIL(BH_ERROR_DEVICE,
-                   "%s (%s) gives wrong answers: a small %s that is known was off by %.1e of its size, so "
-                   "its driver has probably miscompiled a kernel: %s.\nBALLHARM_SHAPE=%s may help too. Please "
-                   "report this with the output of `clinfo`",
-                   work->device.info.name, work->device.info.platform, what, error, bh_cure_for(&work->device.info),
-                   work->traits.shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
+    return BH_FAIL(
+        BH_ERROR_DEVICE,
+        "%s (%s) gives wrong answers: a small %s that is known was off by %.1e of its size, so "
+        "its driver has probably miscompiled a kernel: %s.\nBALLHARM_SHAPE=%s may help too. Please "
+        "report this with the output of `clinfo`",
+        work->device.info.name, work->device.info.platform, what, error, bh_cure_for(&work->device.info),
+        work->traits.shape.kind == BH_SHAPE_CPU ? "gpu" : "cpu");
 }
 
 /* Sets `largest` to the most work-items that the kernel can have in a work-group. */

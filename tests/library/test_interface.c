@@ -2,9 +2,9 @@
 #include "support.h"
 
 #include <ballharm/average.h>
-#include <stdio.h>
 #include <ballharm/maps.h>
 #include <ballharm/symmetry.h>
+#include <stdio.h>
 
 START_TEST(devices_are_chosen_by_id_type_and_name) {
     bh_device_info devices[16], chosen;
@@ -235,7 +235,8 @@ END_TEST
 
 START_TEST(the_version_is_one_in_all_its_forms) {
     char joined[32];
-    snprintf(joined, sizeof joined, "%d.%d.%d", bh_version_number() / 10000, BH_VERSION_MINOR, BH_VERSION_PATCH);
+    snprintf(joined, sizeof joined, "%d.%d.%d", bh_version_number() / 10000, BH_VERSION_MINOR,
+             BH_VERSION_PATCH);
     ck_assert_str_eq(joined, bh_version());
     ck_assert_int_eq(bh_version_number(), BH_VERSION_NUMBER);
 }

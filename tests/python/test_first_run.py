@@ -19,7 +19,9 @@ pytestmark = pytest.mark.skipif(not POCL.exists(), reason="they need the system'
 @pytest.fixture
 def broken(monkeypatch):
     """The only driver is then one whose GPU cannot compile, and no device is named."""
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", "broken.so", ROOT / "tests/support/broken_driver.c"], check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-o", "broken.so", ROOT / "tests/support/broken_driver.c"], check=True
+    )
     os.mkdir("vendors")
     Path("vendors/a.icd").write_text(os.path.abspath("broken.so"))
     monkeypatch.setenv("OCL_ICD_VENDORS", os.path.abspath("vendors"))
@@ -38,7 +40,10 @@ def test_a_broken_driver_is_passed_over_with_one_notice(good, broken, monkeypatc
     else:
         monkeypatch.setenv("BALLHARM_FALLBACK_DRIVER", POCL.read_text().strip())
     first = snippets(ROOT / "README.md", "python")[0]
-    done = python(f"import warnings; warnings.simplefilter('always')\n{first}\nballharm.Plan(8).analyze(np.ones((8, 8, 8)))")
+    done = python(
+        f"import warnings; warnings.simplefilter('always')\n{first}\nballharm.Plan(8).analyze(np.ones((8, "
+        "8, 8)))"
+    )
     assert done.returncode == 0 and done.stderr.count("running on the CPU") == 1, done.stderr
     assert "did not compile on Broken Card" in done.stderr and "update NVIDIA's driver" in done.stderr
     run("phantom", "map.mrc", "--size", 8)
@@ -73,17 +78,21 @@ def test_a_processor_that_the_compiler_rejects_gets_the_nearest_one(monkeypatch)
 
 
 BUSY = """
-import numpy as np, ballharm
+import subprocess, numpy as np, ballharm
 plan = ballharm.Plan(64, dtype="float32", legendre="butterfly")
 plan.analyze(np.ones((16, 64, 64, 64), "f4"))
-print(ballharm.thread_limit(), plan.device.compute_units, "POCL_MAX_PTHREAD_COUNT" in __import__("subprocess").getoutput("env"))
+print(ballharm.thread_limit(), plan.device.compute_units, "PTHREAD" in subprocess.getoutput("env"))
 """
 
 
 @pytest.mark.parametrize("limit", ["taskset", "setting"])
 def test_the_driver_and_planning_keep_to_one_thread(limit, monkeypatch):
     monkeypatch.setenv("BALLHARM_CACHE_DIR", "")
-    before = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if limit == "taskset" else ["env", "BALLHARM_THREADS=1"]
+    before = (
+        ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+        if limit == "taskset"
+        else ["env", "BALLHARM_THREADS=1"]
+    )
     assert subprocess.check_output([*before, sys.executable, "-c", BUSY], text=True) == "1 1 False\n"
 
 
@@ -98,8 +107,13 @@ def test_jobs_share_an_empty_cache(monkeypatch):
     for variable in "BALLHARM_CACHE_DIR", "POCL_CACHE_DIR":
         monkeypatch.setenv(variable, os.path.abspath(variable))
     run("phantom", "map.npy", "--size", 24)
-    jobs = [subprocess.Popen([COMMAND, "analyze", "map.npy", f"{i}.npz", "--legendre", "butterfly"]) for i in range(4)]
+    jobs = [
+        subprocess.Popen([COMMAND, "analyze", "map.npy", f"{i}.npz", "--legendre", "butterfly"])
+        for i in range(4)
+    ]
     assert [job.wait() for job in jobs] == [0] * 4
     run("analyze", "map.npy", "later.npz", "--legendre", "butterfly")
-    assert all(np.array_equal(*(np.load(f"{name}.npz")["coefficients"] for name in (i, "later"))) for i in range(4))
+    assert all(
+        np.array_equal(*(np.load(f"{name}.npz")["coefficients"] for name in (i, "later"))) for i in range(4)
+    )
     assert not list(Path("BALLHARM_CACHE_DIR").glob("*.*"))

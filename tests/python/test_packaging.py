@@ -71,7 +71,19 @@ def install_and_run(*target, **variables):
 
 def conda_forge(prefix, *packages):
     channels = "--override-channels", "--channel", "conda-forge"
-    subprocess.run(["micromamba", "create", "--yes", "--quiet", *packages, *channels, "--prefix", Path(prefix).absolute()], check=True)
+    subprocess.run(
+        [
+            "micromamba",
+            "create",
+            "--yes",
+            "--quiet",
+            *packages,
+            *channels,
+            "--prefix",
+            Path(prefix).absolute(),
+        ],
+        check=True,
+    )
 
 
 @pytest.mark.parametrize("source", ["sdist", "git", "editable"])

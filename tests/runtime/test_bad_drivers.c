@@ -23,7 +23,8 @@ cl_program __wrap_clCreateProgramWithSource(cl_context context, cl_uint count, c
                                             const size_t *lengths, cl_int *code) {
     cl_device_id device = NULL;
     clGetContextInfo(context, CL_CONTEXT_DEVICES, sizeof(cl_device_id), &device, NULL);
-    const char *at = driver.sound && (!driver.question || is_device_0(device)) ? strstr(*sources, driver.sound) : NULL;
+    const char *at =
+        driver.sound && (!driver.question || is_device_0(device)) ? strstr(*sources, driver.sound) : NULL;
     if (driver.clfft == CLFFT_IS_REJECTED && strstr(*sources, "void probe("))
         return __real_clCreateProgramWithSource(context, 1, &(const char *){"#error"}, NULL, code);
     if (!at)
@@ -143,7 +144,8 @@ END_TEST
 
 START_TEST(a_gpu_that_fails_is_passed_over_unless_it_is_named) {
     static const cl_bool yes = CL_TRUE;
-    static const char *const faults[][2] = {{"odd = {down.im + up.im", "gives wrong answers"}, {"odd = {", "did not compile"}};
+    static const char *const faults[][2] = {{"odd = {down.im + up.im", "gives wrong answers"},
+                                            {"odd = {", "did not compile"}};
     start_afresh();
     driver.question = CL_DEVICE_AVAILABLE;
     driver.answer = &yes;
@@ -153,7 +155,8 @@ START_TEST(a_gpu_that_fails_is_passed_over_unless_it_is_named) {
     unsetenv("BALLHARM_DEVICE");
     const bool is_gpu = chooses_the_gpu(BH_SINGLE);
     setenv("BALLHARM_DEVICE", "Portable", 1);
-    ck_assert_msg(!is_gpu && strstr(notice, "running on the CPU") && strstr(notice, faults[_i][1]), "%s", notice);
+    ck_assert_msg(!is_gpu && strstr(notice, "running on the CPU") && strstr(notice, faults[_i][1]), "%s",
+                  notice);
     ck_assert(chooses_the_gpu(BH_SINGLE) && !*notice);
     REFUSED(bh_try_device("gpu", BH_SINGLE), BH_ERROR_DEVICE, "install a newer PoCL");
     OK(bh_try_device("cpu", BH_SINGLE));

@@ -2,10 +2,10 @@
 #include "runtime/threads.h"
 #include "support.h"
 
+#include <ftw.h>
 #include <limits.h>
 #include <stdio.h>
 #include <sys/stat.h>
-#include <ftw.h>
 
 static void put(const char *root, const char *name, const char *text) {
     char path[512];
@@ -31,8 +31,12 @@ START_TEST(the_least_quota_above_the_process_counts) {
         {"0::/job/task\n", {{"job/cpu.max", "250000 100000\n"}, {"job/task/cpu.max", "max 100000\n"}}, 3},
         {"0::/job/task\n", {{"job/cpu.max", "800000 100000\n"}, {"job/task/cpu.max", "5000 100000\n"}}, 1},
         {"0::/outside/the:container\n", {{"cpu.max", "400000 100000\n"}, {"other/cpu.max", "1 1\n"}}, 4},
-        {"5:cpuset:/a\n4:cpu,cpuacct:/b\n0::/\n", {{"cpu/b/cpu.cfs_quota_us", "200000\n"}, {"cpu/b/cpu.cfs_period_us", "100000\n"}}, 2},
-        {"5:cpuset:/b\n4:cpu:/\n", {{"cpu/cpu.cfs_quota_us", "-1\n"}, {"cpu/cpu.cfs_period_us", "100000\n"}}, INT_MAX},
+        {"5:cpuset:/a\n4:cpu,cpuacct:/b\n0::/\n",
+         {{"cpu/b/cpu.cfs_quota_us", "200000\n"}, {"cpu/b/cpu.cfs_period_us", "100000\n"}},
+         2},
+        {"5:cpuset:/b\n4:cpu:/\n",
+         {{"cpu/cpu.cfs_quota_us", "-1\n"}, {"cpu/cpu.cfs_period_us", "100000\n"}},
+         INT_MAX},
     };
     char root[] = "/tmp/ballharm-XXXXXX", mount[64];
     ck_assert(mkdtemp(root));

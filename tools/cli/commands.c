@@ -178,7 +178,9 @@ const command_spec command_specs[] = {
      "Beads of several sizes with no symmetry, and voxels of 1 angstrom by default.",
      "phantom phantom.mrc --size 64", run_phantom},
     {"devices", "", 0, WITH(DEVICE) | WITH(QUIET), 0, "List the OpenCL devices",
-     "Tries a small transform on each, and says why any is unusable and what to install. A star marks the one that would be used.", "devices", run_devices},
+     "Tries a small transform on each, and says why any is unusable and what to install. A star marks the "
+     "one that would be used.",
+     "devices", run_devices},
     {"selftest", "", 0, ON_DEVICE, 0, "Check a device against direct evaluation",
      "Runs every operation on a staged batch, in each precision that the device has.",
      "selftest --device gpu", run_selftest},

@@ -96,10 +96,11 @@ bool run_devices(const settings *chosen) {
     console_stop();
     puts("  id    type  double  memory     name");
     for (const bh_device_info *d = devices; d < devices + count; d++) {
-        const bool works = bh_try_device(d->id, BH_SINGLE) == BH_OK, is_chosen = strcmp(d->id, e.device.id) == 0;
+        const bool works = bh_try_device(d->id, BH_SINGLE) == BH_OK,
+                   is_chosen = strcmp(d->id, e.device.id) == 0;
         printf("%c %-5s %-5s %-7s %5.1f GiB  %s (%s)\n", works && is_chosen ? '*' : ' ', d->id,
-               d->is_gpu ? "gpu" : "cpu", d->has_double ? "yes" : "no", (double)d->memory / (1 << 30), d->name,
-               d->platform);
+               d->is_gpu ? "gpu" : "cpu", d->has_double ? "yes" : "no", (double)d->memory / (1 << 30),
+               d->name, d->platform);
         if (!works)
             print_indented(bh_last_error());
         if (!works && is_chosen)

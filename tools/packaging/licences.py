@@ -1,4 +1,4 @@
-"""licences.py PREFIX WHEEL: puts into an unpacked wheel the licence of each conda package whose code it carries."""
+"""licences.py PREFIX WHEEL: gives an unpacked wheel the licence of each conda package that it carries."""
 
 import json
 import re
@@ -18,11 +18,14 @@ def main(prefix: Path, wheel: Path) -> None:
     folder.mkdir(exist_ok=True)
     for name in sorted(carried - {"libballharm_cxx.so"} | {"libgsl.a"}):
         [package] = (own for own in packages if f"lib/{name}" in own["files"])
-        texts = sorted(filter(Path.is_file, Path(package["extracted_package_dir"], "info/licenses").rglob("*")))
+        texts = sorted(
+            filter(Path.is_file, Path(package["extracted_package_dir"], "info/licenses").rglob("*"))
+        )
         if not texts:
             sys.exit(f"conda-forge's {package['name']} has no text of its licence")
         heading = (
-            f"{name} is from conda-forge's {package['name']} {package['version']} ({package['license']}), build "
+            f"{name} is from conda-forge's {package['name']} {package['version']} ({package['license']}), "
+            "build "
             f"{package['build']}, whose recipe names its source. {NOTES.get(package['name'], '')}"
         )
         (folder / f"{name.split('.')[0]}.txt").write_text("\n\n".join([heading, *map(Path.read_text, texts)]))

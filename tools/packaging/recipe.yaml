@@ -40,6 +40,7 @@ requirements:
     - clfft
     - ocl-icd
     - ocl-icd-system # so that the GPU's driver in /etc/OpenCL/vendors is found too
+    - opencl-headers
     - pocl-cpu >=6
     - mrcfile >=1.4
     - pandas

@@ -20,7 +20,9 @@ def main(path: str) -> None:
             kept = next(own for own in versions if own["vna_other"] in used)
             for own in versions:
                 if own["vna_other"] not in used:
-                    changes[place] = struct.pack("=IHHI", kept["vna_hash"], 0, own["vna_other"], kept["vna_name"])
+                    changes[place] = struct.pack(
+                        "=IHHI", kept["vna_hash"], 0, own["vna_other"], kept["vna_name"]
+                    )
                 place += own["vna_next"]
             start += library["vn_next"]
         for place, entry in changes.items():

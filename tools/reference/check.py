@@ -22,7 +22,11 @@ def python_names() -> set[str]:
         names |= {f"ballharm.{name}", *(f"ballharm.{name}.{member}" for member in dir(own) if has_members)}
     for module in "compat", "dask", "torch", "aspire":  # which need extras, and so are only read
         statements = ast.parse(Path(f"python/ballharm/{module}.py").read_text("utf-8")).body
-        names |= {f"ballharm.{module}.{own.name}" for own in statements if isinstance(own, ast.ClassDef | ast.FunctionDef)}
+        names |= {
+            f"ballharm.{module}.{own.name}"
+            for own in statements
+            if isinstance(own, ast.ClassDef | ast.FunctionDef)
+        }
     return {name for name in names if "._" not in name}
 
 

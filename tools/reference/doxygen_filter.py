@@ -1,4 +1,4 @@
-"""Prints a public header with its plain comments marked as Doxygen wants them. The lines keep their numbers."""
+"""Prints a public header with its plain comments marked as Doxygen wants them."""
 
 import re
 import sys
@@ -10,13 +10,13 @@ def marked(text: str) -> str:
         before = text[: comment.start()].rpartition("\n")[2]
         body = re.sub(r"([\\@<>#&%])", r"\\\1", comment[1]).replace("][", "]\u200b[")
         if comment.start() == 0:
-            return f"/** @file @brief{body}*/"
+            return f"/** @file\n *{body}*/"
         if before.strip():
             return f"/**<{body}*/"
         if "----" in body:
             return ""
         # One that a blank line follows is about all that comes after it.
-        return f"/** @file @details{body}*/" if text.startswith("\n\n", comment.end()) else f"/**{body}*/"
+        return f"/** @file\n * @details{body}*/" if text.startswith("\n\n", comment.end()) else f"/**{body}*/"
 
     return re.sub(r"/\*(.*?)\*/", mark, text, flags=re.S)
 

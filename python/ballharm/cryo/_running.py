@@ -53,7 +53,9 @@ class Runner(contextlib.ExitStack):
         return self._executor.submit(lambda own: function(own, chunk), job, pure=False)
 
     def _ahead(self) -> int:
-        return 2 * self._threads - 1 if self._is_local else 2 * int(sum(self._executor.nthreads().values())) + 2
+        return (
+            2 * self._threads - 1 if self._is_local else 2 * int(sum(self._executor.nthreads().values())) + 2
+        )
 
     def _result(self, future: Any) -> Any:
         if not self._is_local:

@@ -40,14 +40,15 @@ static size_t row_start(size_t n, size_t a, size_t b) {
 void bh_cube_fft_forward(const bh_cube_fft *fft, const double *volume, double complex *spectrum) {
     const size_t n = fft->size;
     double complex row[BH_MAX_SIZE];
-    for (size_t a = 0, line = 0; a < n; a++) for (size_t b = 0; b < n; b++, line++) {
-        const double *from = volume + row_start(n, a, b);
-        for (size_t c = 0; c < n; c++)
-            row[c] = from[voxel_of(n, c)];
-        along(fft, row, 1, gsl_fft_forward);
-        for (size_t c = 0; c < fft->depth; c++)
-            spectrum[line * fft->depth + c] = row[c];
-    }
+    for (size_t a = 0, line = 0; a < n; a++)
+        for (size_t b = 0; b < n; b++, line++) {
+            const double *from = volume + row_start(n, a, b);
+            for (size_t c = 0; c < n; c++)
+                row[c] = from[voxel_of(n, c)];
+            along(fft, row, 1, gsl_fft_forward);
+            for (size_t c = 0; c < fft->depth; c++)
+                spectrum[line * fft->depth + c] = row[c];
+        }
     along_slow_axes(fft, spectrum, gsl_fft_forward);
 }
 
@@ -55,14 +56,15 @@ void bh_cube_fft_back(const bh_cube_fft *fft, double complex *spectrum, double *
     const size_t n = fft->size, depth = fft->depth;
     double complex row[BH_MAX_SIZE];
     along_slow_axes(fft, spectrum, gsl_fft_backward);
-    for (size_t a = 0, line = 0; a < n; a++) for (size_t b = 0; b < n; b++, line++) {
-        for (size_t c = 0; c < n; c++)
-            row[c] = c < depth ? spectrum[line * depth + c] : conj(spectrum[line * depth + n - c]);
-        along(fft, row, 1, gsl_fft_backward);
-        double *to = volume + row_start(n, a, b);
-        for (size_t c = 0; c < n; c++)
-            to[voxel_of(n, c)] = creal(row[c]);
-    }
+    for (size_t a = 0, line = 0; a < n; a++)
+        for (size_t b = 0; b < n; b++, line++) {
+            for (size_t c = 0; c < n; c++)
+                row[c] = c < depth ? spectrum[line * depth + c] : conj(spectrum[line * depth + n - c]);
+            along(fft, row, 1, gsl_fft_backward);
+            double *to = volume + row_start(n, a, b);
+            for (size_t c = 0; c < n; c++)
+                to[voxel_of(n, c)] = creal(row[c]);
+        }
 }
 
 bh_frequency bh_frequency_at(int size, size_t index) {
