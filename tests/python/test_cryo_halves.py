@@ -76,7 +76,7 @@ def test_crowded_tomograms_give_even_halves_that_barely_touch(tomograms, side, r
 
 def test_the_report_says_how_far_the_reference_reached():
     projects.write_project(projects.by_hand(4).assign(rlnRandomSubset=[1, 2, 2, 1]), projects.optics())
-    assert "another program's" in cryo("average", "truth.star", "--output", "map.mrc").stdout
+    assert "names no reference limit" in cryo("average", "truth.star", "--output", "map.mrc").stdout
     ballharm.cryo.fit("particles.star", "reference.mrc", "coarse.star", resolution=16)
     assert "raised the FSC up to 16.0 A\n" in cryo("average", "coarse.star", "--output", "map.mrc").stdout
     for name in "a_half1.mrc", "a_half2.mrc":

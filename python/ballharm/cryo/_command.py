@@ -185,7 +185,7 @@ def _summary(function: Any, result: Any) -> Iterator[str]:
 def _bias(limit: float | None, resolution: float) -> str:
     if limit is None:
         return (
-            "the poses are another program's, so the FSC holds only beyond what their half-sets had in common"
+            "the file names no reference limit, so the FSC holds only beyond what its half-sets had in common"
         )
     if not limit:
         return "each half-set had its own reference, so the FSC holds beyond what those two have in common"

@@ -107,6 +107,11 @@ def assign(picks: Picks) -> NDArray[np.int64]:
     return _deal(regions)
 
 
+def _are_split(numbers: NDArray[np.intp], halves: NDArray[np.int64]) -> Any:
+    """For each row, whether both halves have its number."""
+    return np.bincount(numbers, halves)[numbers] % np.bincount(numbers)[numbers] != 0
+
+
 def _shared_rows(picks: Picks, halves: NDArray[np.int64]) -> NDArray[np.intp]:
     """Those whose file, or whose place in a tomogram, the other half has too."""
     cells, shared = [picks.files], np.zeros(len(halves), bool)
@@ -115,7 +120,7 @@ def _shared_rows(picks: Picks, halves: NDArray[np.int64]) -> NDArray[np.intp]:
         offsets = np.array(list(itertools.product((0, 0.5), repeat=3)))[..., None]
         cells += (_numbered(picks.tomograms, *np.floor(places + offset)) for offset in offsets)
     for cell in cells:
-        shared |= np.bincount(cell, halves)[cell] % np.bincount(cell)[cell] != 0
+        shared |= _are_split(cell, halves)
     return np.flatnonzero(shared)
 
 
@@ -136,5 +141,5 @@ def check(picks: Picks, halves: NDArray[np.int64], are_given: bool) -> None:
             rows[0] + 1,
             ", or the column rlnRandomSubset" * are_given,
         )
-    elif picks.positions is None and (are_given or picks.tomograms.max() + 1 < _ENOUGH_TOMOGRAMS):
+    elif picks.positions is None and _are_split(picks.tomograms, halves).any():
         log.info("there are no coordinates, so it could not be checked that the half-sets share no particle")

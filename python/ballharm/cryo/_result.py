@@ -37,7 +37,7 @@ class Result:
     """As in ``ballharm.Pose``, if the particles were fitted."""
     reference_limit: float | None = None
     """The resolution up to which one reference could have raised the FSC, in angstroms. It is 0 if each half
-    had its own, and None if another program found the poses."""
+    had its own, and None if the file does not say."""
 
 
 def finish(state: dict[str, Any], job: Job, output: Path | None, reference_limit: float | None) -> Result:
