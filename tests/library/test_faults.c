@@ -368,7 +368,7 @@ START_TEST(enqueue_calls_neither_allocate_compile_nor_wait) {
 }
 END_TEST
 
-/* The first round of each creates kernels and staging. */
+/* The first round of each creates kernels and staging. Further searches are for single items. */
 START_TEST(a_group_of_fits_or_alignments_waits_as_often_as_one) {
     enum { MANY = 32 };
     static double volumes[MANY * VOXELS];
@@ -381,13 +381,14 @@ START_TEST(a_group_of_fits_or_alignments_waits_as_often_as_one) {
     memcpy(volumes, to_native(&s, noise((size_t)MANY * VOXELS, false), (size_t)MANY * VOXELS, false),
            sizeof volumes / 2);
     OK(bh_reference_create(s.plan, volumes, NULL, &rig.reference));
+    const bh_fit_options one_search = {sizeof one_search, .noise = BH_NOISE_WHITE, BH_SEARCH_QUICK};
     long calls[3];
     bool ok = true;
     for (int round = 0; round < 3; round++) {
         const size_t batch = round == 1 ? 1 : MANY;
         calls[round] = heavy_calls();
         ok = ok && bh_align(s.plan, batch, volumes, volumes, NULL, (bh_alignment *)poses) == BH_OK &&
-             bh_fit(rig.reference, batch, volumes, 0, NULL, NULL, poses) == BH_OK;
+             bh_fit(rig.reference, batch, volumes, 0, NULL, &one_search, poses) == BH_OK;
         calls[round] = heavy_calls() - calls[round];
     }
     bh_reference_destroy(rig.reference);

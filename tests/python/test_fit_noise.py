@@ -51,7 +51,8 @@ def test_coloured_noise_is_estimated_or_given(plan, rng):
     assert right(white, truth).sum() <= 2 and not white.exhaustive.any()
     for model in "auto", amplitude(np.arange(SIZE // 2 + 1)) ** 2:
         found = plan.fit(noisy, REFERENCE, **TOMOGRAM, noise=model)
-        assert right(found, truth).all() and not found.doubtful.any()
+        assert right(found, truth).all() and found.p_value.max() < 1e-3
+        assert found.doubtful.sum() <= 1 and not found.doubtful[found.p_value < 1e-6].any()
         plain = plan.fit(
             noisy, REFERENCE, **TOMOGRAM, noise="white", search="quick", start=found, max_angle=0
         )

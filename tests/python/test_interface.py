@@ -39,7 +39,7 @@ def test_only_the_description_of_a_device_asks_what_kind_it_is():
     """Choosing a device, and printing its kind, are other matters."""
     sources = [*(ROOT / "src").rglob("*.[ch]"), *(ROOT / "python").rglob("*.py")]
     asking = {path.name for path in sources if re.search(r"is_gpu|CL_DEVICE_TYPE_[CG]PU", path.read_text())}
-    assert asking == {"traits.c", "select.c", "context.py"}
+    assert asking == {"traits.c", "select.c", "select.h", "device_choice.c", "context.py"}
 
 
 def test_ctypes_has_the_compilers_layouts_and_every_exported_function():

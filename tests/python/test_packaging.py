@@ -132,7 +132,7 @@ def test_the_conda_package_once_it_has_been_built():
     if not any(channel.glob("linux-*/ballharm-*.conda")):
         pytest.skip("tools/conda.sh builds the conda package, on demand")
     conda_forge("fresh", "ballharm", "--channel", channel.as_uri())
-    environment = install_and_run()
+    environment = install_and_run(OCL_ICD_VENDORS=os.path.abspath("fresh/etc/OpenCL/vendors/pocl.icd"))
     projects.write_project(projects.by_hand(2), projects.optics())
     fit = "fresh/bin/ballharm-cryo fit particles.star reference.mrc --output poses.star --average map.mrc"
     subprocess.run(fit.split(), env=environment, check=True)

@@ -43,7 +43,7 @@ requirements:
     - opencl-headers
     - pocl-cpu >=6
     - mrcfile >=1.4
-    - pandas
+    - pandas <3 # which the older releases of starfile need
     - pillow >=10.1
     - starfile >=0.5.2
     - tqdm

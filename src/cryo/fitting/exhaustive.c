@@ -19,8 +19,9 @@ enum { REFERENCE_SQUARES, MOVING, OTHER_SLOTS };
 /* The small plan has the transforms' kernels and an order of its own, so the two chains wait for each other.
  */
 static void expand(bh_chain *chain, const bh_exhaustive *e, int first_slot, int items) {
+    if (chain->status != BH_OK)
+        return;
     bh_chain own = bh_chain_begin(&e->plan->work, BH_AFTER(chain));
-    own.status = chain->status;
     bh_analyze_items(&own, e->plan, items, (bh_span){e->volumes, 0}, (bh_span){e->coefficients, 0});
     chain->status = own.status;
     bh_chain_wait_for(chain, BH_AFTER(&own));

@@ -90,10 +90,10 @@ static void rate(const bh_particles *p, bh_finding *finding) {
     finding->confidence = found;
 }
 
-typedef enum { FIRST_SEARCH, SECOND_SEARCH, EXHAUSTIVE_SEARCH, REFINED } trial_origin;
+typedef enum { FIRST_SEARCH, SECOND_SEARCH, EXHAUSTIVE_SEARCH, PLAIN_SEARCH, REFINED } trial_origin;
 
 /* Rates each wanted item's trial, which becomes its best finding. That of a second search needs the higher
- * z-score. */
+ * z-score, and that of a plain one the higher correlation. */
 static void judge(const bh_particles *p, trial_origin origin) {
     if (!bh_particles_sum(p, BH_RANKS))
         return;
@@ -110,7 +110,9 @@ static void judge(const bh_particles *p, trial_origin origin) {
         trial.confidence.doubtful =
             !(trial.confidence.p_value <= BH_SIGNIFICANT && trial.confidence.lead >= DOUBTFUL_LEAD);
         trial.confidence.exhaustive = origin == EXHAUSTIVE_SEARCH || own->best.confidence.exhaustive;
-        if (origin != SECOND_SEARCH || trial.confidence.z_score > own->best.confidence.z_score) {
+        if (origin == SECOND_SEARCH  ? trial.confidence.z_score > own->best.confidence.z_score
+            : origin == PLAIN_SEARCH ? trial.peaks[0].value > own->scored[0].value
+                                     : true) {
             own->trial = own->best;
             own->best = trial;
         }
@@ -257,6 +259,18 @@ static bool score(const bh_particles *p) {
     return !any_is_clipped(p);
 }
 
+/* A map that was whitened and proves clean had no need of it. In a narrow band many poses fit such a map, and
+ * whitening may have led to the wrong one. Returns as `score` does. */
+static bool search_the_clean_again(const bh_particles *p) {
+    for (bh_particle *own = p->items; own < p->items + p->count; own++) {
+        own->is_wanted = has_pose(&own->best) && !own->best.is_white && own->clipped == 0 &&
+                         own->scored[0].value > CLEAN && p->reference->tables.sphere == 0;
+        choose_gains(p, &own->trial, NULL, true);
+    }
+    search_quickly(p, PLAIN_SEARCH);
+    return score(p);
+}
+
 /* A pose shows what is noise. Returns whether the item is worth refining under what it shows. */
 static bool revise_model(const bh_particles *p, bh_particle *own) {
     const int shells = p->reference->shells.count;
@@ -294,7 +308,9 @@ void bh_find_poses(const bh_particles *p) {
     if (p->options.search != BH_SEARCH_QUICK)
         search_exhaustively(p);
     want_all(p);
-    const bool is_loaded = score(p);
+    bool is_loaded = score(p);
+    if (estimates_noise(p))
+        is_loaded &= search_the_clean_again(p);
     for (int i = 0; i < p->count; i++)
         p->items[i].is_wanted =
             estimates_noise(p) && p->chain->status == BH_OK && revise_model(p, &p->items[i]);
