@@ -178,4 +178,8 @@ void bh_exhaustive_search(const bh_particles *p) {
     for (int item = 0; item < p->count && p->chain->status == BH_OK; item++)
         if (p->items[item].is_wanted)
             search_item(p, item, e->on_host + (size_t)e->grid.count[0] * BH_POSE_REALS);
+    /* The small plan's work has ended too, and its last event need not wait for the reference's end. */
+    bh_chain own = bh_chain_begin(&e->plan->work, 0, NULL);
+    const bh_status status = bh_chain_finish(&own);
+    p->chain->status = p->chain->status == BH_OK ? status : p->chain->status;
 }
