@@ -6,7 +6,7 @@ set -euo pipefail
 plants=("fft_lines 2 0" "planes_clear 1 0" "stencil_gather 2 0" "meridians_upsample 2 384" "legendre_forward 2 0"
     "butterfly_forward 2 0" "radial_forward 2 0" "coefficients_filter 3 0" "solver_update 1 0" "points_gather 5 2"
     "invariants_power 3 0" "rotate_store 1 0" "matrix_product 3 0" "refine_add 3 0" "cross_multiply 3 8" "surface_sum 2 0" "align_series 7 0"
-    "move_gather 6 0" "fourier_sum 2 0" "refine_thin 3 0" "spectrum_gather 9 0" "fit_sums 9 0" "fit_search 15 500" "fit_shell_sums 3 1"
+    "move_gather 6 0" "fourier_sum 2 0" "refine_thin 3 0" "spectrum_gather 9 0" "fit_sums 9 0" "fit_search 15 500" "fit_shell_sums 3 16"
     "exhaustive_begin 5 0" "average_add 9 0" "tilts_gather 4 0"
     "spectrum_clear 1 4610" "images_modulate 1 48" "slices_by_brick 2 48" "reconstruct_combine 1 0")
 

@@ -110,7 +110,10 @@ START_TEST(fitting_and_moving) {
                                          _i ? (double[]){-90, 90} : NULL};
     bh_pose found;
     bh_reference *reference = make_reference(&s, fixed, &limits);
-    OK(bh_fit(reference, 1, volume, 0, NULL, NULL, &found));
+    bh_confidence sure;
+    OK(bh_fit(reference, 1, volume, 0, NULL, &(bh_fit_options){sizeof(bh_fit_options), .confidences = &sure},
+              &found));
+    ck_assert(sure.z_score > 1);
     /* A score of the search that is NaN would only be passed over. */
     const size_t searched = (size_t)BH_CUBE_ROTATIONS * reference->schedule.zone_rotations;
     const float *scores = host_copy(bh_context_queue(test_context()), reference->refining.buffers.values, 0,

@@ -92,8 +92,15 @@ static void rate(const bh_particles *p, bh_finding *finding) {
 
 typedef enum { FIRST_SEARCH, SECOND_SEARCH, EXHAUSTIVE_SEARCH, PLAIN_SEARCH, REFINED } trial_origin;
 
+/* With half the misfit. The same pose is left to be refined, which keeps its rivals. */
+static bool beats_as_another_pose(const bh_finding *trial, const bh_particle *own) {
+    return 1 - trial->peaks[0].value < (1 - own->scored[0].value) / 2 &&
+           bh_rotation_distance(bh_peak_matrix(trial->peaks[0]), bh_peak_matrix(own->best.peaks[0])) >=
+               SAME_POSE;
+}
+
 /* Rates each wanted item's trial, which becomes its best finding. That of a second search needs the higher
- * z-score, and that of a plain one the higher correlation. */
+ * z-score, and that of a plain one a far higher correlation. */
 static void judge(const bh_particles *p, trial_origin origin) {
     if (!bh_particles_sum(p, BH_RANKS))
         return;
@@ -111,7 +118,7 @@ static void judge(const bh_particles *p, trial_origin origin) {
             !(trial.confidence.p_value <= BH_SIGNIFICANT && trial.confidence.lead >= DOUBTFUL_LEAD);
         trial.confidence.exhaustive = origin == EXHAUSTIVE_SEARCH || own->best.confidence.exhaustive;
         if (origin == SECOND_SEARCH  ? trial.confidence.z_score > own->best.confidence.z_score
-            : origin == PLAIN_SEARCH ? trial.peaks[0].value > own->scored[0].value
+            : origin == PLAIN_SEARCH ? beats_as_another_pose(&trial, own)
                                      : true) {
             own->trial = own->best;
             own->best = trial;
@@ -309,7 +316,7 @@ void bh_find_poses(const bh_particles *p) {
         search_exhaustively(p);
     want_all(p);
     bool is_loaded = score(p);
-    if (estimates_noise(p))
+    if (estimates_noise(p) && !p->reference->is_part)
         is_loaded &= search_the_clean_again(p);
     for (int i = 0; i < p->count; i++)
         p->items[i].is_wanted =
