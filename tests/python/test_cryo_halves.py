@@ -10,6 +10,7 @@ import pytest
 from ballharm.cryo._halves import Picks, assign
 from projects import ORIGINS, VOXEL, cryo, molecule, rows, save
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 
 COORDINATES = [f"rlnCoordinate{axis}" for axis in "XYZ"]
 
@@ -72,6 +73,14 @@ def test_crowded_tomograms_give_even_halves_that_barely_touch(tomograms, side, r
     pairs = cKDTree(np.c_[positions, 9 * names]).query_pairs(0.25, output_type="ndarray")
     assert 0.4 <= halves.mean() <= 0.6
     assert (halves[pairs[:, 0]] != halves[pairs[:, 1]]).mean() <= (0 if tomograms >= 10 else 0.02)
+
+
+def test_a_cut_through_a_crowded_tomogram_parts_no_duplicates(rng):
+    places = np.indices((30, 30, 3)).reshape(3, -1).T * 0.6
+    places = (places + rng.uniform(0, 0.3, places.shape)) @ Rotation.from_euler("z", 0.4).as_matrix()
+    positions = np.concatenate([places, places + rng.uniform(-0.06, 0.06, places.shape)])
+    first, second = assign(Picks(np.arange(5400), np.zeros(5400, int), positions)).reshape(2, -1)
+    assert 0.4 <= first.mean() <= 0.6 and np.array_equal(first, second)
 
 
 def test_the_report_says_how_far_the_reference_reached():

@@ -1,6 +1,7 @@
 """Half-sets that share no noise. Two picks of one particle in different halves give noise a high FSC."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +54,17 @@ def _numbered(*keys: NDArray[Any]) -> NDArray[np.intp]:
     return numbers
 
 
+def _cells(positions: NDArray[np.float64], *keys: NDArray[Any]) -> Iterator[NDArray[np.intp]]:
+    """Each pick's cube in eight staggered grids. Picks within half a cube share one in some grid."""
+    for offset in itertools.product((0, 0.5), repeat=3):
+        yield _numbered(*keys, *np.floor(positions / _CELL + np.array(offset)[:, None]))
+
+
+def _are_split(numbers: NDArray[np.intp], halves: NDArray[Any]) -> Any:
+    """For each row, whether both halves have its number."""
+    return np.bincount(numbers, halves)[numbers] % np.bincount(numbers)[numbers] != 0
+
+
 def _split_at_gaps(regions: NDArray[np.intp], positions: NDArray[np.float64]) -> NDArray[np.intp]:
     """Wherever a plane passes between the boxes."""
     regions = regions.copy()
@@ -64,7 +76,7 @@ def _split_at_gaps(regions: NDArray[np.intp], positions: NDArray[np.float64]) ->
 
 
 def _cut_largest(regions: NDArray[np.intp], positions: NDArray[np.float64]) -> bool:
-    """At the widest gap near its middle, unless that would part two picks of one particle."""
+    """At the widest gap near its middle. Picks of one particle on both sides of it stay together."""
     members = np.flatnonzero(regions == np.bincount(regions).argmax())
     ordered, first = np.sort(positions[members], 0), (2 * len(members) - 1) // 5
     gaps = np.diff(ordered[first : len(members) - first], axis=0)
@@ -74,7 +86,11 @@ def _cut_largest(regions: NDArray[np.intp], positions: NDArray[np.float64]) -> b
     at, axis = np.unravel_index(np.argmax(gaps * np.ptp(ordered, 0)), gaps.shape)
     if gaps[at, axis] == 0 or np.ptp(ordered[:, axis]) < 1:
         return False
-    regions[members[positions[members, axis] > ordered[first + at, axis]]] = regions.max() + 1
+    heights = positions[members, axis] - ordered[first + at, axis]
+    is_beyond, beside = heights > 0, np.flatnonzero(abs(heights) < _CELL)
+    for cells in _cells(positions[members[beside]].T):
+        is_beyond[beside] &= ~_are_split(cells, is_beyond[beside])
+    regions[members[is_beyond]] = regions.max() + 1
     return True
 
 
@@ -102,25 +118,17 @@ def assign(picks: Picks) -> NDArray[np.int64]:
         return _deal(picks.files)
     regions = _split_at_gaps(picks.tomograms, picks.positions)
     for _ in range(_MOST_CUTS):
-        if _is_even(_deal(regions)) or not _cut_largest(regions, picks.positions):
-            break
+        if _is_even(halves := _deal(regions)) or not _cut_largest(regions, picks.positions):
+            return halves
     return _deal(regions)
-
-
-def _are_split(numbers: NDArray[np.intp], halves: NDArray[np.int64]) -> Any:
-    """For each row, whether both halves have its number."""
-    return np.bincount(numbers, halves)[numbers] % np.bincount(numbers)[numbers] != 0
 
 
 def _shared_rows(picks: Picks, halves: NDArray[np.int64]) -> NDArray[np.intp]:
     """Those whose file, or whose place in a tomogram, the other half has too."""
-    cells, shared = [picks.files], np.zeros(len(halves), bool)
-    if picks.positions is not None:
-        places = picks.positions.T * picks.most_stretch / _CELL
-        offsets = np.array(list(itertools.product((0, 0.5), repeat=3)))[..., None]
-        cells += (_numbered(picks.tomograms, *np.floor(places + offset)) for offset in offsets)
-    for cell in cells:
-        shared |= _are_split(cell, halves)
+    shared = _are_split(picks.files, halves)
+    if picks.positions is not None and _are_split(picks.tomograms, halves).any():
+        for cells in _cells(picks.positions.T * picks.most_stretch, picks.tomograms):
+            shared |= _are_split(cells, halves)
     return np.flatnonzero(shared)
 
 
@@ -135,8 +143,7 @@ def check(picks: Picks, halves: NDArray[np.int64], are_given: bool) -> None:
     elif len(rows := _shared_rows(picks, halves)):
         log.warning(
             "%d particles are also in the other half-set, by their file or their coordinates, from row "
-            "%d on. The "
-            "FSC will be too high: remove the duplicates%s",
+            "%d on. The FSC will be too high: remove the duplicates%s",
             len(rows),
             rows[0] + 1,
             ", or the column rlnRandomSubset" * are_given,
