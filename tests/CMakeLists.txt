@@ -73,6 +73,6 @@ target_link_libraries(soak PRIVATE ballharm)
 # Built here so that they keep compiling. Scripts link them.
 add_library(released_program OBJECT released/program.c)
 target_link_libraries(released_program PRIVATE ballharm)
-add_library(broken_driver OBJECT support/broken_driver.c)
+add_library(mocks OBJECT support/broken_driver.c support/card_files.c)
 add_library(fuzz_target OBJECT fuzz/readers.c)
 target_link_libraries(fuzz_target PRIVATE ballharm_files)

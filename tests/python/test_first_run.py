@@ -16,14 +16,18 @@ POCL = Path("/etc/OpenCL/vendors/pocl.icd")
 pytestmark = pytest.mark.skipif(not POCL.exists(), reason="they need the system's PoCL")
 
 
+def compiled(name):
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-o", f"{name}.so", ROOT / f"tests/support/{name}.c"], check=True
+    )
+    return os.path.abspath(f"{name}.so")
+
+
 @pytest.fixture
 def broken(monkeypatch):
     """The only driver is then one whose GPU cannot compile, and no device is named."""
-    subprocess.run(
-        ["cc", "-shared", "-fPIC", "-o", "broken.so", ROOT / "tests/support/broken_driver.c"], check=True
-    )
     os.mkdir("vendors")
-    Path("vendors/a.icd").write_text(os.path.abspath("broken.so"))
+    Path("vendors/a.icd").write_text(compiled("broken_driver"))
     monkeypatch.setenv("OCL_ICD_VENDORS", os.path.abspath("vendors"))
     monkeypatch.setenv("BALLHARM_FALLBACK_DRIVER", "")
     monkeypatch.delenv("BALLHARM_DEVICE", raising=False)
@@ -64,6 +68,28 @@ def test_a_broken_driver_alone_is_named_with_its_cure(broken):
         python("import ballharm; print(ballharm.devices()[0].problem())").stdout,
     ):
         assert "Broken Card (NVIDIA stand-in): update NVIDIA's driver" in said
+
+
+@pytest.mark.parametrize(
+    ("card", "scheduler", "cure"),
+    [
+        ("/dev/nvidia0", {}, "with its nvidia.icd"),
+        ("/dev/kfd", {}, "install ROCm's OpenCL runtime"),
+        ("/dev/nvidia0", {"SLURM_JOB_ID": "1", "CUDA_VISIBLE_DEVICES": "0"}, "with its nvidia.icd"),
+        ("/dev/nvidia0", {"SLURM_JOB_ID": "1"}, None),
+        ("/dev/nvidia0", {"CUDA_VISIBLE_DEVICES": "NoDevFiles"}, None),
+        ("", {}, None),
+    ],
+)
+def test_a_card_with_no_driver_gets_a_notice_unless_the_job_has_none(card, scheduler, cure, monkeypatch):
+    for name in "BALLHARM_DEVICE", "CUDA_VISIBLE_DEVICES", "SLURM_JOB_ID", "SLURM_JOB_GPUS":
+        monkeypatch.delenv(name, raising=False)
+    settings = {"LD_PRELOAD": compiled("card_files"), "CARD_FILE": card, "OCL_ICD_VENDORS": str(POCL)}
+    for name, value in (settings | scheduler).items():
+        monkeypatch.setenv(name, value)
+    run("phantom", "map.mrc", "--size", 8)
+    said = run("analyze", "map.mrc", "a.npz", "--quiet").stderr
+    assert ("running on the CPU" in said and cure in said) if cure else not said
 
 
 @pytest.mark.full
