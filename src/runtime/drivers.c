@@ -192,8 +192,7 @@ const char *bh_gpu_without_driver(void) {
         return NULL;
     if (access("/dev/nvidia0", R_OK | W_OK) == 0)
         return "this machine has an NVIDIA card, and no OpenCL driver offers it: install the OpenCL part of "
-               "NVIDIA's "
-               "driver, with its nvidia.icd";
+               "NVIDIA's driver, with its nvidia.icd";
     if (access("/dev/kfd", R_OK | W_OK) == 0)
         return "this machine has an AMD card, and no OpenCL driver offers it: install ROCm's OpenCL runtime";
     return NULL;

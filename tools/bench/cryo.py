@@ -109,10 +109,9 @@ def main() -> None:
         if not given.memory:
             theirs = run(
                 f"relion_refine --i in.star --ref reference.mrc --o ./relion --ctf --ctf_corrected_ref "
-                "--iter 1 --K 1 "
-                f"--particle_diameter {0.9 * given.size * VOXEL} --ini_high {2 * VOXEL} --healpix_order 2 "
-                f"--oversampling 1 --offset_range 6 --offset_step 2 --dont_check_norm --random_seed 1 "
-                f"--j {len(os.sched_getaffinity(0))}"
+                f"--iter 1 --K 1 --particle_diameter {0.9 * given.size * VOXEL} --ini_high {2 * VOXEL} "
+                "--healpix_order 2 --oversampling 1 --offset_range 6 --offset_step 2 --dont_check_norm "
+                f"--random_seed 1 --j {len(os.sched_getaffinity(0))}"
             )
             print(json.dumps({"program": "relion_refine"} | theirs | errors("relion_it001_data.star", truth)))
 

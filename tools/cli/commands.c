@@ -88,13 +88,11 @@ const option_spec option_specs[OPTION_COUNT] = {
                       "How kernels divide their work (default by the device)."},
     [OPTION_FFT] = {"fft", CHOICE, "auto|clfft|builtin",
                     "What computes the FFTs (default as tuned, else clFFT on a GPU). The built-in one takes "
-                    "over where clFFT "
-                    "cannot work."},
+                    "over where clFFT cannot work."},
     [OPTION_LEGENDRE] =
         {"legendre", CHOICE, "auto|dense|butterfly",
          "How the Legendre stage multiplies (default as tuned, else dense). For the largest maps, butterfly "
-         "takes less memory, "
-         "and is slow to plan the first time."},
+         "takes less memory, and is slow to plan the first time."},
     [OPTION_NO_TUNING] = {"no-tuning", FLAG, "", "Ignore the choices that tune saved for this device."},
     [OPTION_MEMORY_LIMIT] = {"memory-limit", NUMBER, "MIB", "Use no more of the device's memory than this.",
                              0.001, 1e9},
@@ -196,9 +194,8 @@ const command_spec command_specs[] = {
          WITH(QUIET),
      0, "Find and save a device's fastest choices",
      "Times the FFT engines, the Legendre methods, and sizes of work-groups and of groups, at one size "
-     "(default 128) and precision, "
-     "and checks each for accuracy. Later plans on this device and driver use the winners of the nearest "
-     "tuned size.",
+     "(default 128) and precision, and checks each for accuracy. Later plans on this device and driver use "
+     "the winners of the nearest tuned size.",
      "tune --size 256 --precision single", run_tune},
     {0},
 };

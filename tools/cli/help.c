@@ -87,8 +87,7 @@ void print_man_page(void) {
          ".TP\n.B BALLHARM_STAGING\nWhether arrays are copied to the device: on or off.\n"
          ".TP\n.B BALLHARM_FALLBACK_DRIVER\nA driver's library, to load if no other device serves.\n"
          ".TP\n.B BALLHARM_CACHE_DIR\nWhere compiled kernels, butterfly factors and tuned choices are kept. "
-         "Set it empty to "
-         "keep none.\n"
+         "Set it empty to keep none.\n"
          ".SH EXIT STATUS\n0 for success, 1 for a failure, and 2 for wrong usage. A failure leaves no "
          "partial file.");
 }

@@ -91,7 +91,7 @@ bool run_devices(const settings *chosen) {
         return false;
     }
     count = count < MOST ? count : MOST;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) /* the verdicts are kept, so the table below prints at once */
         bh_try_device(devices[i].id, BH_SINGLE);
     console_stop();
     puts("  id    type  double  memory     name");

@@ -25,8 +25,7 @@ def main(prefix: Path, wheel: Path) -> None:
             sys.exit(f"conda-forge's {package['name']} has no text of its licence")
         heading = (
             f"{name} is from conda-forge's {package['name']} {package['version']} ({package['license']}), "
-            "build "
-            f"{package['build']}, whose recipe names its source. {NOTES.get(package['name'], '')}"
+            f"build {package['build']}, whose recipe names its source. {NOTES.get(package['name'], '')}"
         )
         (folder / f"{name.split('.')[0]}.txt").write_text("\n\n".join([heading, *map(Path.read_text, texts)]))
 

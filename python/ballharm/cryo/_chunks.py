@@ -67,7 +67,7 @@ class Chunk:
         images = np.zeros((*tilts.visible.shape, size, size), np.float32)
         for i, (path, count) in enumerate(zip(self._images, tilts.counts, strict=True)):
             try:
-                _volumes.read_stack(path, images[i, :count])
+                _volumes.look_at(path, values=images[i, :count])
             except ValueError:
                 unreadable[i] = True
         # What rounding leaves of a constant image would be normalised into a particle.

@@ -121,8 +121,7 @@ class Particles(Rows):
             if not path:
                 raise ValueError(
                     f"its particles are tilt stacks ({_ARE_STACKS}), and nothing describes their tilts: "
-                    "give the "
-                    "optimisation set in its place, or --tomograms"
+                    "give the optimisation set in its place, or --tomograms"
                 )
         self._tomograms = Tomograms(path, project)
         return Stacks(self, self.path, self._tomograms)
@@ -173,8 +172,7 @@ class Particles(Rows):
         if has_series and not all(twice) and (is_named_so or any(twice)):
             raise ValueError(
                 "its particles look like pseudo-subtomograms, which are premultiplied, and not all of "
-                "them have "
-                "rlnCtfDataAreCtfPremultiplied: restore the optics table that the extraction wrote"
+                "them have rlnCtfDataAreCtfPremultiplied: restore the optics table that the extraction wrote"
             )
         if not (all(twice) and (has_series or is_named_so)):
             return False
@@ -182,8 +180,7 @@ class Particles(Rows):
         if first.min() < -0.05 * first.max():
             raise ValueError(
                 "its particles are pseudo-subtomograms, by rlnTomoName or their weights' names, but "
-                f"{self.ctfs[0]} "
-                "has negative values, and so is no sum of squared CTFs"
+                f"{self.ctfs[0]} has negative values, and so is no sum of squared CTFs"
             )
         return True
 

@@ -73,11 +73,6 @@ def look_at_stack(path: str, sections: Any = (), values: Any = None) -> tuple[tu
     return tuple(box[::-1]), float(f"{pixel.value:.7g}")
 
 
-def read_stack(path: str, values: NDArray[np.float32]) -> None:
-    """Fills ``values``, whose shape the stack must have."""
-    look_at(path, values=values)
-
-
 def ctf_boxes(size: int) -> list[tuple[int, int, int]]:
     """A centred cube, FFTW's half, and that half followed by a multiplicity."""
     return [(size, size, size), (size, size, size // 2 + 1), (2 * size, size, size // 2 + 1)]
