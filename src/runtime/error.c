@@ -2,6 +2,8 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
+#include <sys/resource.h>
 
 static _Thread_local char message[2048];
 
@@ -10,6 +12,15 @@ void bh_set_message(const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+}
+
+void bh_mention_memory_cap(void) {
+    struct rlimit limit;
+    const size_t length = strlen(message);
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        snprintf(message + length, sizeof message - length,
+                 ", or raise `ulimit -v`, which allows %lu MiB of virtual memory",
+                 (unsigned long)(limit.rlim_cur >> 20));
 }
 
 const char *bh_last_error(void) {

@@ -7,7 +7,7 @@ bh_status bh_opencl_status(cl_int code, const char *doing) {
     case CL_SUCCESS:
         return BH_OK;
     case CL_OUT_OF_HOST_MEMORY:
-        return BH_FAIL(BH_ERROR_HOST_MEMORY, "the driver ran out of host memory while %s: free some", doing);
+        return BH_FAIL_TO_ALLOCATE("the driver ran out of host memory while %s: free some", doing);
     case CL_MEM_OBJECT_ALLOCATION_FAILURE:
     case CL_OUT_OF_RESOURCES:
         return BH_FAIL(BH_ERROR_DEVICE_MEMORY,

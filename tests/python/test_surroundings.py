@@ -54,6 +54,14 @@ def test_a_cap_on_memory_gives_a_result_or_a_message(command, kibibytes):
         assert done.returncode == 1 and "ulimit -v" in done.stderr and os.listdir() == ["in.npy"]
 
 
+def test_a_map_that_does_not_fit_under_a_cap_names_it(command):
+    words = command, "resample", sparse_stack("in.npy", (512,) * 3), "out.npy", "--size", "64"
+    done = subprocess.run(
+        words, capture_output=True, text=True, timeout=300, preexec_fn=capped(resource.RLIMIT_AS, 450 << 20)
+    )
+    assert done.returncode == 1 and "`ulimit -v`, which allows 450 MiB" in done.stderr
+
+
 @pytest.mark.full
 def test_a_cap_on_time_or_on_files_leaves_nothing(command):
     words = command, "lowpass", sparse_stack("in.npy", (10**6, 16, 16, 16)), "out.npy", "--bandlimit", "20"

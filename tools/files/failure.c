@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 
 static _Thread_local char message[4096];
 
@@ -13,6 +14,14 @@ void set_failure(const char *format, ...) {
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     memcpy(message, text, sizeof message);
+}
+
+void set_memory_failure(void) {
+    struct rlimit limit;
+    set_failure("out of memory: free some, or use a smaller volume or single precision");
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        set_failure("%s, or raise `ulimit -v`, which allows %lu MiB of virtual memory", message,
+                    (unsigned long)(limit.rlim_cur >> 20));
 }
 
 const char *failure_message(void) {
